@@ -1,0 +1,1 @@
+"""Data acquisition devices, drive signals and safety limits, all in volts."""

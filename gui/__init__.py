@@ -1,0 +1,1 @@
+"""The desktop application: it shows and commands, and computes nothing."""

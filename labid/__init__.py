@@ -1,0 +1,1 @@
+"""Identify the stiffness and damping of a structure on a shake table."""

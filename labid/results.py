@@ -1,0 +1,215 @@
+"""What filters, identification and replay return. All values are SI unless a unit says otherwise."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from labid.rig import Rig
+from labid.types import Array
+
+Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable code, the parameter or channel concerned, and plain words with a remedy."""
+
+    code: str
+    subject: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An identified number, its standard deviation and its 95 % interval."""
+
+    value: float
+    std: float
+    interval: tuple[float, float]
+    unit: str
+
+
+@dataclass(frozen=True)
+class Change:
+    """A parameter that changed during the record."""
+
+    parameter: str
+    time_s: float  # when it changed
+    flagged_s: float  # when the filter said so
+    before: float
+    after: float
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The motion of the model, a row per sample."""
+
+    channels: Array  # (samples, the rig's channels) as each would read, offset included; inputs as measured
+    drift: Array  # (samples, storeys) m
+    shear: Array  # (samples, storeys) N, the whole force in each storey
+    velocity: Array  # (samples, floors) m/s; relative to the table if only accelerations are measured
+    acceleration: Array  # (samples, floors) m/s^2, absolute
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """A filter's history, a row per sample (or per so many samples, where it has been thinned)."""
+
+    time: Array  # (samples,) s
+    parameter_names: tuple[str, ...]  # the rig's unknowns, in its order
+    parameters: Array  # (samples, unknowns) posterior mean
+    parameter_std: Array
+    state_names: tuple[str, ...]
+    states: Array  # (samples, states) posterior mean
+    state_std: Array
+    observed_names: tuple[str, ...]  # the channels that the filter saw
+    innovations: Array  # (samples, observed) measured less predicted; NaN where missing
+    innovation_std: Array
+    effective_size: Array  # (samples,) 1 for a filter without particles
+    process_noise: Array  # (samples,) m/s^1.5, the level in use
+    response: Response  # at the posterior mean
+    changes: tuple[Change, ...] = ()  # those flagged during these samples
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def rows(self, index: slice) -> "Estimates":
+        """A copy of some of the rows."""
+        return _combine([self], lambda arrays: arrays[0][index].copy())
+
+    @staticmethod
+    def join(parts: Sequence["Estimates"]) -> "Estimates":
+        """Consecutive histories as one."""
+        changes = tuple(change for part in parts for change in part.changes)
+        return replace(_combine(parts, np.concatenate), changes=changes)
+
+
+def _combine(parts: Sequence[Any], merge: Any) -> Any:
+    merged = {}
+    for entry in fields(parts[0]):
+        values = [getattr(part, entry.name) for part in parts]
+        if isinstance(values[0], np.ndarray):
+            merged[entry.name] = merge(values)
+        elif isinstance(values[0], Response):
+            merged[entry.name] = _combine(values, merge)
+    return replace(parts[0], **merged)
+
+
+@dataclass(frozen=True)
+class ReplayError:
+    """How far a replay is from one measured channel."""
+
+    rmse: float
+    nrmse: float  # rmse over the standard deviation of the measurement
+    unit: str
+    hidden: bool  # kept from the filters
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The model driven by the measured input alone. Long records are thinned; the errors use every sample."""
+
+    time: Array  # (samples,) s
+    names: tuple[str, ...]  # the rig's channels
+    units: tuple[str, ...]
+    measured: Array  # (samples, channels)
+    response: Response
+    errors: dict[str, ReplayError]  # for every channel that is not an input
+    parameters: dict[str, float]
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `labid replay --json` prints."""
+        return {"replay": {name: asdict(error) for name, error in self.errors.items()}}
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Modes of the linear part, lowest first."""
+
+    frequencies_hz: Array  # (modes,)
+    frequency_std: Array
+    damping_ratios: Array  # (modes,) of critical
+    damping_ratio_std: Array
+    shapes: Array  # (floors, modes), largest entry 1
+
+
+@dataclass(frozen=True, eq=False)
+class FilterResult:
+    """What the filter found by itself."""
+
+    name: str
+    published: bool
+    particles: int
+    seed: int
+    seconds: float  # filtering alone, without compilation
+    parameters: dict[str, Parameter]
+    history: Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """How the fit after the filter went."""
+
+    objective: str  # prediction or simulation
+    converged: bool
+    iterations: int
+    seconds: float
+    process_noise: float  # m/s^1.5
+    noise: dict[str, float]  # standard deviation per observed channel
+    widening: float  # factor on the formal intervals, above 1 where the model does not fit
+    residuals: Array  # (samples, observed) over their standard deviations; the first part of a long record
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """The result of `identify`."""
+
+    rig: Rig  # with the filter settings that were used
+    source: str  # the record's path, or ""
+    simulated: bool
+    window_s: tuple[float, float]
+    parameters: dict[str, Parameter]  # final: refined, or else the filter's
+    correlation: Array  # (unknowns, unknowns)
+    filter: FilterResult
+    refinement: Refinement | None
+    modes: Modes
+    replay: Replay
+    warnings: tuple[Notice, ...]
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The final value of each unknown."""
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """The changes that the filter flagged."""
+        return self.filter.history.changes
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `labid identify --json` prints."""
+        return {
+            "parameters": _parameters_json(self.parameters),
+            "correlation": self.correlation.tolist(),
+            "filter": _scalars(self.filter) | {"parameters": _parameters_json(self.filter.parameters)},
+            "refinement": self.refinement and _scalars(self.refinement) | {"noise": self.refinement.noise},
+            "frequencies_hz": self.modes.frequencies_hz.tolist(),
+            "frequency_std_hz": self.modes.frequency_std.tolist(),
+            "damping_ratios": self.modes.damping_ratios.tolist(),
+            "damping_ratio_std": self.modes.damping_ratio_std.tolist(),
+            **self.replay.to_json(),
+            "changes": [asdict(change) for change in self.changes],
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "window_s": list(self.window_s),
+            "simulated": self.simulated,
+        }
+
+
+def _parameters_json(parameters: dict[str, Parameter]) -> dict[str, Any]:
+    return {name: asdict(each) | {"interval": list(each.interval)} for name, each in parameters.items()}
+
+
+def _scalars(result: object) -> dict[str, Any]:
+    return {key: value for key, value in vars(result).items() if isinstance(value, str | int | float)}

@@ -1,0 +1,67 @@
+"""The rig file's channels: what each one measures, and how it is wired."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from labid.rig.fields import Quantity, Table, quantity, setting
+from labid.units import FACTORS, SI_UNITS, to_si
+
+
+class Channel(Table):
+    """One measured signal. Its noise, offset, sensitivity and limit are in its own unit."""
+
+    name: str = setting(help="Name, matched to a file's column whatever its letter case", min_length=1)
+    measures: Literal["displacement", "velocity", "acceleration", "force", "base-shear"] = setting(
+        help="Absolute motion, a force applied at a floor, or the force in the first storey"
+    )
+    floor: int = setting(0, help="Floor number; 0 is the table", ge=0)
+    unit: str = setting("", help="Unit of the readings; SI if left out")
+    noise: float | None = setting(
+        None, help="Standard deviation of the noise, a starting point; measured if left out", gt=0
+    )
+    offset: Quantity | None = quantity(None, help="Reading at zero; estimated if left out", unit="")
+    identify: bool = setting(True, help="False keeps an observation from the filters")
+    column: str | None = setting(None, help="Its column, where a file names it otherwise")
+    terminal: str = setting("", help="Input of the device, such as Dev1/ai0")
+    sensitivity: float | None = setting(None, help="Volts per unit; negative if reversed", unit="V/unit")
+    range: float | None = setting(None, help="Input range, plus or minus", unit="V", gt=0)
+    iepe: bool = setting(False, help="Supply IEPE current, AC-coupled")
+    wiring: Literal["default", "differential", "pseudo-differential", "rse", "nrse"] = setting(
+        "default", help="Terminal configuration of the input"
+    )
+    limit: float | None = setting(None, help="Response beyond which the table ramps down", gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.unit and (to_si(self.unit) or ("",))[0] != self.si_unit:
+            known = ", ".join(FACTORS[self.si_unit])
+            raise ValueError(f"the unit {self.unit!r} does not fit {self.measures}; use one of {known}")
+        if self.sensitivity == 0:
+            raise ValueError("the sensitivity is zero; give the volts per unit from the sensor's sheet")
+        if self.measures == "force" and self.floor == 0:
+            raise ValueError("a force acts at a floor; give floor = 1 or higher")
+        if self.is_input and not self.identify:
+            raise ValueError("an input cannot be hidden from the filters; remove identify = false")
+        return self
+
+    @property
+    def si_unit(self) -> str:
+        """The unit of this channel in a `Record` and in results."""
+        return SI_UNITS[self.measures]
+
+    @property
+    def si_factor(self) -> float:
+        """Multiplies a reading in this channel's unit to give SI."""
+        known = to_si(self.unit)
+        return known[1] if known else 1.0
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it measures the table's motion."""
+        return self.floor == 0 and self.measures != "base-shear"
+
+    @property
+    def is_input(self) -> bool:
+        """Whether it drives the model (table motion or a force) rather than observes it."""
+        return self.is_table or self.measures == "force"
