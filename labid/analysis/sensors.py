@@ -1,0 +1,233 @@
+"""Find clipped and dead channels from the samples alone, without a model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from labid.analysis.spectra import spectra
+from labid.record import Record
+from labid.results import Notice
+from labid.types import Array
+
+_CHUNK = 2**16  # samples in memory at a time
+_AT_FULL_SCALE = 0.999
+# The top level of a quantised sine holds at most 2.4 times the samples of the next; a clipped one holds more.
+_PILE_UP = 4
+_LEVELS_COMPARED = 5
+_FEWEST_LEVELS = 16  # a signal with fewer is a switch, or noise of a few counts
+
+_WINDOW_S = 0.5
+_SHORTEST_SILENCE = 3  # windows
+_ABRUPT = 5.0  # fall in level within two windows; a resonance or a ramp is slower
+_STEADY = 2.5  # spread of the level of noise from window to window
+
+
+def sensor_faults(record: Record) -> tuple[Notice, ...]:
+    """A `sensor-fault` notice for each channel that is clipped, dead, or dead for part of the record."""
+    if record.samples < _FEWEST_LEVELS:
+        return ()
+    activity = _Activity.of(record)
+    notices = []
+    for column, name in enumerate(record.names):
+        for fault in (_clipping(record, column), _silence(record, column, activity)):
+            if fault:
+                notices.append(Notice("sensor-fault", name, f"{name} {fault}"))
+    return tuple(notices)
+
+
+def _chunks(samples: Array) -> Iterator[Array]:
+    for start in range(0, len(samples), _CHUNK):
+        chunk = samples[start : start + _CHUNK]
+        yield chunk[np.isfinite(chunk)]
+
+
+def _clipping(record: Record, column: int) -> str | None:
+    samples = record.values[:, column]
+    rails = _flat_tops(samples)
+    if record.full_scale is not None:
+        rail = _AT_FULL_SCALE * abs(record.full_scale[column])
+        rails = (np.fmax(rails[0], -rail), np.fmin(rails[1], rail))
+    clipped, size = 0, 0.0
+    for chunk in _chunks(samples):
+        beyond = np.abs(chunk[(chunk <= rails[0]) | (chunk >= rails[1])])
+        clipped, size = clipped + len(beyond), max(size, beyond.max(initial=0.0))
+    if not clipped:
+        return None
+    level = f"{size:.4g} {record.units[column]}".strip()
+    return (
+        f"is clipped at {level} in {clipped} of {record.samples} samples, which biases the result; "
+        "record again with a wider input range or a smaller drive."
+    )
+
+
+def _flat_tops(samples: Array) -> tuple[float, float]:
+    """The lowest and the highest reading where the signal is cut off there, and otherwise infinities."""
+    lowest, highest = np.inf, -np.inf
+    for chunk in _chunks(samples):
+        lowest, highest = chunk.min(initial=lowest), chunk.max(initial=highest)
+    if not lowest < highest:
+        return -np.inf, np.inf
+    grain = 1e-9 * (highest - lowest)  # readings this close differ by rounding alone
+    bottom, top = _Extreme.of(samples, lowest, grain), _Extreme.of(samples, highest, grain)
+    both = bottom.piled_up and top.piled_up and min(bottom.visits, top.visits) >= 3
+    # A position that comes to rest at an end piles up there too, but it arrives slowly.
+    return (
+        lowest + grain if bottom.piled_up and (bottom.hit_at_speed or both) else -np.inf,
+        highest - grain if top.piled_up and (top.hit_at_speed or both) else np.inf,
+    )
+
+
+@dataclass(frozen=True)
+class _Extreme:
+    """How a signal behaves at its highest or lowest reading."""
+
+    piled_up: bool
+    hit_at_speed: bool
+    visits: int
+
+    @classmethod
+    def of(cls, samples: Array, extreme: float, grain: float) -> "_Extreme":
+        counts: dict[float, int] = {}  # of the levels nearest the extreme, by their depth below it
+        resolution, crossings, crossed_depth, most_levels = np.inf, 0, 0.0, 0
+        for chunk in _chunks(samples):
+            depth = np.rint(np.abs(chunk - extreme) / grain)
+            levels, occurrences = np.unique(depth, return_counts=True)
+            for level, count in zip(levels[:_LEVELS_COMPARED], occurrences, strict=False):
+                counts[level] = counts.get(level, 0) + count
+            resolution = np.diff(levels).min(initial=resolution)
+            most_levels = max(most_levels, len(levels))
+            steps = np.abs(np.diff(depth))[np.diff(depth == 0)]
+            crossings, crossed_depth = crossings + len(steps), crossed_depth + steps.sum()
+        if most_levels < _FEWEST_LEVELS or extreme == 0:  # a pulse rests at exactly zero
+            return cls(False, False, 0)
+        at_extreme, *nearby = (counts[level] for level in sorted(counts)[:_LEVELS_COMPARED])
+        fast = crossings >= 2 and crossed_depth > 3 * resolution * crossings
+        return cls(at_extreme >= _PILE_UP * max(nearby), fast, crossings // 2)
+
+
+@dataclass(frozen=True)
+class _Activity:
+    """How much each channel moves, window by window."""
+
+    window: int  # samples
+    levels: Array  # (windows, channels) standard deviation; NaN where a window has too few readings
+    smooth: np.ndarray  # (windows, channels) True where successive samples are alike, as noise's are not
+
+    @classmethod
+    def of(cls, record: Record) -> "_Activity":
+        window = int(np.clip(min(_WINDOW_S * record.rate_hz, record.samples / 20), 16, _CHUNK))
+        levels = np.full((record.samples // window, len(record.names)), np.nan)
+        smooth = np.zeros(levels.shape, dtype=bool)
+        batch = _CHUNK // window
+        for first in range(0, len(levels), batch):
+            rows = slice(first, min(first + batch, len(levels)))
+            block = record.values[rows.start * window : rows.stop * window]
+            block = np.ma.masked_invalid(block.reshape(-1, window, levels.shape[1]))
+            varies = block.max(axis=1) > block.min(axis=1)  # the std of a constant is not exactly zero
+            level = np.ma.masked_where(block.count(axis=1) < 4, block.std(axis=1) * varies)
+            levels[rows] = level.filled(np.nan)
+            smooth[rows] = np.ma.filled(np.ma.diff(block, axis=1).std(axis=1) < 0.7 * level, False)
+        return cls(window, levels, smooth)
+
+    def quietest(self, column: int) -> float:
+        """The level of a channel's noise, if it is ever at rest; zero if it is ever stuck."""
+        return float(np.fmin.reduce(self.levels[:, column]))
+
+    def moving(self, column: int) -> np.ndarray:
+        """The windows in which a channel holds more than noise."""
+        levels = self.levels[:, column]
+        noise = levels[levels > 0].min(initial=np.inf)
+        never_rests = not np.any(levels > 10 * noise)
+        return self.smooth[:, column] if never_rests else levels > 10 * noise
+
+
+def _silence(record: Record, column: int, activity: _Activity) -> str | None:
+    remedy = "check its sensor, cable and supply"
+    levels = activity.levels[:, column]
+    if not any(len(chunk) for chunk in _chunks(record.values[:, column])):
+        return f"has no readings; {remedy}."
+    is_input = record.rig is not None and record.rig.channels[column].is_input
+    witnesses = [other for other in range(len(record.names)) if other != column]
+    if is_input and record.rig is not None:
+        witnesses = [other for other in witnesses if not record.rig.channels[other].is_input]
+    remedy += "" if is_input else ", or set identify = false for it"
+
+    silent = levels <= _STEADY * activity.quietest(column)
+    if np.all(silent | np.isnan(levels)):
+        stuck = activity.quietest(column) == 0
+        if not (stuck or any(_unrelated(record, column, other, activity) for other in witnesses)):
+            return None
+        if is_input and not _driven(record, activity, slice(None)):
+            return None
+        return f"is dead: it {'never changes' if stuck else 'holds only noise while others move'}; {remedy}."
+
+    edges = np.flatnonzero(np.diff(silent, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2):
+        if stop - first < _SHORTEST_SILENCE or not _cut_off(record, activity, column, witnesses, first, stop):
+            continue
+        if is_input and not _driven(record, activity, slice(first, stop)):
+            continue
+        start_s, stop_s = record.start_s + np.array([first, stop]) * activity.window / record.rate_hz
+        until = "the end" if stop == len(levels) else f"{stop_s:.1f} s"
+        return (
+            f"is dead from about {start_s:.1f} s to {until}, while others move; "
+            f"choose a window without that part (--from, --to), and {remedy}."
+        )
+    return None
+
+
+def _unrelated(record: Record, column: int, other: int, activity: _Activity) -> bool:
+    """Whether a channel of steady level ignores the motion of another."""
+    if activity.moving(other).sum() < _SHORTEST_SILENCE or np.mean(activity.smooth[:, column]) > 0.5:
+        return False
+    first = int(np.argmax(activity.moving(other))) * activity.window
+    return not _related(record, column, other, slice(first, first + _CHUNK))
+
+
+def _related(record: Record, column: int, other: int, rows: slice) -> bool:
+    pair = record.values[rows, [other, column]]
+    found = spectra(pair, record.rate_hz, 0, segment=len(pair) // 16)
+    # Weighted by the other's spectrum, so that a weak response within broad noise still counts.
+    shared = np.nansum(found.coherence[:, 1] * found.power[:, 0])
+    return bool(shared >= 0.3 * np.nansum(found.power[:, 0]))
+
+
+def _cut_off(
+    record: Record, activity: _Activity, column: int, witnesses: list[int], first: int, stop: int
+) -> bool:
+    """Whether a channel falls silent, or wakes, abruptly, while another goes on as it was."""
+    levels, begin, end = activity.levels, first * activity.window, stop * activity.window
+    silence = levels[first:stop, column].max()
+    sides = (
+        (first - 2, slice(first, first + _SHORTEST_SILENCE), slice(max(begin - _CHUNK, 0), begin)),
+        (stop + 1, slice(stop - _SHORTEST_SILENCE, stop), slice(end, end + _CHUNK)),
+    )
+    for alive, near, during in sides:
+        if not 0 <= alive < len(levels) or not levels[alive, column] > _ABRUPT * silence:
+            continue
+        for other in witnesses:
+            goes_on = levels[near, other].min() > 0.25 * levels[alive, other]
+            if goes_on and activity.moving(other)[near].all():
+                return True
+            # Broadband motion can look like noise; it is enough that a stuck channel used to follow it.
+            if goes_on and silence == 0 and _related(record, column, other, during):
+                return True
+    return False
+
+
+def _driven(record: Record, activity: _Activity, windows: slice) -> bool:
+    """Whether the structure gains energy that no input accounts for; an input at rest lets it ring down."""
+    assert record.rig is not None
+    channels = record.rig.channels
+    if any(each.is_input and activity.moving(i)[windows].any() for i, each in enumerate(channels)):
+        return False
+    levels = activity.levels[windows][:, [not each.is_input for each in channels]]
+    levels = levels[:, np.all(levels > 0, axis=0)]
+    if len(levels) < 2 * _SHORTEST_SILENCE or not levels.size:
+        return False
+    squared = np.mean((levels / levels.max(axis=0)) ** 2, axis=1)
+    energy = np.convolve(squared, np.ones(_SHORTEST_SILENCE), "valid")  # evens out beats between modes
+    regrows = np.any(energy > 1.5 * np.minimum.accumulate(energy))
+    holds = len(energy) > 2 * _SHORTEST_SILENCE and energy[len(energy) // 2] > 0.97 * energy[0]
+    return bool(regrows or holds)
