@@ -1,0 +1,1 @@
+"""What is done with a record: identification, refinement, replay and their checks."""

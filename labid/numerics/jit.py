@@ -1,0 +1,79 @@
+"""Compile kernels with Numba, and cache them where that is safe."""
+
+import hashlib
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+_ROOT = Path(__file__).resolve().parents[2]
+_KERNEL_IMPORT = re.compile(rb"^from (labid\.(?:numerics|model|filters)\.[\w.]+) import", re.MULTILINE)
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use and keep it on disk. It releases the GIL."""
+    return _cached(numba.njit(**_OPTIONS)(function))
+
+
+def hot_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that cannot allocate, and so pays nothing for counting references to its arrays."""
+    return _cached(numba.njit(_nrt=False, **_OPTIONS)(function))
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, compiled into each caller. It cannot allocate or be called from Python."""
+    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def _cached(dispatcher: Any) -> Any:
+    root = _cache_root()
+    if root is not None:
+        # Numba misses edits to callees in other files, so the folder's name depends on all of them.
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(dispatcher.__module__))
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:  # no source file to key the cache on, as in a frozen application
+            pass
+        finally:
+            config.CACHE_DIR = previous
+    return dispatcher
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The user's cache folder, never the installation, which may be read-only."""
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("labid", appauthor=False))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        warnings.warn(
+            f"{root} cannot be written, so kernels compile at every start; "
+            "set NUMBA_CACHE_DIR to a folder that can",
+            stacklevel=2,
+        )
+        return None
+    return root
+
+
+@cache
+def _digest(module: str) -> str:
+    """A hash of a module's source and that of the kernel modules that it imports."""
+    sources: dict[str, bytes] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in sources and path.is_file():
+            sources[name] = path.read_bytes()
+            pending += [found.decode() for found in _KERNEL_IMPORT.findall(sources[name])]
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:10]
