@@ -116,18 +116,16 @@ class _Activity:
 
     @classmethod
     def of(cls, record: Record) -> "_Activity":
-        window = int(np.clip(min(_WINDOW_S * record.rate_hz, record.samples / 20), 16, _CHUNK))
+        window = int(np.clip(_WINDOW_S * record.rate_hz, 16, min(record.samples, _CHUNK)))
         levels = np.full((record.samples // window, len(record.names)), np.nan)
         smooth = np.zeros(levels.shape, dtype=bool)
         batch = _CHUNK // window
         for first in range(0, len(levels), batch):
             rows = slice(first, min(first + batch, len(levels)))
             block = record.values[rows.start * window : rows.stop * window]
-            block = np.ma.masked_invalid(block.reshape(-1, window, levels.shape[1]))
-            varies = block.max(axis=1) > block.min(axis=1)  # the std of a constant is not exactly zero
-            level = np.ma.masked_where(block.count(axis=1) < 4, block.std(axis=1) * varies)
-            levels[rows] = level.filled(np.nan)
-            smooth[rows] = np.ma.filled(np.ma.diff(block, axis=1).std(axis=1) < 0.7 * level, False)
+            block = np.ascontiguousarray(block.T).reshape(levels.shape[1], -1, window)
+            levels[rows] = _spread(block).T
+            smooth[rows] = _spread(np.diff(block)).T < 0.7 * levels[rows]
         return cls(window, levels, smooth)
 
     def quietest(self, column: int) -> float:
@@ -142,23 +140,33 @@ class _Activity:
         return self.smooth[:, column] if never_rests else levels > 10 * noise
 
 
+def _spread(block: Array) -> Array:
+    """The standard deviation along the last axis, skipping gaps, and exactly zero for a constant."""
+    known = np.isfinite(block)
+    count = np.where(known.sum(axis=-1) < 4, np.nan, known.sum(axis=-1))
+    above = np.where(known, block - np.fmin.reduce(block, axis=-1, keepdims=True), 0.0)
+    return np.sqrt(np.maximum((above**2).sum(axis=-1) / count - (above.sum(axis=-1) / count) ** 2, 0.0))
+
+
 def _silence(record: Record, column: int, activity: _Activity) -> str | None:
     remedy = "check its sensor, cable and supply"
     levels = activity.levels[:, column]
     if not any(len(chunk) for chunk in _chunks(record.values[:, column])):
         return f"has no readings; {remedy}."
-    is_input = record.rig is not None and record.rig.channels[column].is_input
-    witnesses = [other for other in range(len(record.names)) if other != column]
-    if is_input and record.rig is not None:
-        witnesses = [other for other in witnesses if not record.rig.channels[other].is_input]
-    remedy += "" if is_input else ", or set identify = false for it"
+    columns, stuck = range(len(record.names)), activity.quietest(column) == 0
+    if record.rig is None:
+        inputs = [] if stuck else [column]  # any channel may be the input, and rest while others move
+    else:
+        inputs = [each for each in columns if record.rig.channels[each].is_input]
+        remedy += "" if column in inputs else ", or set identify = false for it"
+    is_input = column in inputs
+    witnesses = [other for other in columns if other != column and not (is_input and other in inputs)]
 
     silent = levels <= _STEADY * activity.quietest(column)
     if np.all(silent | np.isnan(levels)):
-        stuck = activity.quietest(column) == 0
         if not (stuck or any(_unrelated(record, column, other, activity) for other in witnesses)):
             return None
-        if is_input and not _driven(record, activity, slice(None)):
+        if is_input and not _driven(activity, inputs, slice(None)):
             return None
         return f"is dead: it {'never changes' if stuck else 'holds only noise while others move'}; {remedy}."
 
@@ -166,7 +174,7 @@ def _silence(record: Record, column: int, activity: _Activity) -> str | None:
     for first, stop in edges.reshape(-1, 2):
         if stop - first < _SHORTEST_SILENCE or not _cut_off(record, activity, column, witnesses, first, stop):
             continue
-        if is_input and not _driven(record, activity, slice(first, stop)):
+        if is_input and not _driven(activity, inputs, slice(first, stop)):
             continue
         start_s, stop_s = record.start_s + np.array([first, stop]) * activity.window / record.rate_hz
         until = "the end" if stop == len(levels) else f"{stop_s:.1f} s"
@@ -216,13 +224,12 @@ def _cut_off(
     return False
 
 
-def _driven(record: Record, activity: _Activity, windows: slice) -> bool:
+def _driven(activity: _Activity, inputs: list[int], windows: slice) -> bool:
     """Whether the structure gains energy that no input accounts for; an input at rest lets it ring down."""
-    assert record.rig is not None
-    channels = record.rig.channels
-    if any(each.is_input and activity.moving(i)[windows].any() for i, each in enumerate(channels)):
+    if any(activity.moving(column)[windows].any() for column in inputs):
         return False
-    levels = activity.levels[windows][:, [not each.is_input for each in channels]]
+    responding = [each for each in range(activity.levels.shape[1]) if activity.moving(each)[windows].any()]
+    levels = activity.levels[windows][:, responding]
     levels = levels[:, np.all(levels > 0, axis=0)]
     if len(levels) < 2 * _SHORTEST_SILENCE or not levels.size:
         return False
