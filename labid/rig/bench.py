@@ -1,18 +1,31 @@
 """The tables of a rig file that describe the test bench: [daq], [excitation] and [simulation]."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from labid.rig.fields import Table, setting
 
+_WEEK_S = 7 * 24 * 3600
+
 
 class DaqSettings(Table):
-    """The device."""
+    """The device, and the table that it drives."""
 
     device: Literal["sim", "ni"] = setting("sim", help="The simulated rig, or NI hardware")
-    rate: float = setting(500.0, help="Sample rate asked for", unit="Hz", gt=0, le=100_000)
+    rate: float = setting(500.0, help="Sample rate asked for", unit="Hz", ge=1, le=100_000)
     output: str = setting("", help="Output that drives the table, such as Dev1/ao0")
     acquire_only: bool = setting(False, help="Record only, for a table with its own controller")
-    rest: float = setting(1.0, help="Time at rest first, to measure noise and offsets", unit="s", ge=0.2)
+    rest: float = setting(
+        1.0, help="Time at rest first, to measure noise and offsets", unit="s", ge=0.2, le=60
+    )
+    table_gain: float | None = setting(
+        None, help="Table displacement per volt of drive; 0.002 in simulation if left out", unit="m/V", gt=0
+    )
+    neutral: float = setting(0.0, help="Output at which the table stands still", unit="V", ge=-10, le=10)
+    lead: float = setting(
+        0.3, help="Drive queued ahead: it bridges a stall and delays a stop", unit="s", ge=0.1, le=2
+    )
 
 
 class Excitation(Table):
@@ -21,16 +34,76 @@ class Excitation(Table):
     kind: Literal["sine", "sweep", "multisine", "random", "ground-motion"] = setting(
         "random", help="The drive signal"
     )
-    amplitude: float = setting(1.0, help="Peak drive", unit="V", ge=0)
+    amplitude: float = setting(1.0, help="Peak drive about neutral; no signal exceeds it", unit="V", ge=0)
     frequency: float = setting(2.0, help="Frequency of a sine", unit="Hz", gt=0)
     band: tuple[float, float] = setting((1.0, 14.0), help="Band of the other signals", unit="Hz")
-    duration: float = setting(20.0, help="Length of the run", unit="s", gt=0)
-    ramp: float = setting(1.0, help="Length of the ramps up and down", unit="s", gt=0)
-    max_voltage: float | None = setting(None, help="Largest drive allowed", unit="V", gt=0)
-    max_stroke: float | None = setting(None, help="Largest table displacement allowed", unit="m", gt=0)
+    flat: Literal["drive", "velocity", "acceleration"] = setting(
+        "velocity", help="What is level across the band, for a table whose position follows the drive"
+    )
+    period: float | None = setting(
+        None, help="Time of one sweep, or period of a multisine; chosen if left out", unit="s", ge=0.1
+    )
+    seed: int = setting(1, help="Seed of the random and multisine signals", ge=0, lt=2**63)
+    file: str = setting("", help="Ground motion: the file with its acceleration, such as a PEER AT2")
+    column: str | None = setting(None, help="Ground motion: its column, where the file has several")
+    scale: float = setting(1.0, help="Ground motion: factor on its acceleration", gt=0)
+    compression: float = setting(1.0, help="Ground motion: how many times faster it plays", gt=0, le=100)
+    duration: float = setting(
+        20.0, help="Length of the record, rest and ramps included", unit="s", gt=0, le=_WEEK_S
+    )
+    ramp: float = setting(1.0, help="Length of the ramps up and down, and of changes", unit="s", ge=0.1)
+    stop_ramp: float = setting(
+        0.5, help="Length of the ramp down after Stop, a limit or a fault", unit="s", ge=0.1, le=5
+    )
+    max_voltage: float | None = setting(None, help="Largest drive allowed, about neutral", unit="V", gt=0)
+    max_stroke: float | None = setting(
+        None, help="Largest table displacement allowed, from the middle", unit="m", gt=0
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self.band
+        if not 0 < low < high:
+            raise ValueError(f"the band [{low:g}, {high:g}] is not usable; write 0 < low < high, in Hz")
+        return self
+
+
+class Fault(Table):
+    """Something that goes wrong with the simulated device."""
+
+    kind: Literal["overflow", "unplug", "dead-sensor"] = setting(help="What goes wrong")
+    time: float = setting(help="When, from the start of the record", unit="s", ge=0)
+    channel: str = setting("", help="The channel whose sensor dies")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.kind == "dead-sensor") != bool(self.channel):
+            raise ValueError("a dead sensor needs a channel, and other faults take none; add or remove it")
+        return self
+
+
+class ParameterChange(Table):
+    """A step in the actual value of an unknown, such as a wire that snaps."""
+
+    parameter: str = setting(help="Name of the unknown")
+    time: float = setting(help="When, from the start of the record", unit="s", ge=0)
+    value: float = setting(help="Its actual value from then on")
 
 
 class Simulation(Table):
     """Actual values and faults, read by the simulated device alone."""
 
-    actual: dict[str, float] = setting({}, help="Actual value of each unknown")
+    actual: dict[str, float] = setting({}, help="Actual value of each unknown; drawn if left out")
+    seed: int = setting(1, help="Seed of the noise, the offsets and drawn actual values", ge=0, lt=2**63)
+    process_noise: float = setting(
+        0.0, help="Intensity of white acceleration on each floor", unit="m/s^1.5", ge=0
+    )
+    bandwidth: float = setting(40.0, help="Frequency at which the table is 3 dB down", unit="Hz", gt=0)
+    stroke: float = setting(0.02, help="Travel of the table, from the middle to a stop", unit="m", gt=0)
+    force_gain: float | None = setting(
+        None, help="Force per volt, for a rig driven by forces; chosen if left out", unit="N/V", gt=0
+    )
+    offset: float = setting(0.005, help="Spread of the offsets that no channel declares", unit="V", ge=0)
+    bits: int = setting(24, help="Resolution of the inputs", ge=4, le=32)
+    faults: tuple[Fault, ...] = setting((), help="Faults of the device")
+    changes: tuple[ParameterChange, ...] = setting((), help="Steps in actual values")
