@@ -1,0 +1,177 @@
+"""The one task that takes every input."""
+
+import math
+
+import nidaqmx
+import numpy as np
+from nidaqmx.constants import AcquisitionType, TaskMode
+from nidaqmx.errors import DaqReadError
+from nidaqmx.stream_readers import AnalogMultiChannelReader
+
+from daq.device import DeviceError, Volts
+from daq.ni.catalogue import DeviceDescription
+from daq.ni.channels import Connection
+from daq.ni.errors import TIMEOUT, optional
+from daq.ni.resampling import Decimator
+from daq.ni.tasks import filter_delay_s, release
+
+_BUFFER_S = 10
+_OVERSAMPLING = 4  # on multiplexed devices, which have no anti-alias filter
+_IEPE_SETTLE_S = 5.0  # a 12 V bias behind a 0.5 Hz high-pass takes 4 s to fall below 0.1 mV
+_PATIENCE_S = 1.0
+_ATTEMPTS = 2
+
+
+class InputTask:
+    """Continuous acquisition, delivered at `rate_hz` with all channels at the same instants."""
+
+    def __init__(self, connections: list[Connection]) -> None:
+        self._connections = connections
+        self._devices = list(dict.fromkeys(connection.device for connection in connections))
+        self._task = nidaqmx.Task()
+        self.notes: list[str] = []
+        self.details: dict[str, str | float | bool] = {}
+
+    def configure(self, rate_hz: float) -> None:
+        """Set the task up and reserve its hardware, then read back what it will really do."""
+        task, factor = self._task, self._choose_factor(rate_hz)
+        channels = [connection.add_to(task) for connection in self._connections]
+        buffer = factor * math.ceil(rate_hz) * _BUFFER_S
+        # Any query verifies the task, which a delta-sigma module fails until it has a clock.
+        task.timing.cfg_samp_clk_timing(
+            rate_hz * factor, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer
+        )
+        task.in_stream.input_buf_size = buffer
+        task.control(TaskMode.TASK_RESERVE)  # CompactDAQ names its start trigger only once reserved
+        task.control(TaskMode.TASK_COMMIT)  # so that starting is quick
+
+        self.hardware_rate_hz = float(task.timing.samp_clk_rate)
+        self.rate_hz = self.hardware_rate_hz / factor
+        self.ranges = tuple(float(min(channel.ai_max, -channel.ai_min)) for channel in channels)
+        skews_s = self._read_skews()
+        delays_s = [filter_delay_s(channel, "ai", self.hardware_rate_hz) for channel in channels]
+        self._decimator = Decimator(factor, [skew * self.hardware_rate_hz for skew in skews_s], self.ranges)
+        self._reader = AnalogMultiChannelReader(task.in_stream)
+
+        self.lookahead = self._decimator.lookahead
+        self.settle_s = self.lookahead / self.rate_hz + 2 * max(delay or 0.0 for delay in delays_s)
+        if any(connection.ac_coupled for connection in self._connections):
+            self.settle_s = max(self.settle_s, _IEPE_SETTLE_S)
+        self.details |= {"input_rate_hz": self.hardware_rate_hz, "decimation": factor}
+        self._log_channels(skews_s, delays_s)
+        self._note_surprises(rate_hz, delays_s)
+
+    def start_triggers(self) -> list[str]:
+        """The names under which the output may find this task's start, best first."""
+        first = self._devices[0]
+        usual = f"/{first.chassis or first.name}/ai/StartTrigger"
+        return list(
+            dict.fromkeys([optional(lambda: self._task.triggers.start_trigger.term, "") or usual, usual])
+        )
+
+    def start(self) -> None:
+        """Start acquiring, which fires the start trigger."""
+        self._task.start()
+
+    def acquired_s(self) -> float:
+        """The time acquired so far by the input's own clock, whether read or not."""
+        return float(self._task.in_stream.total_samp_per_chan_acquired / self.hardware_rate_hz)
+
+    def read(self, samples: int) -> Volts:
+        """The next samples, shape (samples, channels)."""
+        count = self._decimator.needed(samples)
+        raw = np.empty((len(self._connections), count))
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                self._reader.read_many_sample(raw, count, timeout=count / self.hardware_rate_hz + _PATIENCE_S)
+                break
+            except DaqReadError as error:
+                # How a part-filled array is laid out is not documented, so only an empty read is repeated.
+                if error.error_code not in TIMEOUT or error.samps_per_chan_read or not attempts_left:
+                    raise
+        return self._decimator.push(raw)
+
+    def close(self) -> None:
+        """Release the hardware."""
+        release(self._task)
+
+    def _count_on(self, device: DeviceDescription) -> int:
+        return sum(connection.device is device for connection in self._connections)
+
+    def _choose_factor(self, rate_hz: float) -> int:
+        """How many times faster than the record the converters run."""
+        lowest, highest = max(device.input_rates[0] for device in self._devices), math.inf
+        for device in self._devices:
+            sharing = self._count_on(device) if device.multiplexed else 1
+            limit = device.input_rates[1] / sharing or math.inf
+            if rate_hz > limit:
+                raise DeviceError(
+                    f"{device.name} ({device.product}) takes these channels at up to {limit:g} Hz, "
+                    f"not {rate_hz:g} Hz. Lower the rate."
+                )
+            highest = min(highest, limit)
+        factor = max(math.ceil(lowest / rate_hz), 1)
+        if any(device.multiplexed for device in self._devices):
+            # Stay under half the top speed, which leaves the multiplexer time to settle.
+            factor = max(factor, int(min(_OVERSAMPLING, highest / (2 * rate_hz))))
+        return factor
+
+    def _read_skews(self) -> list[float]:
+        """How long after the sample clock each channel is converted, s."""
+        skews = [0.0] * len(self._connections)
+        for device in self._devices:
+            if not device.multiplexed or self._count_on(device) == 1:
+                continue
+            conversions_hz = self._conversion_rate(device.name)
+            if not conversions_hz:
+                self.notes.append(
+                    f"{device.name} does not tell its conversion rate, so the skew between its channels "
+                    f"(under {1e3 / self.hardware_rate_hz:.2g} ms) is not corrected."
+                )
+                continue
+            members = [k for k, connection in enumerate(self._connections) if connection.device is device]
+            for turn, index in enumerate(members):
+                skews[index] = turn / conversions_hz
+        return skews
+
+    def _conversion_rate(self, device: str) -> float:
+        timing = self._task.timing
+        if len(self._devices) > 1:  # each module has its own, which early releases of nidaqmx cannot ask for
+            return (
+                optional(lambda: timing[device].ai_conv_rate, 0.0) if hasattr(timing, "__getitem__") else 0.0
+            )
+        return optional(lambda: timing.ai_conv_rate, 0.0)
+
+    def _log_channels(self, skews_s: list[float], delays_s: list[float | None]) -> None:
+        for connection, skew_s, delay_s in zip(self._connections, skews_s, delays_s, strict=True):
+            facts: dict[str, str | float] = {
+                "terminal": connection.terminal,
+                "coupling": "AC" if connection.ac_coupled else "DC",
+                "iepe_amps": connection.device.iepe_amps[0] if connection.iepe else 0.0,
+                "skew_corrected_s": skew_s,
+                "filter_delay_s": "not reported" if delay_s is None else delay_s,
+            }
+            self.details |= {f"{connection.name}.{key}": value for key, value in facts.items()}
+
+    def _note_surprises(self, asked_hz: float, delays_s: list[float | None]) -> None:
+        if not math.isclose(self.rate_hz, asked_hz, rel_tol=1e-4):
+            self.notes.append(f"The device cannot run at {asked_hz:g} Hz; the rate is {self.rate_hz:g} Hz.")
+        if (waiting_s := self.lookahead / self.rate_hz) > 0.1:
+            self.notes.append(
+                f"At this rate the low-pass makes the limits see the response {waiting_s:.2g} s late. "
+                "A higher rate shortens that."
+            )
+        known_s = [delay or 0.0 for delay in delays_s]
+        spread_s = max(known_s) - min(known_s)
+        if spread_s > 1e-5 or (None in delays_s and len({device.product for device in self._devices}) > 1):
+            amount = f"by {1e3 * spread_s:.3g} ms" if spread_s > 1e-5 else "by an unknown time"
+            self.notes.append(
+                f"The inputs are on modules of different types, whose delays differ {amount}. That is not "
+                "corrected and biases the damping; put all channels on one type of module."
+            )
+        coupled = [connection.name for connection in self._connections if connection.ac_coupled]
+        if 0 < len(coupled) < len(self._connections):
+            self.notes.append(
+                f"Only some channels are AC-coupled ({', '.join(coupled)}). Their phase leads the others' "
+                "at low frequencies (14° at 2 Hz on an NI 9234), which biases the damping."
+            )
