@@ -1,0 +1,53 @@
+"""A simulated shake table, or shaker: it follows its command with limited bandwidth and travel."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.device import Volts
+
+# The quintic B-spline: row j holds the coefficients of u^0..u^5 that weigh the j-th of six points.
+_SPLINE = (
+    np.array(
+        [
+            [1, -5, 10, -10, 5, -1],
+            [26, -50, 20, 20, -20, 5],
+            [66, 0, -60, 0, 30, -10],
+            [26, 50, 20, -20, -20, 10],
+            [1, 5, 10, 10, 5, -5],
+            [0, 0, 0, 0, 0, 1],
+        ]
+    )
+    / 120
+)
+
+
+class Table:
+    """A critically damped servo with end stops, smoothed by a spline that delays it three samples.
+
+    The path is a polynomial over each sample interval, so its displacement, velocity and acceleration agree
+    exactly at every instant, and it never passes the stops.
+    """
+
+    def __init__(self, rate_hz: float, gain: float, bandwidth_hz: float, stroke: float = math.inf) -> None:
+        corner_hz = bandwidth_hz / math.sqrt(math.sqrt(2) - 1)  # of each of two equal poles
+        self._pole = math.exp(-2 * math.pi * corner_hz / rate_hz)
+        self._gain, self._stroke = gain, stroke
+        self._lags = (0.0, 0.0)
+        self._points = np.zeros(5)
+
+    def follow(self, drive: Volts) -> NDArray[np.float64]:
+        """The path for these volts about neutral: (samples, 6) coefficients of u^0..u^5, 0 <= u <= 1."""
+        (first, second), pole, positions = self._lags, self._pole, []
+        for command in (self._gain * drive).tolist():
+            first = command + pole * (first - command)
+            second = first + pole * (second - first)
+            positions.append(second)
+        self._lags = (first, second)
+        points = np.concatenate([self._points, np.clip(positions, -self._stroke, self._stroke)])
+        self._points = points[-5:]
+        path = np.zeros((len(drive), 6))
+        for start, weights in enumerate(_SPLINE):
+            path += points[start : start + len(drive), None] * weights
+        return path

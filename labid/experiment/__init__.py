@@ -1,0 +1,21 @@
+"""Run a rig: shake it within its limits, record it, and identify it live."""
+
+from labid.experiment.actual import actual_values
+from labid.experiment.devices import list_devices, simulated_device
+from labid.experiment.excitation import DrivePreview, preview_drive
+from labid.experiment.in_memory import measure_rest, simulate
+from labid.experiment.run import Experiment
+from labid.experiment.status import RunResult, RunStatus
+
+__all__ = [
+    "DrivePreview",
+    "Experiment",
+    "RunResult",
+    "RunStatus",
+    "actual_values",
+    "list_devices",
+    "measure_rest",
+    "preview_drive",
+    "simulate",
+    "simulated_device",
+]

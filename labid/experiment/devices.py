@@ -1,0 +1,60 @@
+"""The device that a rig asks for. Each is imported only when used, as both are slow to load."""
+
+from typing import TYPE_CHECKING
+
+from daq.device import Device, DeviceRequest, InputChannel
+from daq.simulated import RANGE_VOLTS, Fault, SimulatedDevice
+from labid.experiment.actual import actual_values, check_simulation, random_stream, resolve
+from labid.experiment.calibration import scales
+from labid.rig import Rig
+
+if TYPE_CHECKING:
+    from daq.ni import DeviceDescription
+
+_UNDECLARED_NOISE = 1e-4  # of an input's range
+
+
+def list_devices() -> "list[DeviceDescription]":
+    """The NI devices that the driver knows; raises DeviceError without a driver."""
+    import daq.ni
+
+    return daq.ni.list_devices()
+
+
+def create_device(rig: Rig, fast: bool) -> Device:
+    """The device named in [daq], not yet open."""
+    if rig.daq.device == "sim":
+        return simulated_device(rig, fast=fast)
+    import daq.ni
+
+    return daq.ni.NIDevice()
+
+
+def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
+    """A simulated device wired to this rig, with the noise, offsets and faults that it declares."""
+    from labid.experiment.plant import SimulatedRig
+
+    check_simulation(rig)
+    simulation, actual, names = rig.simulation, actual_values(rig), [c.name for c in rig.channels]
+    offsets = random_stream(rig, "offsets").normal(scale=simulation.offset, size=len(names)).tolist()
+    noise = [_UNDECLARED_NOISE * (channel.range or RANGE_VOLTS) for channel in rig.channels]
+    for column, (channel, scale) in enumerate(zip(rig.channels, scales(rig), strict=True)):
+        if channel.noise is not None:
+            noise[column] = abs(channel.noise * channel.si_factor / scale)
+        if channel.offset is not None:
+            offsets[column] = resolve(channel.offset, actual) * channel.si_factor / scale
+    faults = [Fault(f.kind, f.time, names.index(f.channel) if f.channel else 0) for f in simulation.faults]
+    seed = int(random_stream(rig, "sensors").integers(2**63))
+    plant = SimulatedRig(rig)
+    return SimulatedDevice(plant, noise, offsets, bits=simulation.bits, seed=seed, faults=faults, fast=fast)
+
+
+def device_request(rig: Rig) -> DeviceRequest:
+    """What to ask of a device for this rig."""
+    return DeviceRequest(
+        rate_hz=rig.daq.rate,
+        inputs=tuple(InputChannel(c.name, c.terminal, c.range, c.iepe, c.wiring) for c in rig.channels),
+        output=None if rig.daq.acquire_only else rig.daq.output,
+        neutral_volts=rig.daq.neutral,
+        lead_s=rig.daq.lead,
+    )

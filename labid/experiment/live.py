@@ -1,0 +1,147 @@
+"""The thread that runs the filter behind the acquisition, however far behind that is."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from daq.acquisition import describe
+from labid.errors import LabidError, RecordError
+from labid.experiment.buffers import Latest
+from labid.record import Record
+from labid.results import Change, Estimates, Parameter
+from labid.rig import Rig
+from labid.types import Array
+
+_BACKLOG_BYTES = 2 * 2**20  # of samples kept for the filter; it reads older ones back from the record
+_UPDATE_S = 0.25  # most samples in one update, so that results stay fresh
+_SUMMARY_EVERY_S = 0.1
+_POLL_S = 0.05
+
+ReadBack = Callable[[int, int], Array]
+"""Up to so many SI samples of the record from the first one named; none if they are not written yet."""
+
+
+class LiveFilter:
+    """Compiles the rig's filter, then feeds it every sample in order. A failure only sets `error`."""
+
+    def __init__(self, rig: Rig, estimates: Latest[Estimates]) -> None:
+        self.compiled = threading.Event()
+        self.error: str | None = None
+        self.parameters: dict[str, Parameter] = {}
+        self.posteriors: dict[str, tuple[Array, Array]] = {}
+        self.changes: tuple[Change, ...] = ()
+        self.seconds = 0.0
+        self.filtered = self.most_behind = 0  # samples
+        self._rig, self._estimates = rig, estimates
+        self._backlog = Latest[tuple[int, Array]](_BACKLOG_BYTES // (8 * len(rig.channels)))
+        self._held: deque[tuple[int, Array]] = deque()
+        self._acquired = self._rest_samples = 0
+        self._ended = self._abandoned = False
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="labid-filter", daemon=True)
+
+    def start(self) -> None:
+        """Begin compiling."""
+        self._thread.start()
+
+    def attach(self, empty: Record, read_back: ReadBack) -> None:
+        """Learn about the run, before its first sample."""
+        self._rate_hz, self._rest_samples, self._read_back = empty.rate_hz, empty.rest_samples, read_back
+
+    @property
+    def behind(self) -> int:
+        """Samples acquired but not yet filtered; none during the rest, which the filter must wait out."""
+        waiting = self.error is None and self._acquired > self._rest_samples
+        return self._acquired - max(self.filtered, self._rest_samples) if waiting else 0
+
+    def put(self, first: int, values: Array) -> None:
+        """Offer SI samples; never waits."""
+        self.most_behind = max(self.most_behind, self.behind)
+        if self.error is None:
+            self._backlog.put((first, values), len(values))
+        self._acquired = first + len(values)
+        self._wake.set()
+
+    def finish(self, give_up: Callable[[], bool]) -> bool:
+        """Wait for the filter to reach the last sample; False if `give_up` ended the wait."""
+        self._ended = True
+        self._wake.set()
+        while self._thread.is_alive() and not give_up():
+            self._thread.join(_POLL_S)
+        self._abandoned = self._thread.is_alive()
+        return not self._abandoned
+
+    def _work(self) -> None:
+        try:
+            import labid.filters
+
+            labid.filters.compile_filter(self._rig)
+            self.compiled.set()
+            self._follow(labid.filters.create_filter)
+        except Exception as error:
+            self.error = str(error) if isinstance(error, LabidError) else describe(error)
+        finally:
+            self.compiled.set()
+
+    def _follow(self, create_filter: Callable[..., Any]) -> None:
+        parts, position = [], 0
+        while not parts or position < self._rest_samples:
+            if (values := self._next(position)) is None:
+                return
+            parts.append(values)
+            position += len(values)
+        values = np.concatenate(parts)
+        running = create_filter(self._rig, self._rate_hz, rest=values[: self._rest_samples])
+        step, summarised = max(round(_UPDATE_S * self._rate_hz), 1), 0.0
+        while values is not None:
+            for first in range(0, len(values), step):
+                if self._abandoned:
+                    return
+                block = values[first : first + step]
+                self._take(running.update, block)
+                self.filtered += len(block)
+                if time.monotonic() - summarised > _SUMMARY_EVERY_S:
+                    self._summarise(running)
+                    summarised = time.monotonic()
+            values = self._next(self.filtered)
+        if not self._abandoned:
+            self._take(running.finish)
+            self._summarise(running)
+
+    def _take(self, step: Callable[..., Estimates], *block: Array) -> None:
+        began = time.perf_counter()
+        estimates = step(*block)
+        self.seconds += time.perf_counter() - began
+        self.changes += estimates.changes
+        if len(estimates):
+            self._estimates.put(estimates, len(estimates))
+
+    def _summarise(self, running: Any) -> None:
+        self.parameters = running.parameters()
+        self.posteriors = {name: running.posterior(name) for name in self.parameters}
+
+    def _next(self, position: int) -> Array | None:
+        """Wait for samples from `position` on, from memory or else from the record; None after the last."""
+        while not self._abandoned:
+            self._wake.clear()
+            ended = self._ended
+            if not self._held:
+                self._held.extend(self._backlog.take())
+            if self._held and self._held[0][0] == position:
+                values = np.concatenate([values for _, values in self._held])
+                self._held.clear()
+                return values
+            if self._held:
+                missing = min(self._held[0][0] - position, self._backlog.capacity)
+                if len(values := self._read_back(position, missing)):
+                    return values
+                if ended:
+                    raise RecordError("the filter lagged, and the samples that it missed were not recorded")
+            elif ended:
+                return None
+            self._wake.wait(_POLL_S)
+        return None

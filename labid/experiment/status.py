@@ -1,0 +1,48 @@
+"""What a run tells about itself, while it lasts and when it is over."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from labid.results import Change, Parameter
+from labid.types import Array
+
+Phase = Literal["preparing", "rest", "running", "stopping", "finished"]
+
+
+@dataclass(frozen=True, eq=False)
+class RunStatus:
+    """A run at one moment."""
+
+    phase: Phase  # "stopping" lasts until the record is closed and the filter has caught up
+    elapsed_s: float  # on the record's clock
+    samples: int
+    rate_hz: float
+    filter_lag_s: float  # acquired, but not yet filtered
+    filter_error: str | None
+    free_bytes: int
+    simulated: bool
+    levels: tuple[float, ...]  # per channel, the recent peak as a share of full scale
+    clipped: tuple[bool, ...]  # per channel, at any time so far
+    parameters: dict[str, Parameter]
+    posteriors: dict[str, tuple[Array, Array]]  # grid and density
+    changes: tuple[Change, ...]  # flagged by the filter
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """A finished run. If it ended while preparing, it has no samples and made no file."""
+
+    path: Path
+    status: Literal["complete", "stopped", "aborted"]
+    reason: str
+    samples: int  # in the record
+    rate_hz: float
+    simulated: bool
+    parameters: dict[str, Parameter]  # the live filter's
+    changes: tuple[Change, ...]
+    filter_error: str | None
+    max_filter_lag_s: float
+    filter_seconds: float  # filtering alone, without compilation
+    notes: tuple[str, ...]
