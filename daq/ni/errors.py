@@ -15,6 +15,7 @@ REMOVED = (-200045, -201003, -88705, -88708, -88709, -50405)
 UNKNOWN_NAME = (-200220, -200170)
 BAD_VALUE = (-200077, -200081, -200332)
 NOT_APPLICABLE = (-200452, -200197)
+UNSYNCHRONISED_INPUTS = (-201426, -200558)
 NO_ROUTE = (-89120, -89125, -89136, -89137)
 MISUSE = (-200561, -200088, -200559, -200462)
 
@@ -59,7 +60,12 @@ _ADVICE = (
         "Check the rig file's channels against the device's manual",
         True,
     ),
-    (NO_ROUTE, "a timing signal cannot be routed", "Keep the inputs on one device or chassis", True),
+    (
+        NO_ROUTE + UNSYNCHRONISED_INPUTS,
+        "a timing signal cannot be routed",
+        "Keep the inputs on one device or chassis",
+        True,
+    ),
     (MISUSE, "the driver was called wrongly, which is a bug", "Please report it with this message", True),
 )
 

@@ -1,0 +1,196 @@
+"""Each way of stopping, judged on the voltages that the fake hardware generated."""
+
+import numpy as np
+import pytest
+
+from daq.device import DeviceError
+from tests.ni.driving import Loop, request_for, rise_to, sine
+from tests.ni.fake.profiles import COMPACT_DAQ, NI_9260, USB_4431, X_SERIES
+
+DELTA_SIGMA_OUTPUT = (*COMPACT_DAQ[:3], NI_9260)
+SMOOTH = 0.035  # V: a step of the slew from 2 V in 0.5 s, and two samples of the drive below
+DRIVE = sine(2.1, 2)
+
+
+def assert_stopped_smoothly(bench, neutral=0.0):
+    assert np.abs(bench.output.volts - neutral).max() > 0.9
+    assert bench.output.volts[-1] == neutral
+    assert bench.output.largest_step < SMOOTH
+
+
+@pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ, DELTA_SIGMA_OUTPUT, USB_4431])
+def test_closing_lets_the_queued_ramp_play_to_its_end(plug_in, device, profile):
+    bench = plug_in(profile)
+    loop = Loop(device, request_for(profile), rise_to(2))
+    loop.run(1)
+    device.write(np.linspace(2, 0, 100))
+    ends_at = bench.input_started_at + (loop.written + 99) / loop.setup.rate_hz
+    device.close()
+    assert_stopped_smoothly(bench)
+    assert bench.output.times[bench.output.volts > 0][-1] == pytest.approx(ends_at, abs=2e-3)
+    assert ends_at < bench.now < ends_at + 0.2
+    assert bench.calls.count(("StartTask", "ao")) == 1
+
+
+@pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ, DELTA_SIGMA_OUTPUT])
+@pytest.mark.parametrize("count_survives_stop", [True, False])
+def test_the_fault_stop_drops_the_queue_and_slews_from_where_the_output_is(
+    plug_in, device, profile, count_survives_stop
+):
+    bench = plug_in(profile)
+    bench.count_survives_stop = count_survives_stop
+    Loop(device, request_for(profile), DRIVE).run(1)
+    began = bench.now
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+    after = np.abs(bench.output.volts[bench.output.times > began + 0.002])
+    assert after[0] > 0.5 and np.all(np.diff(after) <= 0)
+    assert 0.5 <= bench.now - began < 0.7
+
+
+def test_a_slow_stop_call_does_not_make_a_jump(plug_in, device):
+    bench = plug_in(X_SERIES)
+    Loop(device, request_for(X_SERIES), DRIVE).run(0.9)
+    bench.call_s = 0.02
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+
+
+@pytest.mark.parametrize("profile", [X_SERIES, USB_4431])
+def test_closing_in_mid_drive_slews(plug_in, device, profile):
+    bench = plug_in(profile)
+    Loop(device, request_for(profile), DRIVE).run(1)
+    device.close()
+    assert_stopped_smoothly(bench)
+
+
+def test_an_output_that_zeroes_itself_is_not_sent_back_up(plug_in, device):
+    bench = plug_in(USB_4431)
+    loop = Loop(device, request_for(USB_4431), rise_to(2))
+    assert loop.setup.details["output_zeroes_when_idle"] is True
+    loop.run(1)
+    bench.sleep(1)
+    assert device.make_safe(0.5)
+    assert bench.output.volts[-1] == 0
+    assert np.all(np.diff(bench.output.volts[np.argmax(bench.output.volts) :]) <= 0)
+
+
+@pytest.mark.parametrize("profile", [X_SERIES, USB_4431])
+def test_a_neutral_other_than_zero_is_kept(plug_in, device, profile):
+    bench = plug_in(profile)
+    bench.output.volts[0] = 1.5
+    Loop(device, request_for(profile, neutral_volts=1.5), lambda times: 1.5 + DRIVE(times)).run(1)
+    assert device.make_safe(0.5)
+    device.close()
+    assert_stopped_smoothly(bench, 1.5)
+
+
+@pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ])
+def test_an_underflow_repeats_nothing_and_is_made_safe(plug_in, device, profile):
+    bench = plug_in(profile)
+    loop = Loop(device, request_for(profile), DRIVE)
+    loop.run(1)
+    bench.sleep(2)
+    assert len(bench.output.volts) == 1 + bench.task("ao").written
+    with pytest.raises(DeviceError, match=r"ran out of samples.*-200290.*Close other programs"):
+        loop.run(0.1)
+    assert abs(bench.output.volts[-1]) > 0.5
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+
+
+def test_an_underflow_of_the_device_s_own_memory_stops_short_of_the_queue(plug_in, device):
+    bench = plug_in(COMPACT_DAQ)
+    loop = Loop(device, request_for(COMPACT_DAQ), DRIVE)
+    loop.run(1)
+    bench.task("ao").error = -200621
+    with pytest.raises(DeviceError, match="underflow"):
+        loop.run(0.1)
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+
+
+def test_an_overflow_says_where_the_samples_end(plug_in, device):
+    bench = plug_in(X_SERIES)
+    loop = Loop(device, request_for(X_SERIES, output=None))
+    loop.run(1)
+    bench.sleep(5)
+    loop.run(0.5)
+    bench.sleep(11)
+    with pytest.raises(DeviceError, match=r"beyond 1\.50 s: the input buffer overflowed"):
+        loop.run(0.1)
+
+
+def test_losing_the_input_module_still_lets_the_output_stop(plug_in, device):
+    bench = plug_in(COMPACT_DAQ)
+    loop = Loop(device, request_for(COMPACT_DAQ), DRIVE)
+    loop.run(1)
+    bench.unplugged.add("cDAQ1Mod1")
+    with pytest.raises(DeviceError, match="unplugged"):
+        loop.run(0.1)
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+
+
+def test_an_unplugged_device_is_reported_unsafe_and_found_again(plug_in, device):
+    bench = plug_in(X_SERIES)
+    loop = Loop(device, request_for(X_SERIES), DRIVE)
+    loop.run(1)
+    bench.unplugged.add("Dev1")
+    with pytest.raises(DeviceError, match=r"unplugged.*Switch the amplifier off"):
+        loop.run(0.1)
+    assert not device.make_safe(0.5)
+    bench.unplugged.clear()
+    generated = len(bench.output.volts)
+    device.close()
+    assert len(bench.output.volts) == generated
+    assert Loop(device, request_for(X_SERIES)).run(0.1).shape == (50, 3)
+
+
+def test_an_output_whose_trigger_never_comes_is_noticed(plug_in, device):
+    bench = plug_in(X_SERIES)
+    bench.trigger_is_lost = True
+    with pytest.raises(DeviceError, match="not playing the drive"):
+        Loop(device, request_for(X_SERIES), DRIVE).run(1)
+    assert device.make_safe(0.5)
+    assert not bench.output.volts.any()
+
+
+def test_closing_does_not_wait_for_ever_on_a_stalled_output(plug_in, device):
+    bench = plug_in(X_SERIES)
+    Loop(device, request_for(X_SERIES), rise_to(2)).run(1)
+    device.write(np.linspace(2, 0, 100))
+    bench.task("ao").clock_stopped_at = began = bench.now
+    device.close()
+    assert bench.now - began < 3
+    assert_stopped_smoothly(bench)
+
+
+def test_a_failed_start_moves_nothing(plug_in, device):
+    bench = plug_in(X_SERIES)
+    bench.fail("StartTask", 0, -50103)
+    with pytest.raises(DeviceError, match="could not start"):
+        Loop(device, request_for(X_SERIES), DRIVE)
+    device.close()
+    assert not bench.output.volts.any()
+
+
+@pytest.mark.parametrize(
+    ("failure", "advice"),
+    [
+        *[(code, "overflowed") for code in (-200279, -200361, -200010)],
+        *[(code, "unplugged") for code in (-200045, -201003, -88705, -88708, -88709, -50405)],
+        (-200088, "a bug"),
+        (-229771, "error -229771.*The driver says: Something went wrong"),
+        (OSError("access violation"), "installation may be damaged"),
+    ],
+)
+def test_any_failure_of_a_read_is_advice_and_can_be_made_safe(plug_in, device, failure, advice):
+    bench = plug_in(X_SERIES)
+    loop = Loop(device, request_for(X_SERIES), DRIVE)
+    loop.run(0.1)
+    bench.fail("ReadAnalogF64", failure)
+    with pytest.raises(DeviceError, match=advice):
+        loop.run(0.1)
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
