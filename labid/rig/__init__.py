@@ -1,6 +1,15 @@
 """The rig file: a structure, its channels, and how to shake and identify it."""
 
-from labid.rig.files import PRESETS, change_rig, load_rig, parse_rig, rig_from_dict, rig_to_dict, rig_to_toml
+from labid.rig.files import (
+    PRESETS,
+    change_rig,
+    load_rig,
+    parse_rig,
+    rig_from_dict,
+    rig_to_dict,
+    rig_to_toml,
+    save_rig,
+)
 from labid.rig.schema import Rig
 
 __all__ = [
@@ -12,4 +21,5 @@ __all__ = [
     "rig_from_dict",
     "rig_to_dict",
     "rig_to_toml",
+    "save_rig",
 ]

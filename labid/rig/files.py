@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from labid.errors import RigError
 from labid.rig.schema import Rig
+from labid.rig.writing import write_whole
 
 PRESETS = ("frame", "stiffened", "wires")
 
@@ -60,3 +61,9 @@ def change_rig(rig: Rig, **tables: Mapping[str, Any]) -> Rig:
     for name, changes in tables.items():
         merged[name] = merged.get(name, {}) | {k: v for k, v in changes.items() if v is not None}
     return rig_from_dict(merged, "settings")
+
+
+def save_rig(rig: Rig, path: str | PathLike[str], overwrite: bool = False) -> None:
+    """Write a rig file, whole or not at all."""
+    with write_whole(Path(path), overwrite, RigError) as file:
+        file.write(rig_to_toml(rig).encode("utf-8"))

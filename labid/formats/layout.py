@@ -1,0 +1,199 @@
+"""Find the table in the first rows of a text file or a sheet: where it starts, and what its columns are."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+from labid.errors import RecordError
+from labid.formats import cells
+from labid.formats.headings import bare_unit, fold, is_unit, split_heading, stated_rate
+from labid.formats.limits import check_shape
+
+HEAD_ROWS = 1000  # the table must start well within these
+
+Row = list[str]
+Kind = Literal["number", "stamp", "text"]
+
+
+class NoTable(RecordError):
+    """There are no rows of numbers."""
+
+
+@dataclass
+class Layout:
+    """The shape of a table."""
+
+    first: int  # index of its first row of samples
+    kinds: list[Kind]
+    headings: list[str]
+    names: list[str]
+    units: list[str]
+    mark: str  # decimal
+    rate_hz: float | None = None
+    start_s: float | None = None
+    simulated: bool = False
+    examples: list[str] = field(default_factory=list)  # a cell of each column
+
+
+def is_remark(row: Row) -> bool:
+    """Whether a row is empty, a comment, or the fence around text copied from a web page."""
+    return not any(row) or (
+        row[0].startswith(("#", "%", "//", "```")) and not cells.is_missing(row[0] or "x")
+    )
+
+
+def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
+    """Work out the layout from the first rows, each a list of trimmed cells."""
+    body = [row for row in rows if not is_remark(row) and _is_mostly_values(row)][-100:]
+    width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
+    check_shape(label, 0, width)
+    kinds = [_kind([row[index] for row in body if index < len(row)]) for index in range(width)]
+    filled = [
+        i for i, kind in enumerate(kinds) if kind != "text" and any(row[i : i + 1] > [""] for row in body)
+    ]
+    first = _first_sample_row(rows, filled)
+    if first is None:
+        raise NoTable(
+            f"{label} has no rows of numbers, so no samples; export the time history again, a row per sample"
+        )
+
+    above = [_uncommented(row) for row in rows[:first] if any(row)]
+    headings, units = _header(above, filled, label, separator)
+    width = max(width, len(headings))
+    kinds += ["number"] * (width - len(kinds))
+    headings, units = (row + [""] * (width - len(row)) for row in (headings, units))
+    split = [split_heading(heading) for heading in headings]
+    samples = [row for row in rows[first:] if not is_remark(row)]
+    layout = Layout(
+        first,
+        kinds,
+        headings,
+        [name or f"column{index + 1}" for index, (name, _) in enumerate(split)],
+        [own or bare_unit(below) for (_, own), below in zip(split, units, strict=True)],
+        cells.decimal_mark((row[i] for row in samples[:200] for i in filled if i < len(row)), separator),
+        examples=[next((row[i] for row in samples if row[i : i + 1] > [""]), "") for i in range(width)],
+    )
+    lines = [";".join(row) if separator != " " else " ".join(row) for row in above]
+    layout.rate_hz = next(filter(None, map(stated_rate, lines)), None)
+    layout.simulated = any(fold(line).startswith("simulated") for line in lines)
+    _take_start_and_increment(layout, units)
+    return layout
+
+
+def _is_mostly_values(row: Row) -> bool:
+    values = sum(map(cells.starts_as_number, row))
+    return values > 0 and 4 * values >= sum(not cells.is_missing(cell) for cell in row)
+
+
+def _kind(column: list[str]) -> Kind:
+    present = [cell for cell in column if not cells.is_missing(cell)][-20:]
+    if 2 * sum(map(cells.is_stamp, present)) > len(present):
+        return "stamp"
+    return "number" if 3 * sum(map(cells.is_number, present)) >= len(present) else "text"
+
+
+def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
+    def holds_samples(row: Row) -> bool:
+        values = [row[index] for index in filled if index < len(row) and not cells.is_missing(row[index])]
+        numbers = [cell for cell in values if cells.starts_as_number(cell)]
+        if len(numbers) == len(values):
+            return 2 * (len(row) - len(filled)) > -len(filled) and any(map(_is_value, numbers))
+        # One spoilt cell does not make a header of a row, but headers do number their channels.
+        return 2 * len(numbers) > len(values) and any(_is_fraction(cell) for cell in numbers)
+
+    kept = [index for index, row in enumerate(rows) if not is_remark(row)]
+    sampled = [holds_samples(rows[index]) for index in kept]
+    needed = min(3, sum(sampled))
+    start = next((at for at in range(len(kept)) if needed and sum(sampled[at : at + needed]) == needed), None)
+    if start is None:
+        start = next((at for at in range(len(kept)) if sampled[at]), None)
+    if start is None:
+        return None
+    # Samples just above a spoilt or valueless row belong to the table too; dropping them would shift time.
+    for at in range(start - 1, -1, -1):
+        row = rows[kept[at]]
+        spoilt = (
+            len(row) > filled[-1] and any(_is_fraction(row[i]) for i in filled) and re.search(r"\d", row[0])
+        )
+        if not (sampled[at] or spoilt or all(map(cells.is_missing, row))) or stated_rate(";".join(row)):
+            break
+        if set("".join(row)) != {"-"}:
+            start = at
+    return kept[start]
+
+
+def _is_value(cell: str) -> bool:
+    return cells.is_number(cell) or cells.is_stamp(cell)
+
+
+def _is_fraction(cell: str) -> bool:
+    return cells.is_number(cell) and not cell.isdigit()
+
+
+def _uncommented(row: Row) -> Row:
+    first = re.sub(r"^(#+|%+|//)\s*", "", row[0])
+    return row[1:] if row[0] and not first else [first, *row[1:]]
+
+
+def _header(above: list[Row], filled: list[int], label: str, separator: str) -> tuple[Row, Row]:
+    """The row of names and the row of units; either may be empty."""
+
+    def spans(row: Row) -> bool:
+        return 2 * sum(index < len(row) and row[index] != "" for index in filled) > len(filled)
+
+    def holds_units(row: Row) -> bool:
+        present = [row[index] for index in filled if index < len(row) and row[index]]
+        return bool(present) and 2 * sum(map(is_unit, present)) >= len(present)
+
+    def resplit(row: Row) -> Row:
+        """numpy.savetxt writes its header as it is given, whatever separates the numbers."""
+        if len(row) != filled[-1] + 1:
+            for parts in (re.split(r"\s*[,;\t]\s*", " ".join(row)), " ".join(row).split()):
+                if len(parts) == filled[-1] + 1 and (separator == " " or len(row) == 1) and len(parts) > 2:
+                    return parts
+        return row
+
+    rows = [resplit(row) for row in above if not set("".join(row)) <= set("-=_`")]
+    rows = [row for row in rows if not (row[0].startswith("```") or _states_only_rate(row))]
+    units: Row = []
+    if len(rows) > 1 and holds_units(rows[-1]) and spans(rows[-2]):
+        units = rows.pop()
+    if not rows:
+        return [], []
+    names = rows[-1]
+    if 1 < len(names) <= filled[-1] and (spans(names) or separator == ","):
+        if separator == " " or (not spans(names) and 2 * len(names) != filled[-1] + 1):
+            return [], []  # a title, or the end of a preamble
+        advice = "if its commas are decimal marks too, save it with semicolons; otherwise " * (
+            separator == ","
+        )
+        raise RecordError(
+            f"{label}: the header has {len(names)} names but the rows have {filled[-1] + 1} values; "
+            f"{advice}give every column a name"
+        )
+    if not spans(names) or (
+        separator == " " and len(names) != filled[-1] + 1 and len(names) > len(filled) + 2
+    ):
+        return [], []
+    if len(rows) > 1 and len(set(names)) < len(filled) <= len(set(rows[-2])) and spans(rows[-2]):
+        # The lower row names quantities, such as "velocity (m/s)", and the upper one channels.
+        return rows[-2], units or [split_heading(name)[1] for name in names]
+    return names, units
+
+
+def _states_only_rate(row: Row) -> bool:
+    return stated_rate(" ".join(row)) is not None and sum(map(bool, row)) <= 4
+
+
+def _take_start_and_increment(layout: Layout, below: Row) -> None:
+    """Rigol oscilloscopes number their rows, and put the time base in two columns of the header."""
+    names = [fold(name) for name in layout.names]
+    if "start" not in names or "increment" not in names:
+        return
+    start, step = below[names.index("start")], below[names.index("increment")]
+    if cells.is_number(start) and cells.is_number(step) and cells.to_number(step, layout.mark) > 0:
+        layout.start_s = cells.to_number(start, layout.mark)
+        layout.rate_hz = float(f"{1 / cells.to_number(step, layout.mark):.15g}")
+        for index in names.index("start"), names.index("increment"):
+            layout.headings[index] = ""
