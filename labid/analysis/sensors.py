@@ -125,7 +125,7 @@ class _Activity:
             block = record.values[rows.start * window : rows.stop * window]
             block = np.ascontiguousarray(block.T).reshape(levels.shape[1], -1, window)
             levels[rows] = _spread(block).T
-            smooth[rows] = _spread(np.diff(block)).T < 0.7 * levels[rows]
+            smooth[rows] = 0.7 * levels[rows] > _spread(np.diff(block)).T
         return cls(window, levels, smooth)
 
     def quietest(self, column: int) -> float:

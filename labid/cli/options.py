@@ -1,0 +1,225 @@
+"""Arguments and options that several commands share."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from labid.errors import RigError
+
+if TYPE_CHECKING:
+    from labid.record import Record
+    from labid.results import Identification
+    from labid.rig import Rig
+    from labid.types import Progress
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+# Spelt out because the rig's declaration of them takes too long to import; a test keeps the two alike.
+FILTERS = ("clmc", "semi-analytical", "bootstrap", "sis", "upf", "ekf", "ukf", "enkf", "ltl", "mtrl")
+FILE = click.Path(path_type=Path)
+
+
+class Number(click.ParamType):
+    """A finite number; click's own type lets nan and inf through."""
+
+    name = "number"
+
+    def __init__(self, *, positive: bool = False) -> None:
+        self.positive = positive
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not math.isfinite(number) or (self.positive and number <= 0):
+            self.fail(f"{value} is not a {'positive' if self.positive else 'finite'} number.", param, ctx)
+        return number
+
+
+def _pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not (key and value):
+            raise click.BadParameter(f"{text!r} is not of the form {param.metavar}.")
+        if pairs.setdefault(key, value) != value:
+            raise click.BadParameter(f"{key!r} is given twice; keep one.")
+    return pairs
+
+
+def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
+    """Options whose values reach the command as one dataclass, in the argument `name`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def bundled(**given: Any) -> Any:
+            values = {field.name: given.pop(field.name) for field in fields(kind)}
+            return command(**given, **{name: kind(**values)})
+
+        return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)  # type: ignore[arg-type]
+
+    return decorate
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+filter_name = click.option(
+    "--filter", "filter_name", type=click.Choice(FILTERS), metavar="F", help=f"One of {', '.join(FILTERS)}."
+)
+particles = click.option("--particles", type=int, metavar="N", help="Particles or ensemble members.")
+seed = click.option("--seed", type=int, metavar="N", help="Seed of the random numbers.")
+start = click.option("--from", "start_s", type=Number(), metavar="S", help="Start of the window, in seconds.")
+stop = click.option("--to", "stop_s", type=Number(), metavar="S", help="End of the window, in seconds.")
+track = click.option("--track", is_flag=True, default=None, help="Follow and flag parameters that change.")
+
+
+def output(help: str, *, required: bool = False) -> Decorator:
+    """The option -o."""
+    return click.option("-o", "--output", type=FILE, metavar="FILE", required=required, help=help)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of a record, and how to read them."""
+
+    files: tuple[Path, ...]
+    rig: str | None
+    rate_hz: float | None
+    mapping: dict[str, str]
+    units: dict[str, str]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        return [*self.files, *([Path(self.rig)] if self.rig else [])]
+
+    @property
+    def reading_options(self) -> list[str]:
+        """--rate, --map and --unit as they were given."""
+        words = ["--rate", repr(self.rate_hz)] if self.rate_hz else []
+        for flag, pairs in (("--map", self.mapping), ("--unit", self.units)):
+            words += [word for key, value in pairs.items() for word in (flag, f"{key}={value}")]
+        return words
+
+    def beside(self, suffix: str) -> Path:
+        """The first file's path with another ending."""
+        return self.files[0].parent / (self.files[0].stem + suffix)
+
+    def open(self, rig: "Rig | None" = None) -> "Record":
+        """Read the record, with `rig` if --rig was not given."""
+        from labid.formats import open_record
+
+        return open_record(
+            self.files[0] if len(self.files) == 1 else self.files,
+            self.rig if self.rig is not None else rig,
+            rate_hz=self.rate_hz,
+            mapping=self.mapping or None,
+            units=self.units or None,
+        )
+
+
+def rig_of(record: "Record") -> "Rig":
+    """The rig of a record that needs one."""
+    if record.rig is None:
+        raise RigError(f"{record.label} carries no rig; name a rig file or a preset with --rig")
+    return record.rig
+
+
+source = _bundle(
+    "source",
+    Source,
+    click.argument("files", metavar="RECORD...", nargs=-1, required=True, type=FILE),
+    click.option("--rig", metavar="RIG", help="Rig file or preset, in place of the one a record carries."),
+    click.option(
+        "--rate",
+        "rate_hz",
+        type=Number(positive=True),
+        metavar="HZ",
+        help="Sample rate, if the file lacks it.",
+    ),
+    click.option(
+        "--map",
+        "mapping",
+        multiple=True,
+        callback=_pairs,
+        metavar="CHANNEL=COLUMN",
+        help="The column that holds a channel; repeat for each.",
+    ),
+    click.option(
+        "--unit",
+        "units",
+        multiple=True,
+        callback=_pairs,
+        metavar="COLUMN=UNIT",
+        help="The unit of a column or channel; repeat for each.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to identify; None leaves a choice to the rig file."""
+
+    filter_name: str | None = None
+    particles: int | None = None
+    seed: int | None = None
+    start_s: float | None = None
+    stop_s: float | None = None
+    published: bool | None = None
+    no_refine: bool | None = None
+    objective: str | None = None
+    track: bool | None = None
+    global_iterations: int | None = None
+    threads: int | None = None
+
+    @property
+    def chosen(self) -> bool:
+        """Whether any option was given."""
+        return any(value is not None for value in asdict(self).values())
+
+    def identify(self, record: "Record", progress: "Progress") -> "Identification":
+        """Identify a record in this way."""
+        from labid.analysis.identify import identify
+        from labid.rig import change_rig
+
+        if self.no_refine and self.objective:
+            raise click.UsageError("--objective chooses how to refine; leave out either it or --no-refine.")
+        settings = {"global_iterations": self.global_iterations, "threads": self.threads}
+        return identify(
+            record,
+            change_rig(rig_of(record), filter=settings),
+            filter=self.filter_name,
+            particles=self.particles,
+            seed=self.seed,
+            start_s=self.start_s,
+            stop_s=self.stop_s,
+            published=self.published,
+            track=self.track,
+            refine=not self.no_refine,
+            objective=self.objective or "prediction",
+            progress=progress,
+        )
+
+
+method = _bundle(
+    "method",
+    Method,
+    filter_name,
+    particles,
+    seed,
+    start,
+    stop,
+    click.option("--published", is_flag=True, default=None, help="Run the filter as its paper prints it."),
+    click.option("--no-refine", is_flag=True, default=None, help="Give the filter's own result."),
+    click.option(
+        "--objective",
+        type=click.Choice(["prediction", "simulation"]),
+        help="The error that the refinement minimises; prediction by default.",
+    ),
+    track,
+    click.option("--global-iterations", type=int, metavar="N", help="Passes of an EKF-family filter."),
+    click.option("--threads", type=int, metavar="N", help="Threads for large ensembles."),
+)

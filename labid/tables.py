@@ -1,0 +1,114 @@
+"""Results as tables of plain text, rounded to their uncertainty, for the terminal and the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from labid.results import Change, Identification, Modes, Parameter, Replay
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text. `align` has an l (left) or an r (right) for each column."""
+
+    title: str
+    headers: Sequence[str]
+    align: str
+    rows: Sequence[Sequence[str]]
+
+
+def rounded(value: float, spread: float) -> str:
+    """A value, to the second significant digit of its spread."""
+    if not (math.isfinite(value) and 0 < spread < math.inf):
+        return f"{value:.6g}"
+    size = max(abs(value), spread)
+    exponent = math.floor(math.log10(size))
+    place = max(math.floor(math.log10(spread * 1.005)) - 1, exponent - 11)  # 0.0999 rounds up to 0.10
+    value = round(value, -place) + 0.0
+    return f"{value:.{max(-place, 0)}f}" if 1e-4 <= size < 1e8 else f"{value:.{max(exponent - place, 0)}e}"
+
+
+def plus_minus(value: float, std: float) -> str:
+    """A value and its standard deviation; the value alone where it is exact."""
+    return f"{rounded(value, std)} ± {rounded(std, std)}" if std else f"{value:.4g}"
+
+
+def _estimate(name: str, parameter: Parameter) -> list[str]:
+    interval = " to ".join(rounded(end, parameter.std) for end in parameter.interval)
+    return [name, plus_minus(parameter.value, parameter.std), interval, parameter.unit]
+
+
+def parameter_table(parameters: Mapping[str, Parameter], title: str) -> Table:
+    """Values with their standard deviations and intervals."""
+    rows = [_estimate(name, parameter) for name, parameter in parameters.items()]
+    return Table(title, ("Name", "Value ± std", "95 % interval", "Unit"), "lrrl", rows)
+
+
+def identified_table(identification: Identification) -> Table:
+    """The final parameters, with the filter's own beside them where they were refined."""
+    refinement, own = identification.refinement, identification.filter.parameters
+    if refinement is None:
+        return parameter_table(identification.parameters, "Parameters, from the filter alone")
+    table = parameter_table(identification.parameters, f"Parameters, refined by {refinement.objective} error")
+    rows = [[*row, plus_minus(own[row[0]].value, own[row[0]].std)] for row in table.rows]
+    return Table(table.title, (*table.headers, "Filter alone"), table.align + "r", rows)
+
+
+def actual_table(parameters: Mapping[str, Parameter], actual: Mapping[str, float]) -> Table:
+    """Identified values against those that the simulator used."""
+    rows = []
+    for name, found in parameters.items():
+        truth = actual[name]
+        error = f"{100 * (found.value / truth - 1):+.2f} %" if truth else ""
+        inside = "yes" if found.interval[0] <= truth <= found.interval[1] else "no"
+        rows.append([name, plus_minus(found.value, found.std), f"{truth:g}", found.unit, error, inside])
+    headers = ("Name", "Identified ± std", "Actual", "Unit", "Error", "In 95 % interval")
+    return Table("Identified against actual values (simulated)", headers, "lrrlrl", rows)
+
+
+def mode_table(modes: Modes) -> Table:
+    """Natural frequencies and damping ratios."""
+    rows = [
+        [
+            str(mode + 1),
+            plus_minus(modes.frequencies_hz[mode], modes.frequency_std[mode]),
+            plus_minus(100 * modes.damping_ratios[mode], 100 * modes.damping_ratio_std[mode]),
+        ]
+        for mode in range(len(modes.frequencies_hz))
+    ]
+    return Table("Modes of the linear part", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)
+
+
+def replay_table(replay: Replay) -> Table:
+    """How far the replay is from each measured channel."""
+    rows = [
+        [name, f"{error.rmse:.3g}", error.unit, f"{100 * error.nrmse:.2f} %", "no" if error.hidden else "yes"]
+        for name, error in replay.errors.items()
+    ]
+    title = "Replay from the measured input alone"
+    return Table(title, ("Channel", "RMSE", "Unit", "NRMSE", "Seen by the filter"), "lrlrl", rows)
+
+
+def change_table(changes: Sequence[Change], parameters: Mapping[str, Parameter]) -> Table:
+    """The parameters that changed, and when."""
+    rows = [
+        [
+            change.parameter,
+            f"{change.time_s:.2f}",
+            f"{change.flagged_s:.2f}",
+            f"{change.before:.5g}",
+            f"{change.after:.5g}",
+            parameters[change.parameter].unit if change.parameter in parameters else "",
+        ]
+        for change in changes
+    ]
+    headers = ("Name", "Changed at (s)", "Flagged at (s)", "Before", "After", "Unit")
+    return Table("Changes", headers, "lrrrrl", rows)
+
+
+def filter_text(identification: Identification) -> str:
+    """The filter and its settings in a few words."""
+    used = identification.filter
+    form = " (as published)" if used.published else ""
+    particles = f", {used.particles} particles, seed {used.seed}" if used.particles > 1 else ""
+    return f"{used.name}{form}{particles}"
