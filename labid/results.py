@@ -30,6 +30,12 @@ class Parameter:
     interval: tuple[float, float]
     unit: str
 
+    @classmethod
+    def normal(cls, value: float, std: float, limits: tuple[float, float], unit: str) -> "Parameter":
+        """One with a normal distribution's interval, cut off at the limits of its range."""
+        low, high = np.clip([value - Z_95 * std, value + Z_95 * std], *limits)
+        return cls(float(value), float(std), (float(low), float(high)), unit)
+
 
 @dataclass(frozen=True)
 class Change:

@@ -123,7 +123,9 @@ def _elementwise(emit: Callable[..., Any], *operands: Any) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         full_name = f"llvm.{name}.{f'v{LANES}' if x.type == _VECTOR else ''}f64"
-        declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), full_name)
+        declared = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(x.type, [x.type]), full_name
+        )
         return builder.call(declared, [x])
 
     return emit

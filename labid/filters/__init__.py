@@ -1,0 +1,42 @@
+"""The filters, all behind `Filter`."""
+
+import numpy as np
+
+from labid.filters.base import Filter
+from labid.filters.registry import filter_class
+from labid.filters.setup import Setup
+from labid.model.start import assess_start
+from labid.rig import Rig, load_rig
+from labid.types import Array
+
+
+def default_particles(name: str, published: bool = False) -> int:
+    """How many particles a filter has unless told; 1 for one that has none."""
+    return filter_class(name, published).default_particles
+
+
+def start_filter(setup: Setup) -> Filter:
+    """The filter that the rig of a set-up names."""
+    return filter_class(setup.rig.filter.name, setup.rig.filter.published)(setup)
+
+
+def create_filter(
+    rig: Rig | str, rate_hz: float, *, rest: Array | None = None, start_s: float = 0.0
+) -> Filter:
+    """The rig's filter, for a structure that starts at rest at `start_s`.
+
+    `rest` holds (samples, channels) in SI, taken at rest, which give the offsets and the inputs' noise.
+    Without it, offsets that the rig does not declare are taken as zero.
+    """
+    rig = load_rig(rig)
+    return start_filter(Setup.of(rig, rate_hz, assess_start(rig, rate_hz, rest), start_s))
+
+
+def compile_filter(rig: Rig) -> None:
+    """Compile or load the kernels of the rig's filter, so that its first block does not wait for them."""
+    trial = create_filter(rig, rig.daq.rate)
+    trial.update(np.zeros((2, len(rig.channels))))
+    trial.finish()
+
+
+__all__ = ["Filter", "compile_filter", "create_filter", "default_particles"]

@@ -1,0 +1,244 @@
+"""The conditionally linearised Monte Carlo filter (Sajeeb, Manohar and Roy, 2009), in its improved form.
+
+As in the paper, particles sample the few states in the nonlinear terms, and given those a bank of Kalman filters
+estimates the whole state. But the bank keeps its covariance from step to step, unknowns included, so they need
+no random walk. It is one covariance for all, linearised about the mean, so the gain is computed once. And each
+step samples only a share of the nonlinear states' variance, which keeps the weights even.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from labid.filters.base import Filter, Mixture
+from labid.filters.cloud import (
+    Cloud,
+    chunk_bounds,
+    combine,
+    draw_together,
+    new_cloud,
+    resample,
+    spread_of,
+    sum_chunk,
+    weighted_points,
+)
+from labid.filters.gaussian import (
+    Gaussian,
+    covariance_of,
+    new_gaussian,
+    predict,
+    prepare_correction,
+    refactor,
+)
+from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
+from labid.filters.setup import Setup
+from labid.filters.threads import ChunkThreads
+from labid.model.chain import Indices, Workspace, advance, observe
+from labid.model.linear import quantities
+from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.kalman import condition, row_variance
+from labid.numerics.lanes import lane_zeros, lanes
+from labid.numerics.random import fill_normal
+from labid.rig import Rig
+from labid.types import Array
+
+_SAMPLED_PRIOR = 0.5  # share of the prior's variance that lies between the particles
+_SAMPLED_SHARE = 0.02  # of each nonlinear state's variance, per step
+_KEPT_SPREAD = 0.25  # share of the variance between particles that resampling leaves there
+
+
+def nonlinear_rows(rig: Rig) -> list[int]:
+    """The states that nonlinear terms depend on; a product with an unknown is such a term."""
+    rows, floors = [], len(rig.storeys)
+    for index, storey in enumerate(rig.storeys):
+        if storey.elements or any(isinstance(value, str) for value in quantities(storey).values()):
+            rows.append(index)
+        if any(element.kind not in ("wire", "cubic") for element in storey.elements):
+            rows.append(floors + index)
+    return rows
+
+
+class _Shared(NamedTuple):
+    rows: Indices  # those that are sampled
+    draws: Array  # (sampled, n + m) how a standard normal draw of each moves a particle
+    spread: Array  # (n, n)
+    resample_below: float  # effective size
+
+
+class _Scratch(NamedTuple):
+    work: Workspace
+    normals: Array  # (sampled, lanes)
+    innovations: Array  # (m, lanes)
+
+
+@hot_kernel
+def _prepare(
+    problem: Problem,
+    work: Workspace,
+    bank: Gaussian,
+    cloud: Cloud,
+    own: _Shared,
+    step: int,
+    drive: Array,
+    reading: Array,
+) -> None:
+    """The Kalman algebra of one step, which all particles share."""
+    n = len(own.spread)
+    for row in range(n):
+        bank.mean[row] = cloud.mean[row]
+    if step > 0:
+        for index in range(len(own.rows)):
+            # A draw is a noisy reading of the state: what it takes from the covariance, it gives to the spread.
+            row, draw = own.rows[index], own.draws[index]
+            noise = row_variance(bank.root, row, n) * (1 / _SAMPLED_SHARE - 1) + 1e-300
+            size = math.sqrt(condition(bank.root, row, n, noise, draw))
+            for i in range(n):
+                draw[i] *= size
+        predict(problem, work, bank, drive)
+    prepare_correction(problem, work, bank, drive[-1], reading)
+
+
+@inline
+def _correct(
+    problem: Problem, bank: Gaussian, cloud: Cloud, innovations: Array, pack: int, reading: Array
+) -> None:
+    point, left, n = lanes(cloud.points)[pack], lanes(innovations), len(bank.covariance)
+    for j in range(len(reading)):
+        left[j] = 0.0 if math.isnan(reading[j]) else reading[j] - lanes(cloud.predictions)[pack, j]
+    misfit = 0.0
+    for j in range(len(reading)):
+        if not math.isnan(reading[j]):
+            misfit += left[j] * left[j] * (0.5 / bank.gain_variances[j])
+            for later in range(j + 1, len(reading)):
+                if not math.isnan(reading[later]):
+                    left[later] -= bank.gains[j, n + later] * left[j]
+    lanes(cloud.log_weights)[pack] -= misfit
+    for row in range(n):
+        value = point[row]
+        for j in range(len(reading)):
+            value += bank.gains[j, row] * left[j]
+        point[row] = value
+    clamp_unknowns(problem, point)
+
+
+@hot_kernel
+def _move(
+    problem: Problem,
+    bank: Gaussian,
+    cloud: Cloud,
+    own: _Shared,
+    step: int,
+    drive: Array,
+    reading: Array,
+    scratch: _Scratch,
+    first_chunk: int,
+    last_chunk: int,
+) -> None:
+    """Sample, advance, weigh and correct the particles of some chunks."""
+    normals, points = lanes(scratch.normals), lanes(cloud.points)
+    for chunk in range(first_chunk, last_chunk):
+        first, last = chunk_bounds(cloud, chunk)
+        if step > 0:
+            for pack in range(first, last):
+                fill_normal(problem.key, step * len(points) + pack, normals, len(own.rows))
+                for index in range(len(own.rows)):
+                    for row in range(len(own.spread)):
+                        points[pack, row] += own.draws[index, row] * normals[index]
+            advance(problem.chain, scratch.work, cloud.points[first:last], drive)
+        observe(
+            problem.chain,
+            scratch.work,
+            problem.sensors,
+            cloud.points[first:last],
+            drive[-1],
+            cloud.predictions[first:last],
+        )
+        for pack in range(first, last):
+            _correct(problem, bank, cloud, scratch.innovations, pack, reading)
+        sum_chunk(cloud, chunk)
+
+
+@hot_kernel
+def _conclude(
+    problem: Problem,
+    bank: Gaussian,
+    cloud: Cloud,
+    own: _Shared,
+    step: int,
+    reading: Array,
+    history: History,
+    k: int,
+) -> bool:
+    size = combine(cloud)
+    for row in range(len(bank.variance)):
+        bank.variance[row] += cloud.variance[row]
+    if not finish_step(problem, history, k, reading, cloud.mean, bank.variance, size):
+        return False
+    if size < own.resample_below:
+        spread_of(cloud, own.spread)
+        resample(cloud, problem.key, step)
+        draw_together(problem, cloud, own.spread, _KEPT_SPREAD)
+        refactor(bank, len(own.spread), problem.unit_process, 0.0, own.spread)
+    return True
+
+
+@hot_kernel
+def _run(
+    problem: Problem,
+    bank: Gaussian,
+    cloud: Cloud,
+    own: _Shared,
+    scratch: _Scratch,
+    drive: Array,
+    readings: Array,
+    first: int,
+    history: History,
+) -> int:
+    for k in range(len(readings)):
+        step, start = first + k, k - k  # not the literal 0, for which Numba would compile `_move` again
+        _prepare(problem, scratch.work, bank, cloud, own, step, drive[k], readings[k])
+        _move(problem, bank, cloud, own, step, drive[k], readings[k], scratch, start, len(cloud.chunks))
+        if not _conclude(problem, bank, cloud, own, step, readings[k], history, k):
+            return k
+    return len(readings)
+
+
+class Clmc(Filter):
+    """Many cheap particles that share one Kalman gain."""
+
+    default_particles = 2500
+    adapts_by_default = True
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        n, m, rows = self.model.estimated, len(setup.sensor_std), nonlinear_rows(setup.rig)
+        points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR if rows else 0.0)
+        self._cloud = new_cloud(self.model, points)
+        self._bank = new_gaussian(self.model, setup.mean, std)
+        self._own = _Shared(
+            rows=np.array(rows, dtype=np.int64),
+            draws=np.zeros((len(rows), n + m)),
+            spread=np.zeros((n, n)),
+            resample_below=self.settings.resample_below * self.particles,
+        )
+        self._threads = ChunkThreads(
+            self._cloud,
+            self.settings.threads,
+            lambda: _Scratch(self.model.workspace(), lane_zeros(len(rows)), lane_zeros(m)),
+        )
+
+    def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
+        shared, scratch = (self.problem, self._bank, self._cloud, self._own), self._threads.scratches[0]
+        if len(self._threads.scratches) == 1:
+            return _run(*shared, scratch, drive, readings, first_step, history)
+        with self._threads.running() as share_out:
+            for k, reading in enumerate(readings):
+                _prepare(self.problem, self.work, *shared[1:], first_step + k, drive[k], reading)
+                share_out(_move, *shared, first_step + k, drive[k], reading)
+                if not _conclude(*shared, first_step + k, reading, history, k):
+                    return k
+        return len(readings)
+
+    def mixture(self) -> Mixture:
+        return Mixture(*weighted_points(self._cloud), covariance_of(self._bank))

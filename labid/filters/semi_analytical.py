@@ -1,0 +1,160 @@
+"""The semi-analytical particle filter (Sajeeb, Manohar and Roy, 2010), in its improved form.
+
+As in the paper, the model is linearised about each particle, each gets a Kalman update, and each is weighted by
+its predictive likelihood. But a particle keeps its covariance from step to step, unknowns included, where the
+paper collapses it to a point. Only a share of the prior and of the process noise is sampled, so that the
+unknowns need no random walk and the weights stay even.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from labid.filters.bank import Bank, correct_pack, new_bank, predict_pack, refactor_pack
+from labid.filters.base import Filter, Mixture
+from labid.filters.cloud import (
+    Cloud,
+    combine,
+    draw_together,
+    gather,
+    new_cloud,
+    resample,
+    spread_of,
+    sum_chunk,
+    weighted_points,
+)
+from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
+from labid.filters.setup import Setup
+from labid.model.chain import Workspace
+from labid.numerics.functions import log
+from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.kalman import row_variance, semidefinite_root
+from labid.numerics.lanes import LANES, lane_zeros, lanes
+from labid.numerics.random import fill_normal
+from labid.types import Array
+
+_SAMPLED_PRIOR = 0.5  # share of the prior's variance that lies between the particles
+_SAMPLED_NOISE = 0.1  # and of the process noise
+_KEPT_SPREAD = 0.5  # share of the variance between particles that resampling leaves there
+
+
+class _Particles(NamedTuple):
+    roots: Array  # (packs, n + m, n, lanes)
+    flat_roots: Array  # the same memory, as (packs, (n + m) n, lanes)
+    spare_roots: Array
+    noise_root: Array  # (2 floors, 2 floors) of the unit process noise
+    normals: Array
+    spread: Array  # (n, n)
+    resample_below: float  # effective size
+
+
+@inline
+def _step_pack(
+    problem: Problem,
+    work: Workspace,
+    bank: Bank,
+    cloud: Cloud,
+    own: _Particles,
+    pack: int,
+    step: int,
+    drive: Array,
+    reading: Array,
+) -> None:
+    mean, root, n = cloud.points[pack], own.roots[pack], len(own.spread)
+    if step > 0:
+        predict_pack(problem, work, bank, mean, root, drive, 1 - _SAMPLED_NOISE)
+        normals, size = lanes(own.normals), math.sqrt(_SAMPLED_NOISE * problem.levels[0])
+        fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
+        for row in range(len(normals)):
+            for column in range(row + 1):
+                lanes(mean)[row] += size * own.noise_root[row, column] * normals[column]
+    correct_pack(problem, work, bank, mean, root, drive[-1], reading)
+    clamp_unknowns(problem, lanes(mean))
+    for row in range(n):
+        lanes(cloud.variances)[pack, row] = row_variance(lanes(root), row, n)
+    for j in range(len(reading)):
+        innovation, variance = lanes(bank.innovations)[j], lanes(bank.innovation_variances)[j]
+        lanes(cloud.log_weights)[pack] -= 0.5 * (innovation * innovation / variance + log(variance))
+        lanes(cloud.predictions)[pack, j] = lanes(bank.predictions)[j]
+        lanes(cloud.variances)[pack, n + j] = lanes(bank.prediction_variances)[j]
+
+
+@inline
+def _renew(problem: Problem, bank: Bank, cloud: Cloud, own: _Particles, step: int) -> None:
+    spread_of(cloud, own.spread)
+    resample(cloud, problem.key, step)
+    gather(cloud, own.flat_roots, own.spare_roots)
+    if len(problem.ranges):
+        # Nothing else renews the unknowns, so the variety that resampling loses goes into each covariance.
+        draw_together(problem, cloud, own.spread, _KEPT_SPREAD)
+        for pack in range(len(cloud.points)):
+            refactor_pack(bank, own.roots[pack], own.roots[pack], problem.unit_process, 0.0, own.spread)
+
+
+@hot_kernel
+def _run(
+    problem: Problem,
+    work: Workspace,
+    bank: Bank,
+    cloud: Cloud,
+    own: _Particles,
+    drive: Array,
+    readings: Array,
+    first: int,
+    history: History,
+) -> int:
+    for k in range(len(readings)):
+        for index in range(len(problem.levels)):
+            lanes(bank.levels)[index] = problem.levels[index]
+        for pack in range(len(cloud.points)):
+            _step_pack(problem, work, bank, cloud, own, pack, first + k, drive[k], readings[k])
+        for chunk in range(len(cloud.chunks)):
+            sum_chunk(cloud, chunk)
+        size = combine(cloud)
+        if not finish_step(problem, history, k, readings[k], cloud.mean, cloud.variance, size):
+            return k
+        if size < own.resample_below:
+            _renew(problem, bank, cloud, own, first + k)
+    return len(readings)
+
+
+class SemiAnalytical(Filter):
+    """A weighted bank of Kalman filters, each linearised about its own particle."""
+
+    default_particles = 64
+    adapts_by_default = True
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        n, m, moving = self.model.estimated, len(setup.sensor_std), 2 * self.model.floors
+        self._bank = new_bank(self.model, n)
+        self._bank.input_std[:] = setup.input_std[:, None]
+        points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR)
+        self._cloud = new_cloud(self.model, points, with_variances=True)
+        packs = len(self._cloud.points)
+        roots = lane_zeros(packs, n + m, n)
+        roots[:, :n] = np.diag(std)[:, :, None]
+        self._own = _Particles(
+            roots=roots,
+            flat_roots=roots.reshape(packs, -1, LANES),
+            spare_roots=lane_zeros(packs, (n + m) * n),
+            noise_root=semidefinite_root(self.problem.unit_process[:moving, :moving].copy()),
+            normals=lane_zeros(moving),
+            spread=np.zeros((n, n)),
+            resample_below=self.settings.resample_below * self.particles,
+        )
+
+    def _floats_per_particle(self) -> int:
+        return 2 * self.model.estimated * (self.model.estimated + len(self.setup.sensor_std) + 2)
+
+    def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
+        return _run(
+            self.problem, self.work, self._bank, self._cloud, self._own, drive, readings, first_step, history
+        )
+
+    def mixture(self) -> Mixture:
+        weights, means = weighted_points(self._cloud)
+        n = self.model.estimated
+        roots = self._own.roots[:, :n].transpose(0, 3, 1, 2).reshape(-1, n, n)[: self.particles][weights > 0]
+        return Mixture(weights, means, np.tensordot(weights[weights > 0], roots @ roots.mT, 1))

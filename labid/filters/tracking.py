@@ -1,0 +1,102 @@
+"""Notice that a parameter has changed, let the filter find its new value, and date the change.
+
+While the model holds, a filter's steps in a parameter are as likely up as down, and its innovations keep their
+size. A run of steps one way, or a surge of the innovations, makes the filter forget what it knew of the
+parameters. Once it has settled again, those that moved by far more than their spread are flagged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labid.filters.problem import History, Problem
+from labid.filters.setup import Setup
+from labid.results import Change
+from labid.types import Array
+
+_HOP = 24  # samples between checks
+_MEMORY = 50 * _HOP
+_SETTLING = 10 * _HOP  # samples before the new values are first compared with the old
+_PATIENCE = 100 * _HOP  # and before giving up on a difference
+_RUN = 5.0  # standard deviations of a run of steps
+_SURGE = 4.0  # ratio of the innovations' root mean square to that before
+_MOVED = 5.0  # standard deviations
+_SMALLEST_CHANGE = 0.01  # of the former value
+
+
+class _Suspicion(NamedTuple):
+    onset: int  # step
+    raised: int
+    mean: Array  # (unknowns,) before the onset
+    variance: Array
+    flagged: set[int]
+
+
+class ChangeTracker:
+    """Watches a filter's history, and widens its parameters through the problem's `fixed_process`."""
+
+    def __init__(self, setup: Setup, problem: Problem) -> None:
+        self._setup, self._problem, self._names = setup, problem, tuple(setup.rig.unknowns)
+        self._rows = setup.model.states + np.arange(len(self._names))
+        self._usual_walk = problem.fixed_process[self._rows, self._rows].copy()
+        self._mean = self._variance = np.empty((0, len(self._names)))
+        self._innovation = np.empty((0, len(setup.sensor_std)))
+        self._suspicion: _Suspicion | None = None
+        self._widening = False
+        self._stride = 1
+
+    def next_span(self, step: int, stride: int) -> int:
+        """How many samples may be filtered before the next `watch`. It depends on the step number alone."""
+        self._stride = stride
+        return stride if self._widening else self._hop - step % self._hop
+
+    @property
+    def _hop(self) -> int:
+        return -(-_HOP // self._stride) * self._stride
+
+    def watch(self, step: int, history: History) -> list[Change]:
+        """Take the rows that end just before `step`, and return the changes that are now certain."""
+        self._set_walk(self._usual_walk, widening=False)
+        self._mean = np.concatenate([self._mean, history.mean[:, self._rows]])[-_MEMORY:]
+        self._variance = np.concatenate([self._variance, history.variance[:, self._rows]])[-_MEMORY:]
+        self._innovation = np.concatenate([self._innovation, history.innovation])[-_MEMORY:]
+        if step % self._hop:
+            return []
+        changes = self._confirm(step, self._suspicion) if self._suspicion else []
+        since = step - (self._suspicion.raised if self._suspicion else 0)
+        age = self._onset_age(min(since - _SETTLING, len(self._mean))) if since >= _SETTLING + 3 * _HOP else 0
+        if age:
+            before = max(-age - _HOP, -len(self._mean))
+            self._suspicion = _Suspicion(step - age, step, self._mean[before], self._variance[before], set())
+            self._set_walk(self._setup.std[self._rows] ** 2 / self._stride, widening=True)
+        return changes
+
+    def _set_walk(self, variances: Array, widening: bool) -> None:
+        self._problem.fixed_process[self._rows, self._rows] = variances
+        self._widening = widening
+
+    def _onset_age(self, samples: int) -> int:
+        """How many samples ago something changed within the last `samples`, or 0."""
+        squares = np.nan_to_num(self._innovation[-min(samples, 8 * _HOP) :]) ** 2
+        usual = squares[:-_HOP].mean(axis=0)
+        if np.any(squares[-_HOP:].mean(axis=0) > _SURGE**2 * usual):
+            return _HOP - int(np.any(squares[-_HOP:] > _SURGE**2 * usual, axis=1).argmax())
+        steps = np.diff(self._mean[-samples:], axis=0)[::-1]
+        runs = np.abs(steps.cumsum(axis=0)) / np.sqrt((steps**2).cumsum(axis=0) + 1e-300)
+        return int(runs.max(axis=1).argmax()) + 1 if runs.max() > _RUN else 0
+
+    def _confirm(self, step: int, suspicion: _Suspicion) -> list[Change]:
+        if not _SETTLING <= step - suspicion.raised <= _PATIENCE:
+            return []
+        now, moved = self._mean[-1], np.abs(self._mean[-1] - suspicion.mean)
+        certain = (moved > _MOVED * np.sqrt(self._variance[-1] + suspicion.variance)) & (
+            moved > _SMALLEST_CHANGE * np.abs(suspicion.mean)
+        )
+        new = sorted(set(np.flatnonzero(certain).tolist()) - suspicion.flagged)
+        suspicion.flagged.update(new)
+        onset_s, flagged_s = (
+            self._setup.start_s + each / self._setup.model.rate_hz for each in (suspicion.onset, step)
+        )
+        return [
+            Change(self._names[i], onset_s, flagged_s, float(suspicion.mean[i]), float(now[i])) for i in new
+        ]

@@ -1,0 +1,125 @@
+"""What is known before the first step: offsets, noise levels, and the first state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labid.analysis.rest import rest_statistics
+from labid.model.linear import eigenvalues_per_mass, prior_means, storey_numbers
+from labid.model.model import Model
+from labid.rig import Rig
+from labid.types import Array
+
+_FASTEST_LIVE_DRIFT = (0.01, 0.3)  # m and m/s, assumed for the integration step before any motion is seen
+_UNKNOWN_NOISE = 1e-3  # SI, where neither the rig nor any samples give a level
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Per channel, in SI: the offset to remove, how far it may be off, and the noise."""
+
+    offsets: Array  # 0 for one that is an unknown of the rig
+    offset_std: Array  # 0 for one that the rig declares
+    noise: Array  # the rig's, or else as measured
+    measured_noise: Array  # at rest, or else the rig's
+    first: Array  # the first reading, less its offset
+    swing: Array | None  # the size of the motion about the start; None at rest
+    motion: tuple[float, float]  # largest drift (m) and drift rate (m/s) expected
+
+
+def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Array | None = None) -> Start:
+    """Judge the start from (samples, channels) at `rest`, and from those to come if already `moving`.
+
+    With neither, the structure is taken to be at rest and its sensors to read zero.
+    """
+    count = len(rig.channels)
+    offsets, offset_std, measured, first = np.zeros((4, count))
+    if rest is not None and len(rest) > 1:
+        offsets, measured = rest_statistics(rest)
+        offset_std, first = 2 * measured / math.sqrt(len(rest)), offsets.copy()
+    elif moving is not None:
+        means, spread = rest_statistics(moving)
+        # Over a long time a velocity or an acceleration averages to zero; a position or a force need not.
+        averages_out = [channel.measures in ("velocity", "acceleration") for channel in rig.channels]
+        offsets, offset_std = np.where(averages_out, _tapered_mean(moving), 0.0), spread + np.abs(means)
+    for index, channel in enumerate(rig.channels):
+        if channel.offset is not None:
+            offsets[index] = 0.0 if isinstance(channel.offset, str) else channel.offset * channel.si_factor
+            offset_std[index] = 0.0
+    given = np.array([(channel.noise or 0.0) * channel.si_factor for channel in rig.channels])
+    guessed = np.zeros(count) if moving is None else _roughness(moving)
+    noise = _first_positive(given, measured, guessed, np.full(count, _UNKNOWN_NOISE))
+    swing, motion = None, _FASTEST_LIVE_DRIFT
+    if moving is not None:
+        first = np.nan_to_num(moving[0])
+        swing = np.hypot(*rest_statistics(moving - offsets))
+        drift, rate = _motion_behind(rig, rate_hz, swing)
+        motion = (3 * drift, 3 * rate)
+    return Start(offsets, offset_std, noise, _first_positive(measured, noise), first - offsets, swing, motion)
+
+
+def _first_positive(*candidates: Array) -> Array:
+    return np.select([each > 0 for each in candidates], candidates)
+
+
+def _tapered_mean(values: Array) -> Array:
+    """The mean of each column under a Hann window, which keeps an unfinished cycle out of it."""
+    weights = np.hanning(len(values) + 2)[1:-1, None] * np.isfinite(values)
+    return (weights * np.nan_to_num(values)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+
+
+def _roughness(values: Array) -> Array:
+    """An upper bound on white noise, from fourth differences, which smooth motion hardly reaches."""
+    return rest_statistics(np.diff(values, n=min(4, len(values) - 1), axis=0))[1] / math.sqrt(70)
+
+
+def _angular_frequencies(rig: Rig, rate_hz: float) -> tuple[float, float]:
+    """The lowest and highest of the linear part, rad/s; a structure with no spring gets a slow one."""
+    mass, stiffness, _ = storey_numbers(rig, prior_means(rig))
+    omega = np.maximum(np.sqrt(np.abs(eigenvalues_per_mass(mass, stiffness))), 1e-3 * rate_hz)
+    return float(omega.min()), float(omega.max())
+
+
+def _as_velocities(rig: Rig, sizes: Array, omega: float) -> list[float]:
+    """The velocity amplitude that would give each observed channel this size, at `omega` rad/s."""
+    mass = storey_numbers(rig, prior_means(rig))[0].sum()
+    factors = {
+        "displacement": omega,
+        "velocity": 1,
+        "acceleration": 1 / omega,
+        "base-shear": 1 / (mass * omega),
+    }
+    return [sizes[rig.channels.index(channel)] * factors[channel.measures] for channel in rig.observed]
+
+
+def _motion_behind(rig: Rig, rate_hz: float, sizes: Array) -> tuple[float, float]:
+    omega = _angular_frequencies(rig, rate_hz)[0]
+    velocity = max(_as_velocities(rig, sizes, omega))
+    return velocity / omega, velocity
+
+
+def typical_process_noise(rig: Rig, rate_hz: float, start: Start) -> float:
+    """The intensity, m/s^1.5, at which one step disturbs the floors as much as the sensors' noise."""
+    omega = max(_angular_frequencies(rig, rate_hz)[1], 0.1 * rate_hz)
+    return min(_as_velocities(rig, start.noise, omega)) * math.sqrt(rate_hz)
+
+
+def first_state(model: Model, start: Start) -> tuple[Array, Array]:
+    """The mean and the standard deviation of the states at the first sample, each (states,)."""
+    rig, n = model.rig, model.floors
+    drift, velocity = _motion_behind(rig, model.rate_hz, start.noise if start.swing is None else start.swing)
+    mean, std = np.zeros(model.states), np.full(model.states, drift)
+    std[n : 2 * n] = velocity
+    if "table_velocity" in model.state_names:
+        std[model.chain.table_velocity_row] = velocity
+    if model.table is not None and model.table.measures == "displacement":
+        mean[0] = 0.0 if isinstance(model.table.offset, str) else start.first[rig.channels.index(model.table)]
+    else:
+        # A structure that stands away from zero has been carried there, by its table or as a free body.
+        positions = [
+            c for c in rig.observed if c.measures == "displacement" and not isinstance(c.offset, str)
+        ]
+        row = max(model.chain.table_displacement_row, 0)
+        std[row] = max([std[row]] + [abs(start.first[rig.channels.index(each)]) for each in positions])
+    return mean, std
