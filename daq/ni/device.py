@@ -52,7 +52,7 @@ class NIDevice:
         if self._output is not None and len(drive):
             with explained("write the drive"):
                 if self._started:
-                    self._output.keep_step(inputs.acquired_s())
+                    self._output.keep_step(inputs.acquired_s)
                 self._output.write(drive)
 
     def start(self) -> None:

@@ -52,6 +52,7 @@ class InputTask:
         delays_s = [filter_delay_s(channel, "ai", self.hardware_rate_hz) for channel in channels]
         self._decimator = Decimator(factor, [skew * self.hardware_rate_hz for skew in skews_s], self.ranges)
         self._reader = AnalogMultiChannelReader(task.in_stream)
+        self._reader.verify_array_shape = False  # a driver call per block, for a shape that is ours
 
         self.lookahead = self._decimator.lookahead
         self.settle_s = self.lookahead / self.rate_hz + 2 * max(delay or 0.0 for delay in delays_s)
@@ -149,8 +150,9 @@ class InputTask:
                 "coupling": "AC" if connection.ac_coupled else "DC",
                 "iepe_amps": connection.device.iepe_amps[0] if connection.iepe else 0.0,
                 "skew_corrected_s": skew_s,
-                "filter_delay_s": "not reported" if delay_s is None else delay_s,
             }
+            if delay_s is not None:
+                facts["filter_delay_s"] = delay_s
             self.details |= {f"{connection.name}.{key}": value for key, value in facts.items()}
 
     def _note_surprises(self, asked_hz: float, delays_s: list[float | None]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +22,7 @@ _SLACK_S = 0.5  # by which the output may run late before it counts as stalled
 _ATTEMPTS = 3
 _ON_DEMAND_HZ = 200.0
 _POLL_S = 0.01
+_KEEP_STEP_S = 0.2
 _TRIGGER_REFUSED = (*NO_ROUTE, *NOT_APPLICABLE, -200077)
 
 
@@ -73,16 +75,18 @@ class OutputTask:
                 self.close()
         self.rate_hz = float(self._task.timing.samp_clk_rate)
         self._writer = AnalogSingleChannelWriter(self._task.out_stream, auto_start=False)
+        self._writer.verify_array_shape = False  # a driver call per block, for a shape that is ours
         delay_s = filter_delay_s(channel, "ao", self.rate_hz)
         self._tail = math.ceil((0.05 + (delay_s or 0.0)) * self.rate_hz)  # flushes a delta-sigma filter
         self.details = {
             "output": self._terminal,
             "output_rate_hz": self.rate_hz,
-            "output_filter_delay_s": "not reported" if delay_s is None else delay_s,
             "output_zeroes_when_idle": self._zeroes_when_idle,
             "synchronised": bool(self.trigger),
             "start_trigger": self.trigger,
         }
+        if delay_s is not None:
+            self.details["output_filter_delay_s"] = delay_s
 
     def write(self, drive: Volts) -> None:
         """Queue samples that are at the record's rate."""
@@ -101,9 +105,10 @@ class OutputTask:
         self._started, self._generated_at = True, time.monotonic()
         self._task.start()
 
-    def keep_step(self, input_s: float) -> None:
+    def keep_step(self, acquired_s: Callable[[], float]) -> None:
         """Follow the input's clock, and notice an output that does not play: its queue would delay a stop."""
-        if self._task is None:
+        # Not at every block: after each driver call this thread waits its turn for the interpreter.
+        if self._task is None or time.monotonic() - self._generated_at < _KEEP_STEP_S:
             return
         queued = self._written - self._count_generated()
         if queued / self.rate_hz > self._lead_s + _SLACK_S:
@@ -112,7 +117,7 @@ class OutputTask:
                 "Its clock or start trigger may be missing; run the device's self-test in NI MAX."
             )
         if self._generated:
-            self._trim.observe(input_s, self._sample(self._generated)[1] / self._drive_hz)
+            self._trim.observe(acquired_s(), self._sample(self._generated)[1] / self._drive_hz)
 
     def finish(self, slew_s: float) -> None:
         """The normal stop: let a queued ramp down play to its end. Anything else is stopped as a fault."""

@@ -125,7 +125,7 @@ def test_the_rate_is_the_one_read_back(plug_in, device, asked, hardware, deliver
     assert (setup.details["input_rate_hz"], setup.rate_hz) == pytest.approx((hardware, delivered))
     assert any(f"the rate is {delivered:g} Hz" in note for note in setup.notes)
     assert setup.details["in0.filter_delay_s"] == pytest.approx(38.4 / hardware)
-    assert setup.details["output_filter_delay_s"] == "not reported"
+    assert "output_filter_delay_s" not in setup.details
 
 
 @pytest.mark.parametrize(
