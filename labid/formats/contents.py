@@ -62,6 +62,7 @@ class Table:
     lines: Column | None = None  # the line of the file that each row is on
     line_word: str = "line"
     notices: list[Notice] = field(default_factory=list)  # shown if the table is used
+    rate_notices: list[Notice] = field(default_factory=list)  # shown if its stated rate is used
 
     @property
     def label(self) -> str:

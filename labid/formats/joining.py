@@ -40,7 +40,10 @@ def join(signals: list[Signal], timings: dict[Table, Timing]) -> Record:
     if samples < 2:
         raise RecordError(f"{labels} do not overlap in time; give files of the same run")
     if any(timing.samples != samples for timing in timings.values()):
-        message = f"{labels}: the channels cover different times; only the {samples} samples that all share were kept"
+        message = (
+            f"{labels}: the channels cover different times; "
+            f"only the {samples} samples that all share were kept"
+        )
         notices.append(Notice("left-out", "samples", message))
 
     check_room(labels, samples, len(signals))
@@ -71,7 +74,8 @@ def _shifts(timings: dict[Table, Timing], notices: list[Notice]) -> dict[Table, 
         if drift > 0.5 or not math.isclose(timing.rate_hz, first.rate_hz, rel_tol=1e-3):
             raise RecordError(
                 f"{first_table.label} is sampled at {first.rate_hz:.9g} Hz and {table.label} at "
-                f"{timing.rate_hz:.9g} Hz; resample them to one rate, or choose channels that share one with --map"
+                f"{timing.rate_hz:.9g} Hz; resample them to one rate, "
+                "or choose channels that share one with --map"
             )
         shift = 0.0
         if timing.start_s is not None and first.start_s is not None and timing.on_clock == first.on_clock:
@@ -112,7 +116,8 @@ def _account(values: Array, signal: Signal, timing: Timing, skipped: int, start_
     count = f"{missing} of {len(values)} samples {'is' if missing == 1 else 'are'} missing"
     if signal.is_input:
         raise RecordError(
-            f"{table.place(row)}: there is a gap in the input {signal.name!r} at {when:.6g} s ({count}), and the "
+            f"{table.place(row)}: there is a gap in the input {signal.name!r} at {when:.6g} s "
+            f"({count}), and the "
             "model cannot be driven across it; fill the gap, or save the part before or after it as a file"
         )
     if missing == len(values):

@@ -93,7 +93,8 @@ def match_rig(sources: list[Source], rig: Rig, mapping: Mapping[str, str], files
         if len(found) > 1:
             raise NeedsChoice(
                 f"{files} has several columns for the channel {channel.name!r}: "
-                f"{listing(source.label for source in found)}; choose with --map {channel.name}={found[0].label}",
+                f"{listing(source.label for source in found)}; "
+                f"choose with --map {channel.name}={found[0].label}",
                 "--map",
             )
         if found:
@@ -155,7 +156,8 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
     if channel is None:
         if given and not known:
             raise NeedsChoice(
-                f"{place}: --unit gives the unknown unit {given!r}; use one such as mm, in/s, g, kN or 100mV/g",
+                f"{place}: --unit gives the unknown unit {given!r}; use one such as mm, in/s, g, "
+                "kN or 100mV/g",
                 "--unit",
             )
         return known or (unit, 1.0)

@@ -53,6 +53,11 @@ class RowCollector:
         """A collector for a text file."""
         return cls(Table(path, [], 0), layout, resources)
 
+    @property
+    def rows(self) -> int:
+        """How many rows have been added."""
+        return self._spool.rows
+
     def add_lines(self, lines: list[str], first_number: int, separator: str) -> None:
         """Add consecutive lines of text, each with its line end."""
         if not lines:
@@ -73,7 +78,8 @@ class RowCollector:
                 )
             if short and separator == " ":
                 raise RecordError(
-                    f"{self._place(number)}: a value is missing, and blanks do not show which; write nan for it"
+                    f"{self._place(number)}: a value is missing, and blanks do not show which; "
+                    "write nan for it"
                 )
         self.add_rows(enumerate(rows, first_number))
 
@@ -165,7 +171,8 @@ class RowCollector:
                 continue
             if self._words:
                 raise RecordError(
-                    f"{self._place(self._words[0])}: there is text among the samples, {self._words[1][:40]!r}; "
+                    f"{self._place(self._words[0])}: there is text among the samples, "
+                    f"{self._words[1][:40]!r}; "
                     "delete it, or save each table as a file of its own"
                 )
             if any(row[self._width :]):

@@ -105,10 +105,16 @@ def find_timing(table: Table, time: Column | None, rate_hz: float | None) -> Tim
     if rate_hz and not math.isclose(rate_hz, found, rel_tol=1e-3):
         notices.append(_overruled(table, found, rate_hz))
     elif not rate_hz and table.rate_hz and not math.isclose(table.rate_hz, found, rel_tol=5e-3):
-        message = f"{table.label} states {table.rate_hz:g} Hz, but its time column gives {found:g} Hz, which was used"
+        message = (
+            f"{table.label} states {table.rate_hz:g} Hz, but its time column gives {found:g} Hz, "
+            "which was used"
+        )
         notices.append(Notice("rate-assumed", "time", message + "; give --rate if that is wrong"))
     if spacing.coarse and not rate_hz:
-        message = f"{table.label}: the time stamps are too coarse to show lost samples; on average they give {found:g} Hz"
+        message = (
+            f"{table.label}: the time stamps are too coarse to show lost samples; "
+            f"on average they give {found:g} Hz"
+        )
         notices.append(Notice("rate-assumed", "time", message + ". Give --rate if you know it better"))
     start_s = float(stamps[0]) * seconds
     samples = table.rows if spacing.slots is None else int(spacing.slots[-1]) + 1
@@ -123,20 +129,26 @@ def _stated_timing(table: Table, rate_hz: float | None) -> Timing:
         hint = ""
         for column in table.columns:
             if column.numeric and "time" in fold(column.name) and (step := _even_step(column)):
-                hint = f", or the unit of {column.name!r}, which steps by {step:.6g}: --unit {column.name}=us, ms or s"
+                hint = (
+                    f", or the unit of {column.name!r}, which steps by {step:.6g}: "
+                    f"--unit {column.name}=us, ms or s"
+                )
         names = listing(column.name for column in table.columns if column.numeric)
         raise NeedsChoice(
             f"{table.label} states no sample rate and has no time column (it holds {table.rows} samples of "
             f"{names}); give the rate in Hz with --rate{hint}",
             "--rate",
         )
-    notices = []
+    notices = [] if rate_hz else [*table.rate_notices]
     if table.rate_hz and not math.isclose(table.rate_hz, rate, rel_tol=1e-3):
         notices.append(_overruled(table, table.rate_hz, rate))
     if table.lines is not None and not table.start_s:
         first, last = table.lines.first(1)[0], max(block[-1] for block in table.lines.blocks())
         if table.start_s is None and last - first + 1 > table.rows:
-            message = f"{table.label}: empty rows among the samples were passed over; write nan in those that are lost samples"
+            message = (
+                f"{table.label}: empty rows among the samples were passed over; "
+                "write nan in those that are lost samples"
+            )
             notices.append(Notice("left-out", "rows", message))
     return Timing(rate, table.start_s, table.rows, None, (table.start_s or 0) > _CLOCK_TIME, notices)
 

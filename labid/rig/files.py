@@ -1,55 +1,96 @@
-"""Read, change and write rig files, and explain their mistakes."""
+"""Read, change and save rig files."""
 
-import tomllib
+import os
 from collections.abc import Mapping
+from contextlib import suppress
+from difflib import get_close_matches
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic import ValidationError
 
-from labid.errors import RigError
+from labid.errors import RecordError, RigError
+from labid.output import new_file
+from labid.rig.decoding import decode_rig
+from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
 from labid.rig.schema import Rig
-from labid.rig.writing import write_whole
+from labid.rig.syntax import parse_toml, tidy
+from labid.rig.writing import rig_to_toml
 
 PRESETS = ("frame", "stiffened", "wires")
+MAX_RIG_BYTES = 2**20
+
+
+def _checked(tables: Mapping[str, Any], source: str, text: str = "") -> Rig:
+    try:
+        rig = Rig.model_validate(tables)
+    except ValidationError as error:
+        raise RigError(describe(find_mistakes(error, tables), source, text)) from None
+    if mistakes := switches_for_numbers(tables, rig):
+        raise RigError(describe(mistakes, source, text))
+    return rig
 
 
 def rig_from_dict(tables: Mapping[str, Any], source: str = "rig") -> Rig:
     """Check the tables of a rig file; `source` names it in errors."""
-    try:
-        return Rig.model_validate(tables)
-    except ValidationError as error:
-        raise RigError(f"{source}: {error}") from None
+    return _checked(tables, source)
 
 
 def parse_rig(text: str, source: str = "rig") -> Rig:
     """Read a rig from TOML text."""
-    try:
-        return rig_from_dict(tomllib.loads(text), source)
-    except tomllib.TOMLDecodeError as error:
-        raise RigError(f"{source}: {error}") from None
+    text = tidy(text)
+    tables = parse_toml(text, source)
+    if not tables:
+        raise RigError(f"{source} is empty; a rig file needs [[storeys]] and [[channels]]")
+    return _checked(tables, source, text)
 
 
 def load_rig(rig: Rig | str | PathLike[str]) -> Rig:
     """Return the rig in a file, or the preset of that name."""
     if isinstance(rig, Rig):
         return rig
-    if rig in PRESETS:
+    if str(rig) in PRESETS and not (isinstance(rig, PathLike) and Path(rig).is_file()):
         return parse_rig((files("labid.rig") / "presets" / f"{rig}.toml").read_text("utf-8"), f"preset {rig}")
-    return parse_rig(Path(rig).read_text("utf-8"), str(rig))
+    path = Path(rig)
+    loaded = parse_rig(decode_rig(_read(path), str(path)), str(path))
+    motion = loaded.excitation.file
+    if motion and os.path.isfile(beside := path.parent / motion):  # noqa: PTH113 (it never raises)
+        return change_rig(loaded, excitation={"file": str(beside.absolute())})
+    return loaded
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise RigError(f"{path} is a folder; give a rig file, or a preset: {', '.join(PRESETS)}")
+        if not path.exists():
+            nearby = get_close_matches(path.name, [each.name for each in path.parent.glob("*.toml")], n=1)
+            preset = closest(path.stem, PRESETS)
+            meant = str(path.with_name(nearby[0])) if nearby and (path.suffix or not preset) else preset
+            hint = f"did you mean {meant!r}? The" if meant else "check the name and the folder. The"
+            raise RigError(
+                f"{path}: there is no such rig file or preset; {hint} presets are {', '.join(PRESETS)}"
+            )
+        with path.open("rb") as file:
+            raw = file.read(MAX_RIG_BYTES + 1)
+    except OSError as error:
+        raise RigError(f"{path} cannot be read: {error.strerror}; check its name and permissions") from None
+    if (
+        len(raw) > MAX_RIG_BYTES
+        or raw.startswith((b"\x89HDF", b"PK\x03", b"{\\rtf"))
+        or path.suffix.lower() == ".csv"
+    ):
+        raise RigError(
+            f"{path} is not a rig file, which is plain text in TOML of at most 1 MB; give one of those"
+        )
+    return raw
 
 
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
     """The tables of a rig, with every setting that has a value."""
     return rig.model_dump(mode="json", exclude_none=True)
-
-
-def rig_to_toml(rig: Rig) -> str:
-    """The text of a rig file that reads back as the same rig."""
-    return tomli_w.dumps(rig_to_dict(rig))
 
 
 def change_rig(rig: Rig, **tables: Mapping[str, Any]) -> Rig:
@@ -60,10 +101,16 @@ def change_rig(rig: Rig, **tables: Mapping[str, Any]) -> Rig:
     merged = rig_to_dict(rig)
     for name, changes in tables.items():
         merged[name] = merged.get(name, {}) | {k: v for k, v in changes.items() if v is not None}
-    return rig_from_dict(merged, "settings")
+    return _checked(merged, "")
 
 
 def save_rig(rig: Rig, path: str | PathLike[str], overwrite: bool = False) -> None:
-    """Write a rig file, whole or not at all."""
-    with write_whole(Path(path), overwrite, RigError) as file:
-        file.write(rig_to_toml(rig).encode("utf-8"))
+    """Write a rig file, whole or not at all. A ground motion in its folder is named relative to it."""
+    with suppress(ValueError):
+        motion = Path(rig.excitation.file).relative_to(Path(path).absolute().parent)
+        rig = change_rig(rig, excitation={"file": motion.as_posix()})
+    try:
+        with new_file(path, overwrite=overwrite) as draft:
+            draft.write_text(rig_to_toml(rig), "utf-8")
+    except RecordError as error:
+        raise RigError(str(error)) from None

@@ -1,41 +1,65 @@
-"""Write a file so that it is either whole or absent, and nothing is replaced unasked."""
+"""Write a rig as TOML, laid out as a person would."""
 
-import os
-import uuid
+import json
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
-from labid.errors import LabidError
+from labid.rig.fields import Table
+from labid.rig.schema import Rig
 
-
-@contextmanager
-def write_whole(path: Path, overwrite: bool, error: type[LabidError]) -> Iterator[BinaryIO]:
-    """Yield a temporary file that becomes `path` if the block ends well; failures raise `error`."""
-    partial = path.parent / f".labid-{uuid.uuid4().hex[:12]}.partial"
-    try:
-        _check_free(path, overwrite, error)
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        _check_free(path, overwrite, error)  # a long export leaves time for another file to appear
-        partial.replace(path)
-    except OSError as cause:
-        raise error(
-            f"{path} cannot be written: {cause.strerror or cause}; "
-            "close it in other programs, or choose a folder that has room and may be written to"
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+_ALWAYS_WRITTEN = {"kind", "floor", "damping"}  # a reader looks for these, default or not
+_WIDTH = 100
 
 
-def _check_free(path: Path, overwrite: bool, error: type[LabidError]) -> None:
-    if path.is_dir():
-        raise error(f"{path} is a folder; give the name of a file")
-    if not path.parent.is_dir():
-        raise error(f"{path} cannot be written: there is no folder {path.parent}; create it first")
-    if path.exists() and not overwrite:
-        raise error(f"{path} already exists; choose another name, or allow replacing it with --overwrite")
+def rig_to_toml(rig: Rig, *, complete: bool = False) -> str:
+    """The text of a rig file that reads back as the same rig.
+
+    Settings at their defaults are left out, unless it is to be `complete`: a rig that is kept with data must
+    mean the same after a later release has changed a default.
+    """
+    blocks = []
+    for key, value in _entries(rig, complete):
+        if isinstance(value, tuple):
+            blocks += [_block(f"[[{key}]]", _entries(table, complete), complete) for table in value]
+        elif isinstance(value, Table | dict):
+            blocks.append(_block(f"[{key}]", _entries(value, complete), complete))
+        else:
+            blocks.insert(0, f"{key} = {_value(value, complete)}\n")
+    return "\n".join(blocks)
+
+
+def _entries(table: Table | dict[str, Any], complete: bool) -> Iterator[tuple[str, Any]]:
+    if isinstance(table, dict):
+        yield from table.items()
+        return
+    for key, field in type(table).model_fields.items():
+        value = getattr(table, key)
+        wanted = complete or value != field.default or key in _ALWAYS_WRITTEN
+        if wanted and value not in (None, (), {}) and (value != "" or field.default != ""):
+            yield key, value
+
+
+def _block(header: str, entries: Iterator[tuple[str, Any]], complete: bool) -> str:
+    return "".join([f"{header}\n", *(f"{_key(key)} = {_value(value, complete)}\n" for key, value in entries)])
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key, False)
+
+
+def _value(value: Any, complete: bool) -> str:
+    if isinstance(value, Table | dict):
+        return (
+            "{ "
+            + ", ".join(f"{_key(k)} = {_value(v, complete)}" for k, v in _entries(value, complete))
+            + " }"
+        )
+    if isinstance(value, tuple):
+        items = [_value(item, complete) for item in value]
+        line = f"[{', '.join(items)}]"
+        return line if len(line) < _WIDTH else "[\n" + "".join(f"    {item},\n" for item in items) + "]"
+    if isinstance(value, float):
+        return repr(value)
+    # JSON's strings, integers and booleans are TOML's, but for one control character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

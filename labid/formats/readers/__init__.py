@@ -43,13 +43,17 @@ FORMATS = (
 _TITLES = ", ".join(known.title for known in FORMATS[1:])
 
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel workbook or a protected one; save it as xlsx or CSV, with no password",
+    rb"\xd0\xcf\x11\xe0": (
+        "an old Excel workbook or a protected one; save it as xlsx or CSV, with no password"
+    ),
     rb"TDSh": "the index of a TDMS file; open the .tdms file beside it",
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
     rb"RIFF": "a sound or video file",
     rb"\x1f\x8b|7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ": "a compressed archive; unpack it first",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML document; if it was downloaded, fetch the file itself",
+    rb"(?i)\s*<(!doctype|html|\?xml)": (
+        "a web page or XML document; if it was downloaded, fetch the file itself"
+    ),
     rb'\s*(\{\s*"|\[\s*[\[{]\s*["\d-])': "a JSON document",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
     rb"(.*\n)?\[\[storeys\]\]": "a rig file; give it with --rig",

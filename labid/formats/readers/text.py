@@ -47,7 +47,8 @@ def line_blocks(file: TextIO, path: Path) -> Iterator[list[str]]:
             )
         if len(rest) == MAX_LINE:
             raise RecordError(
-                f"{path} has a line of over {MAX_LINE:,} characters; save a row per sample, a column per channel"
+                f"{path} has a line of over {MAX_LINE:,} characters; save a row per sample, "
+                "a column per channel"
             )
         *lines, last = (text + rest).rstrip("\x1a").split("\n")
         yield [line + "\n" for line in lines] + [last] * bool(last)
@@ -69,7 +70,10 @@ def read(path: Path, resources: ExitStack) -> Contents:
         number += len(lines)
     table = collector.finish()
     if file.encoding == "cp1252" and not all(name.isascii() for name in layout.names):
-        message = f"{path} is not UTF-8, so its names were read as Windows Western; if they look wrong, save it as UTF-8"
+        message = (
+            f"{path} is not UTF-8, so its names were read as Windows Western; if they look wrong, "
+            "save it as UTF-8"
+        )
         table.notices.append(Notice("encoding-assumed", "names", message))
     return Contents([table], {"simulated": True} if layout.simulated else {})
 

@@ -1,0 +1,98 @@
+"""Universal files, data sets 58 and 58b, through pyuff."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pyuff
+
+from labid.errors import RecordError
+from labid.formats.contents import Column, Contents, Spool, Table
+from labid.formats.headings import bare_unit, rate_from_step
+from labid.formats.limits import MAX_LOADED_BYTES, check_bytes, check_shape
+from labid.units import to_seconds
+
+_FUNCTION, _UNITS = 58, 164
+_FREQUENCY = 18  # a kind of abscissa
+_TIME_FUNCTIONS = (0, 1)  # general, and time response
+_FUNCTION_NAMES = {
+    4: "a frequency response function, a spectrum",
+    6: "a coherence spectrum",
+    7: "a correlation",
+    8: "a correlation",
+}
+_ORDINATE_UNITS = {8: "m", 11: "m/s", 12: "m/s^2", 9: "N", 13: "N"}
+
+
+def read(path: Path, resources: ExitStack) -> Contents:
+    """Read each time function as a channel."""
+    check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+    _check_ending(path)
+    file = pyuff.UFF(str(path))
+    kinds = list(file.get_set_types())
+    numbers = [number for number, kind in enumerate(kinds) if kind == _FUNCTION]
+    check_shape(path, 0, len(numbers))
+    headers = {number: file.read_sets(number, header_only=True) for number in numbers}
+    histories = [number for number, header in headers.items() if _is_history(header)]
+    if headers and not histories:
+        what = _FUNCTION_NAMES.get(headers[numbers[0]]["func_type"], "a spectrum")
+        raise RecordError(f"{path} holds {what}, not a time history; export the signals against time")
+    system = file.read_sets(kinds.index(_UNITS)) if _UNITS in kinds else {}
+    in_si = system.get("length") == system.get("force") == 1
+
+    tables: dict[tuple[object, ...], Table] = {}
+    names = _names([headers[number] for number in histories])
+    for number, name in zip(histories, names, strict=True):
+        check_shape(path, headers[number]["num_pts"], len(histories))
+        function = file.read_sets(number)
+        count, step = function["num_pts"], function["abscissa_inc"]
+        if len(function["data"]) < count:
+            raise RecordError(
+                f"{path} is truncated: {name!r} promises {count} samples and holds {len(function['data'])}; "
+                "copy it again"
+            )
+        unit = bare_unit(function["ordinate_axis_units_lab"]).replace(
+            "s\ufffd", "s²"
+        )  # pyuff reads only UTF-8
+        unit = unit or (_ORDINATE_UNITS.get(function["ordinate_spec_data_type"], "") if in_si else "")
+        seconds = to_seconds(function["abscissa_axis_units_lab"]) or 1.0
+        table = Table(path, [], count, start_s=function["abscissa_min"] * seconds)
+        if function["abscissa_spacing"] == 0:
+            table.columns.append(_column("time", "s", function["x"][:count] * seconds, resources))
+        elif step > 0:
+            table.rate_hz, table.rate_notices = rate_from_step(f"{step * seconds:.5e}", path)
+        key = (count, table.rate_hz, table.start_s, number if table.columns else None)
+        tables.setdefault(key, table).columns.append(_column(name, unit, function["data"][:count], resources))
+    return Contents(list(tables.values()))
+
+
+def _check_ending(path: Path) -> None:
+    """pyuff passes over a data set that is not closed."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 400, 0))
+        if not re.search(rb"    -1[\s\x1a]*\Z", file.read()):
+            raise RecordError(f"{path} is truncated: its last data set does not end with -1; copy it again")
+
+
+def _is_history(header: dict[str, Any]) -> bool:
+    is_real = header["ord_data_type"] in (2, 4)
+    return (
+        is_real and header["func_type"] in _TIME_FUNCTIONS and header["abscissa_spec_data_type"] != _FREQUENCY
+    )
+
+
+def _names(headers: list[dict[str, Any]]) -> list[str]:
+    """The first of the fields in which programs name a channel that tells them all apart."""
+    nodes = [f"node{header['rsp_node']}.{header['rsp_dir']}" for header in headers]
+    for key in ("id1", "rsp_ent_name", "ordinate_axis_lab"):
+        names = [header[key].partition(" : ")[0].strip() for header in headers]  # catman adds the unit
+        if len(set(names)) == len(names) and not {"", "NONE"} & {name.upper() for name in names}:
+            return names
+    return nodes
+
+
+def _column(name: str, unit: str, values: Any, resources: ExitStack) -> Column:
+    spool = Spool(resources)
+    spool.append(values[:, None])
+    return Column(name, unit, spool.column(0))

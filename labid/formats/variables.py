@@ -1,0 +1,134 @@
+"""Make tables of the named arrays in a MAT or NPZ file."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labid.errors import RecordError
+from labid.formats.contents import BLOCK, Column, Contents, Spool, Table, listing
+from labid.formats.headings import bare_unit, fold, significant, split_heading
+from labid.formats.limits import check_room
+from labid.results import Notice
+from labid.rig import parse_rig
+
+# In order of trust: "freq" and "rate" may be something else, so using them comes with a warning.
+_RATE = r"rate_hz|fs|f_s|fs_hz|sr|sampl(e|ing)_?(rate|freq|frequency)"
+_STEP = r"dt|ts|t_s|delta_?t|time_?step|sampl(e|ing)_?(time|period|interval)"
+_DOUBTFUL_RATE = r"freq|rate"
+
+
+class Variables:
+    """Collects a file's variables one at a time, so that only one need be in memory."""
+
+    def __init__(self, path: Path, resources: ExitStack) -> None:
+        self._path, self._resources = path, resources
+        self._scalars: dict[str, float] = {}
+        self._texts: dict[str, list[str]] = {}
+        self._columns: dict[str, tuple[int, list[Column]]] = {}
+        self._spectra: list[str] = []
+        self._unreadable: list[str] = []
+
+    def add_text(self, name: str, texts: Iterable[object]) -> None:
+        """Add a string or a list of strings."""
+        self._texts[name] = [str(text).strip() for text in texts]
+
+    def add_object(self, name: str, kind: str) -> None:
+        """Note something that only its own program can read."""
+        self._unreadable.append(f"{name} ({kind})")
+
+    def add_array(self, name: str, array: Any) -> None:
+        """Add a NumPy array or an HDF5 data set. Time runs along its longer side."""
+        sides = [side for side in array.shape if side != 1]
+        if array.dtype.kind == "c" or array.dtype.names == ("real", "imag"):
+            self._spectra.append(name)
+        elif array.dtype.kind in "US":
+            self.add_text(name, np.ravel(array).astype(str))
+        elif array.dtype.kind not in "iufb" or len(sides) > 2 or 0 in sides:
+            self.add_object(name, f"shape {array.shape}")
+        elif not sides:
+            self._scalars[name] = float(np.ravel(array[()])[0])
+        else:
+            rows, width = max(sides), math.prod(sides) // max(sides)
+            check_room(f"{self._path}, {name}", rows, width)
+            axis, spool = array.shape.index(rows), Spool(self._resources)
+            for at in range(0, rows, BLOCK):
+                block = array[(slice(None),) * axis + (slice(at, at + BLOCK),)]
+                spool.append(np.moveaxis(block, axis, 0).reshape(-1, width))
+            names = [name] if width == 1 else [f"{name}{index + 1}" for index in range(width)]
+            self._columns[name] = rows, [Column(each, "", spool.column(i)) for i, each in enumerate(names)]
+
+    def contents(self) -> Contents:
+        """A table for each length of array."""
+        self._name_columns()
+        tables: dict[int, Table] = {}
+        for rows, columns in self._columns.values():
+            tables.setdefault(rows, Table(self._path, [], rows)).columns.extend(columns)
+        if self._spectra and not tables:
+            raise RecordError(
+                f"{self._path} holds a spectrum, not a time history: {listing(self._spectra)} is complex; "
+                "save the signals against time"
+            )
+        if self._unreadable and not tables:
+            raise RecordError(
+                f"{self._path} holds no numeric array, only objects that other programs cannot read: "
+                f"{listing(self._unreadable)}; open it where it was made, and save the time and the signals "
+                "as plain arrays"
+            )
+        for table in tables.values():
+            self._find_rate(table)
+        fields: dict[str, Any] = {"simulated": bool(self._scalars.get("simulated"))}
+        if "labid_version" in self._texts and "rig" in self._texts:
+            fields["rig"] = parse_rig("\n".join(self._texts["rig"]), f"the rig inside {self._path}")
+            fields["rest_samples"] = int(self._scalars.get("rest_samples", 0))
+        return Contents(list(tables.values()), fields)
+
+    def _text(self, pattern: str) -> list[str]:
+        return next((text for name, text in self._texts.items() if re.fullmatch(pattern, _last(name))), [])
+
+    def _name_columns(self) -> None:
+        names, units = (
+            self._text(r"(channel_?|column_?)?(names|labels)|channels|columns"),
+            self._text(r"(channel_?)?units?"),
+        )
+        listed = [c for name in self._text("channel_variables") for c in self._columns.get(name, (0, []))[1]]
+        groups = [listed, *(columns for _, columns in self._columns.values() if len(columns) > 1)]
+        for columns in groups:
+            if len(names) == len(columns):
+                for column, heading in zip(columns, names, strict=True):
+                    column.name, column.unit = (heading, "") if columns is listed else split_heading(heading)
+            if len(units) in (1, len(columns)):
+                for index, column in enumerate(columns):
+                    column.unit = bare_unit(units[index % len(units)])
+        for name, (_, columns) in self._columns.items():
+            own = self._texts.get(f"{name}_unit") or self._texts.get(f"{name}_units") or []
+            if len(own) == 1:
+                for column in columns:
+                    column.unit = bare_unit(own[0])
+            elif len(columns) == 1 and columns[0].name == name:
+                columns[0].name, unit = split_heading(name)
+                columns[0].unit = columns[0].unit or unit
+
+    def _find_rate(self, table: Table) -> None:
+        for pattern in (_RATE, _STEP, _DOUBTFUL_RATE):
+            found = {
+                n: v for n, v in self._scalars.items() if re.fullmatch(pattern, _last(n)) and 0 < v < math.inf
+            }
+            if len(set(found.values())) == 1:
+                name, value = found.popitem()
+                table.rate_hz = significant(1 / value, 15) if pattern == _STEP else value
+                if pattern == _DOUBTFUL_RATE:
+                    message = (
+                        f"{self._path}: {name} = {value:g} was taken as the sample rate in Hz; "
+                        "give --rate if it is not"
+                    )
+                    table.rate_notices = [Notice("rate-assumed", "time", message)]
+                return
+
+
+def _last(name: str) -> str:
+    return fold(name.rpartition(".")[2])
