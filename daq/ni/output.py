@@ -195,7 +195,7 @@ class OutputTask:
                     raise
             finally:
                 latest = np.stack([volts[:taken], positions[:taken]])
-                self._recent = np.concatenate([self._recent, latest], axis=1)[:, -2 * self._buffer :]
+                self._recent = np.concatenate([self._recent, latest], axis=1)[:, -self._buffer - 1 :]
                 self._written += taken
             volts, positions = volts[taken:], positions[taken:]
 

@@ -85,9 +85,10 @@ def test_a_neutral_other_than_zero_is_kept(plug_in, device, profile):
     assert_stopped_smoothly(bench, 1.5)
 
 
-@pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ])
-def test_an_underflow_repeats_nothing_and_is_made_safe(plug_in, device, profile):
+@pytest.mark.parametrize(("profile", "count_survives_stop"), [(X_SERIES, True), (COMPACT_DAQ, False)])
+def test_an_underflow_repeats_nothing_and_is_made_safe(plug_in, device, profile, count_survives_stop):
     bench = plug_in(profile)
+    bench.count_survives_stop = count_survives_stop
     loop = Loop(device, request_for(profile), DRIVE)
     loop.run(1)
     bench.sleep(2)
@@ -106,6 +107,15 @@ def test_an_underflow_of_the_device_s_own_memory_stops_short_of_the_queue(plug_i
     bench.task("ao").error = -200621
     with pytest.raises(DeviceError, match="underflow"):
         loop.run(0.1)
+    assert device.make_safe(0.5)
+    assert_stopped_smoothly(bench)
+
+
+def test_without_a_count_the_clock_tells_how_far_the_drive_got(plug_in, device):
+    bench = plug_in(X_SERIES)
+    Loop(device, request_for(X_SERIES), DRIVE).run(1)
+    bench.sleep(0.1)
+    bench.fail("GetWriteAttribute", OSError(), OSError())
     assert device.make_safe(0.5)
     assert_stopped_smoothly(bench)
 

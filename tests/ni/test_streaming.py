@@ -122,6 +122,26 @@ def test_one_time_out_is_retried(plug_in, device):
     assert np.abs(values[:, 0] - sine(2)(loop.times(values))).max() < 0.01
 
 
+def test_a_write_that_is_taken_in_parts_plays_each_sample_once(plug_in, device):
+    bench = plug_in(X_SERIES)
+    loop = Loop(device, request_for(X_SERIES), sine(1))
+    output = bench.task("ao")
+    loop.write(round((output.buffer / output.rate + 0.5) * loop.setup.rate_hz))
+    assert bench.calls.count(("WriteAnalogF64", "ao")) > 2
+    bench.sleep(3)
+    assert np.abs(bench.output.volts[1:] - sine(1)(np.arange(output.done) / output.rate)).max() < 1e-4
+
+
+def test_a_read_that_is_cut_short_is_never_patched_up(plug_in, device):
+    bench = plug_in(X_SERIES)
+    loop = Loop(device, request_for(X_SERIES, output=None))
+    loop.run(0.5)
+    bench.task("ai").clock_stopped_at = bench.now + 0.02
+    bench.after(1.0, lambda: setattr(bench.task("ai"), "clock_stopped_at", np.inf))
+    with pytest.raises(DeviceError, match="timed out"):
+        loop.run(0.1)
+
+
 def test_a_clock_that_stops_ends_in_an_error_within_seconds(plug_in, device):
     bench = plug_in(X_SERIES)
     loop = Loop(device, request_for(X_SERIES, output=None))
