@@ -1,1 +1,68 @@
-"""Identify the stiffness and damping of a structure on a shake table."""
+"""Identify the stiffness and damping of a structure on a shake table.
+
+The names here are the public API. Each is imported on first use, so `import labid` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from labid._version import __version__
+
+if TYPE_CHECKING:
+    from labid.analysis.identify import identify
+    from labid.analysis.replay import replay
+    from labid.errors import Cancelled, LabidError
+    from labid.experiment import Experiment, simulate
+    from labid.filters import Filter, create_filter
+    from labid.formats import export, open_record
+    from labid.record import Record
+    from labid.report import write_report
+    from labid.results import Estimates, Identification, Replay
+    from labid.rig import Rig, change_rig, load_rig, save_rig
+
+_MODULES = {
+    "analysis.identify": ("identify",),
+    "analysis.replay": ("replay",),
+    "errors": ("Cancelled", "LabidError"),
+    "experiment": ("Experiment", "simulate"),
+    "filters": ("Filter", "create_filter"),
+    "formats": ("export", "open_record"),
+    "record": ("Record",),
+    "report": ("write_report",),
+    "results": ("Estimates", "Identification", "Replay"),
+    "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
+}
+
+__all__ = [
+    "Cancelled",
+    "Estimates",
+    "Experiment",
+    "Filter",
+    "Identification",
+    "LabidError",
+    "Record",
+    "Replay",
+    "Rig",
+    "__version__",
+    "change_rig",
+    "create_filter",
+    "export",
+    "identify",
+    "load_rig",
+    "open_record",
+    "replay",
+    "save_rig",
+    "simulate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"labid.{module}"), name)
+    raise AttributeError(f"module 'labid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -83,23 +83,26 @@ class Estimates:
 
     def rows(self, index: slice) -> "Estimates":
         """A copy of some of the rows."""
-        return _combine([self], lambda arrays: arrays[0][index].copy())
+        return join_rows([self], index)
 
     @staticmethod
     def join(parts: Sequence["Estimates"]) -> "Estimates":
         """Consecutive histories as one."""
-        changes = tuple(change for part in parts for change in part.changes)
-        return replace(_combine(parts, np.concatenate), changes=changes)
+        return replace(join_rows(parts), changes=tuple(change for part in parts for change in part.changes))
 
 
-def _combine(parts: Sequence[Any], merge: Any) -> Any:
-    merged = {}
+_Rows = TypeVar("_Rows", Estimates, Response)
+
+
+def join_rows(parts: Sequence[_Rows], index: slice = slice(None)) -> _Rows:
+    """A copy of the rows `index` of each part, one after the other."""
+    merged: dict[str, Any] = {}
     for entry in fields(parts[0]):
         values = [getattr(part, entry.name) for part in parts]
         if isinstance(values[0], np.ndarray):
-            merged[entry.name] = merge(values)
+            merged[entry.name] = np.concatenate([each[index] for each in values])
         elif isinstance(values[0], Response):
-            merged[entry.name] = _combine(values, merge)
+            merged[entry.name] = join_rows(values, index)
     return replace(parts[0], **merged)
 
 

@@ -32,9 +32,9 @@ def create_filter(
     return start_filter(Setup.of(rig, rate_hz, assess_start(rig, rate_hz, rest), start_s))
 
 
-def compile_filter(rig: Rig) -> None:
+def compile_filter(rig: Rig, rate_hz: float | None = None) -> None:
     """Compile or load the kernels of the rig's filter, so that its first block does not wait for them."""
-    trial = create_filter(rig, rig.daq.rate)
+    trial = create_filter(rig, rate_hz or rig.daq.rate)
     trial.update(np.zeros((2, len(rig.channels))))
     trial.finish()
 

@@ -37,7 +37,9 @@ class Filter(ABC):
         self.setup, self.model, self.settings = setup, setup.model, settings
         self.particles = 1 if self.default_particles == 1 else settings.particles or self.default_particles
         self._refuse_excess()
-        adapts = self.adapts_by_default if settings.adapt is None else settings.adapt
+        adapts = (
+            self.adapts_by_default and not settings.published if settings.adapt is None else settings.adapt
+        )
         self.problem = setup.problem(adapts, self.diffusion)
         self.work = self.model.workspace()
         self.stride = 1  # `_run` gets multiples of this many samples, except at the end

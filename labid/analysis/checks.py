@@ -1,0 +1,114 @@
+"""Warnings about an identification: parameters that the data do not settle, and a model that does not fit."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from labid.results import Notice, Parameter, Replay
+from labid.rig import Rig
+from labid.types import Array
+
+_BARELY_NARROWED = 0.3  # of the prior's standard deviation
+_IMPRECISE = 0.05  # standard deviation over value, which makes the interval about +-10 %
+_TRADE_OFF = 0.95  # correlation
+_LAGS = 50
+_COLOURED = 0.03  # sum of squared autocorrelations, beyond chance
+_FAR_ABOVE_NOISE = 5.0
+
+
+def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
+    use = next(use for use in rig.uses() if use.value == name)
+    if use.key == "offset":
+        return "Start the record with a second of rest"
+    drive = "a random signal, a multisine or a sweep"
+    if frequencies_hz[0] > 0:
+        drive += f" from about {0.4 * frequencies_hz[0]:.2g} to {1.2 * frequencies_hz[-1]:.3g} Hz"
+    harder = ", hard enough to work the element" if "element" in use.place else ""
+    return f"Drive with {drive}, so that it covers the resonances{harder}, or record for longer"
+
+
+def parameter_warnings(
+    rig: Rig, parameters: Mapping[str, Parameter], correlation: Array, frequencies_hz: Array, widened: Array
+) -> Iterator[Notice]:
+    """`weakly-determined` and `at-range-limit`. `widened` is each one's factor for a model that misfits."""
+    names = list(parameters)
+    for index, (name, each) in enumerate(parameters.items()):
+        unknown, std = rig.unknowns[name], each.std / widened[index]
+        narrowed, relative = std / unknown.prior_std, std / max(abs(each.value), 1e-300)
+        others = np.abs(correlation[index]) * (np.arange(len(names)) != index)
+        causes = []
+        if narrowed > _BARELY_NARROWED:
+            causes.append(f"the data narrow it only to {min(narrowed, 1):.0%} of its prior spread")
+        elif relative > _IMPRECISE and narrowed > _IMPRECISE:
+            causes.append(f"the data fix it only to within {1.96 * relative:.0%}")
+        if others.max() > _TRADE_OFF and (causes or min(relative, narrowed) > _IMPRECISE / 2):
+            partner = others.argmax()
+            causes.append(
+                f"it trades off against {names[partner]} (correlation {correlation[index, partner]:.2f}), "
+                "so give one of the two if you know it"
+            )
+        if causes:
+            message = f"{name} is weakly determined: {', and '.join(causes)}. {_better_drive(rig, name, frequencies_hz)}."
+            yield Notice("weakly-determined", name, message)
+        for end, limit in zip(("lower", "upper"), unknown.range, strict=True):
+            if abs(each.value - limit) <= max(0.25 * std, 1e-4 * unknown.prior_std):
+                remedy = (
+                    "It may be absent, or the model may lack something"
+                    if limit == 0
+                    else "Widen the range, and check the masses, units and sensitivities"
+                )
+                message = f"{name} ended at the {end} limit of its range, {limit:g} {each.unit}, so its interval is one-sided at best. {remedy}."
+                yield Notice("at-range-limit", name, message)
+
+
+def autocorrelation(residuals: Array, lags: int = _LAGS) -> Array:
+    """(lags, channels) autocorrelations from lag 1 of (samples, channels) residuals; NaN is missing."""
+    present = np.nan_to_num(residuals)
+    power = np.maximum((present**2).sum(axis=0), 1e-300)
+    return np.array([(present[lag:] * present[:-lag]).sum(axis=0) for lag in range(1, lags + 1)]) / power
+
+
+def colour(residuals: Array) -> tuple[int, float] | None:
+    """The column of the least white residuals and the factor that its memory puts on a spread; None if white."""
+    correlations = autocorrelation(residuals)
+    chance = (_LAGS + 6 * math.sqrt(2 * _LAGS)) / np.maximum(np.isfinite(residuals).sum(axis=0), 1)
+    excess = (correlations**2).sum(axis=0) - chance
+    worst = int(excess.argmax())
+    if excess[worst] <= _COLOURED:
+        return None
+    return worst, math.sqrt(1 + 2 * np.abs(correlations[:, worst]).sum())
+
+
+def replay_excess(rig: Rig, replay: Replay, expected_errors: Array) -> tuple[str, float] | None:
+    """The channel whose replay error is furthest above what the noise explains, and how far; None if near."""
+    observed = {
+        c.name: e for c, e in zip(rig.observed, expected_errors, strict=True) if c.name in replay.errors
+    }
+    ratios = {name: replay.errors[name].rmse / expected for name, expected in observed.items()}
+    # A hidden channel has no fitted noise: allow it its declared noise and the others' relative error.
+    relative = max(replay.errors[name].nrmse / max(ratio, 1e-300) for name, ratio in ratios.items())
+    for channel in rig.channels:
+        error = replay.errors.get(channel.name)
+        if error and error.hidden and channel.noise and 0 < error.nrmse < math.inf:
+            allowed = math.hypot(channel.noise * channel.si_factor, relative * error.rmse / error.nrmse)
+            ratios[channel.name] = error.rmse / allowed
+    worst = max(ratios, key=ratios.__getitem__)
+    return (worst, ratios[worst]) if ratios[worst] > _FAR_ABOVE_NOISE else None
+
+
+def misfit_warning(
+    rig: Rig, coloured: str | None, excess: tuple[str, float] | None, widening: float
+) -> Notice:
+    """`model-misfit`, for a channel with `coloured` innovations, a replay in `excess`, or both."""
+    causes = [f"the prediction errors of {coloured} are not white"] if coloured else []
+    if excess:
+        causes.append(f"the replay error of {excess[0]} is {excess[1]:.0f} times what the noise explains")
+    tracking = "" if rig.filter.track else ", and use --track if the structure changed during the record"
+    return Notice(
+        "model-misfit",
+        coloured or (excess[0] if excess else ""),
+        f"The model does not fit the record: {', and '.join(causes)}. The intervals have been widened, by up to "
+        f"{widening:.1f} times, and still describe the best values of this model, not the structure's. Check the "
+        f"masses and sensitivities, add the element that is missing (a wire, friction, hysteresis){tracking}.",
+    )

@@ -1,0 +1,59 @@
+"""Find a sensor that is wired or mounted the wrong way round."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from labid.analysis.excerpt import Excerpt
+from labid.analysis.modal import frequency_response, modes
+from labid.analysis.spectra import spectra
+from labid.results import Notice, Replay
+
+_OPPOSED = -0.7  # cosine of the phase between measurement and model
+
+
+def _agreement_below_resonance(excerpt: Excerpt) -> dict[str, float]:
+    """Below its first resonance a structure follows its input, whatever its parameters are."""
+    rig = excerpt.rig
+    inputs = [column for column, channel in enumerate(rig.channels) if channel.is_input]
+    if len(inputs) != 1:
+        return {}
+    masses = {storey.mass for storey in rig.storeys}
+    softest = {name: unknown.range[name in masses] for name, unknown in rig.unknowns.items()}
+    found = spectra(excerpt.record.values, excerpt.record.rate_hz, inputs[0])
+    drive, frequencies = found.power[:, inputs[0]], found.frequencies_hz
+    slow = (frequencies < 0.8 * modes(rig, softest).frequencies_hz[0]) & (
+        drive > 0.01 * np.nanmax(drive, initial=0)
+    )
+    slow[:2] = False  # offsets and drift
+    agreement = {}
+    for name, model in frequency_response(rig, softest, frequencies).items():
+        column = excerpt.record.names.index(name)
+        usable = slow & (found.coherence[:, column] > 0.8)
+        if usable.sum() >= 2:
+            agreement[name] = float(np.cos(np.angle(found.frf[usable, column] / model[usable])).mean())
+    return agreement
+
+
+def _agreement_in_replay(replay: Replay, name: str) -> float:
+    column = replay.names.index(name)
+    pair = np.array([replay.measured[:, column], replay.response.channels[:, column]])
+    pair = pair[:, np.isfinite(pair[0])]
+    return float(np.corrcoef(pair)[0, 1]) if pair.size and np.ptp(pair, axis=1).all() else 0.0
+
+
+def reversed_sensors(excerpt: Excerpt, replay: Replay) -> Iterator[Notice]:
+    """`sensor-fault` for each channel that moves against the model; for the input, if they all do."""
+    agreement = {name: _agreement_in_replay(replay, name) for name in replay.errors}
+    agreement |= _agreement_below_resonance(excerpt)
+    opposed = [name for name, value in agreement.items() if value < _OPPOSED]
+    inputs = [channel.name for channel in excerpt.rig.channels if channel.is_input]
+    if len(opposed) == len(agreement) > 1 and len(inputs) == 1:
+        opposed = inputs
+    for name in opposed:
+        yield Notice(
+            "sensor-fault",
+            name,
+            f"{name} seems reversed: it moves against the other channels. Turn the sensor round or change the "
+            "sign of its sensitivity, and identify again; until then the parameters are not to be trusted.",
+        )

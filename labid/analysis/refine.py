@@ -1,0 +1,120 @@
+"""Refine the filter's estimate by maximum likelihood, or by the least replay error."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from labid.analysis.excerpt import Excerpt
+from labid.analysis.optimiser import Optimum, Variable, minimise
+from labid.analysis.passes import expected_replay_errors, prediction_errors
+from labid.analysis.replay import fit_simulation
+from labid.filters.setup import Setup
+from labid.model.start import typical_process_noise
+from labid.results import Z_95, Estimates, Refinement
+from labid.types import Array, Progress
+
+OBJECTIVES = ("prediction", "simulation")
+
+_LOG_VARIANCE_STD = 6.0  # so wide that the rig's noise levels are only starting points
+_KEPT_RESIDUALS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """The fit, before any check of the model."""
+
+    values: Array  # (unknowns,)
+    covariance: Array  # (unknowns, unknowns) if the model is right
+    likelihood_std: Array  # (unknowns,) of the likeliest values, whatever the objective
+    segment_std: Array  # (unknowns,) from the scatter along the record, which holds for a wrong model too
+    expected_errors: Array  # (observed,) of a replay, from the fitted noise alone
+    summary: Refinement
+
+
+def _unknown_variables(setup: Setup) -> list[Variable]:
+    return [
+        Variable(
+            setup.mean[setup.model.unknown_rows[name]], each.std or each.prior_std, each.mean, *each.range
+        )
+        for name, each in setup.model.rig.unknowns.items()
+    ]
+
+
+def _noise_variables(setup: Setup, history: Estimates, has_rest: bool) -> list[Variable]:
+    """Log variances of the process, the sensors and the inputs, starting from what the filter met."""
+    late = slice(len(history) // 5, None)
+    typical = typical_process_noise(setup.rig, setup.model.rate_hz, setup.start)
+    process = max(np.mean(history.process_noise[late] ** 2), (0.1 * typical) ** 2)
+    sensors = np.maximum(
+        np.nan_to_num(history.innovations[late] ** 2).mean(axis=0) / 2, setup.sensor_std**2 / 4
+    )
+    inputs = setup.input_std[: len(setup.model.input_columns)] ** 2
+    # An input's noise is hard to tell from process noise, but a rest measures it.
+    stds = [_LOG_VARIANCE_STD] * (1 + len(sensors)) + [0.5 if has_rest else _LOG_VARIANCE_STD] * len(inputs)
+    return [Variable(x, std, x) for x, std in zip(np.log([process, *sensors, *inputs]), stds, strict=True)]
+
+
+def _standardised_residuals(setup: Setup, values: Array, optimum: Optimum) -> Array:
+    passed = prediction_errors(setup, values[:_KEPT_RESIDUALS], optimum.values[:, None])
+    residuals = np.concatenate([(errors / np.sqrt(variances))[:, :, 0] for _, errors, variances in passed])
+    return np.where(np.isnan(values[:_KEPT_RESIDUALS, setup.model.observed_columns]), np.nan, residuals)
+
+
+def refine(
+    excerpt: Excerpt, first: Mapping[str, float], history: Estimates, objective: str, progress: Progress
+) -> Refined:
+    """Fit the unknowns from their `first` values, together with the noise levels and undeclared offsets."""
+    began, rig, values = time.perf_counter(), excerpt.rig, excerpt.record.values
+    used = [column for column, channel in enumerate(rig.channels) if channel.identify]
+    setup, own = excerpt.fitting_setup(first, used), slice(len(rig.unknowns))
+    unknowns = _unknown_variables(setup)
+    likeliest = minimise(
+        partial(prediction_errors, setup, values),
+        unknowns + _noise_variables(setup, history, excerpt.has_rest),
+        partial(progress, "refining"),
+    )
+    best, estimate, covariance = likeliest, likeliest.values[own], likeliest.covariance[own, own]
+    stds = np.sqrt([np.diag(likeliest.covariance)[own], np.diag(likeliest.segment_covariance)[own]])
+    if objective == "simulation":
+        best, estimate, covariance = _refine_replay(excerpt, setup, unknowns, likeliest, progress)
+    process, *noise = np.exp(likeliest.values[len(unknowns) :] / 2).tolist()
+    summary = Refinement(
+        objective=objective,
+        converged=bool(best.converged),
+        iterations=best.iterations,
+        seconds=time.perf_counter() - began,
+        process_noise=process,
+        noise={channel.name: level for channel, level in zip(rig.observed, noise, strict=False)},
+        widening=1.0,
+        residuals=_standardised_residuals(setup, values, likeliest),
+    )
+    expected = expected_replay_errors(setup, values, likeliest.values)
+    return Refined(estimate, covariance, stds[0], stds[1], expected, summary)
+
+
+def _refine_replay(
+    excerpt: Excerpt, setup: Setup, unknowns: list[Variable], likeliest: Optimum, progress: Progress
+) -> tuple[Optimum, Array, Array]:
+    """The least replay error, from the likeliest values and from the filter's: it has many local minima."""
+    count = len(excerpt.rig.unknowns)
+    from_likeliest = [
+        each._replace(start=value) for each, value in zip(unknowns, likeliest.values, strict=False)
+    ]
+    report = partial(progress, "minimising the replay error")
+    best = min(
+        (fit_simulation(excerpt, setup, each, report) for each in (from_likeliest, unknowns)),
+        key=lambda fit: fit.cost,
+    )
+    own = slice(setup.model.states, setup.model.states + count)
+    # Replay errors are far from white, so their formal covariance is too small. The likeliest values are the
+    # most precise that a right model allows, and an honest interval must reach theirs.
+    distance = np.abs(best.values[own] - likeliest.values[:count]) / Z_95
+    std = np.maximum(
+        np.sqrt(np.maximum(np.diag(best.covariance), np.diag(best.segment_covariance))[own]),
+        np.sqrt(np.diag(likeliest.covariance)[:count]) + distance,
+    )
+    factor = std / np.sqrt(np.diag(best.covariance)[own])
+    return best, best.values[own], best.covariance[own, own] * np.outer(factor, factor)
