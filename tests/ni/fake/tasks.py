@@ -203,13 +203,16 @@ class Task:
             self.bench.output.add(np.full(len(volts), self.bench.now), volts)
             return
         self.buffer = self.buffer or len(volts)
-        if (excess := len(self.waiting) + len(volts) - self.buffer) > 0:
-            self.bench.sleep(min((excess + 1) / self.true_rate, timeout) if self.started_at else timeout)
-        taken = volts[: self.buffer - len(self.waiting)]
-        self.waiting, self.written = np.append(self.waiting, taken), self.written + len(taken)
-        written.value = len(taken)
-        if len(taken) < len(volts):
-            raise Status(-200292, "Some or all of the samples could not be written to the buffer yet.")
+        deadline = self.bench.now + timeout
+        while True:
+            taken, volts = np.split(volts, [self.buffer - len(self.waiting)])
+            self.waiting, self.written = np.append(self.waiting, taken), self.written + len(taken)
+            written.value += len(taken)
+            if not len(volts):
+                break
+            if self.bench.now >= deadline:
+                raise Status(-200292, "Some or all of the samples could not be written to the buffer yet.")
+            self.bench.sleep(0.01)
         if auto_start and not self.running:
             self.start()
 
