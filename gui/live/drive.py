@@ -1,0 +1,65 @@
+"""The amplitude and frequency, which can change while the table moves."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QDoubleSpinBox
+
+from gui.setup.forms import grid
+from gui.text import sentence
+from gui.widgets import Card, label
+from labid.rig import Rig
+
+
+class _Number(QDoubleSpinBox):
+    """Reports a value only once it is complete, so that typing 15 never asks for 1 on the way."""
+
+    def __init__(self, unit: str, step: float, highest: float) -> None:
+        super().__init__(suffix=f" {unit}", decimals=3, singleStep=step, maximum=highest)
+        self.setKeyboardTracking(False)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.in_force = 0.0
+
+    def show_value(self, value: float) -> None:
+        self.in_force = value
+        self.blockSignals(True)
+        self.setValue(value)
+        self.blockSignals(False)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # a stray scroll must not move the table
+
+
+class DriveCard(Card):
+    """Calls `adjust(key, value)`, which says whether the change was accepted."""
+
+    def __init__(self, adjust: Callable[[str, float], bool]) -> None:
+        self._adjust = adjust
+        self.amplitude, self.frequency = _Number("V", 0.05, 100), _Number("Hz", 0.1, 50_000)
+        self._kind, self._frequency_title = label("", "muted"), label("Frequency")
+        form = grid()
+        for line, parts in enumerate(
+            [(label("Amplitude"), self.amplitude), (self._frequency_title, self.frequency)]
+        ):
+            for place, part in enumerate(parts):
+                form.addWidget(part, line, place)
+        form.setColumnStretch(1, 1)
+        super().__init__("Drive", form, tools=[self._kind])
+        self.amplitude.valueChanged.connect(lambda: self._changed("amplitude", self.amplitude))
+        self.frequency.valueChanged.connect(lambda: self._changed("frequency", self.frequency))
+
+    def set_rig(self, rig: Rig) -> None:
+        """Show the drive that a run of this rig starts with."""
+        drive = rig.excitation
+        band = "" if drive.kind in ("sine", "ground-motion") else f", {drive.band[0]:g}–{drive.band[1]:g} Hz"
+        kind = sentence(drive.kind.replace("-", " "))
+        self._kind.setText("Acquire only" if rig.daq.acquire_only else kind + band)
+        self.amplitude.show_value(drive.amplitude)
+        self.frequency.show_value(drive.frequency)
+        self.amplitude.setEnabled(not rig.daq.acquire_only)
+        for part in (self._frequency_title, self.frequency):
+            part.setVisible(drive.kind == "sine" and not rig.daq.acquire_only)
+
+    def _changed(self, key: str, box: _Number) -> None:
+        box.show_value(box.value() if self._adjust(key, box.value()) else box.in_force)

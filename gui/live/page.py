@@ -1,0 +1,246 @@
+"""The Live page. One timer draws it: the traces at every tick, and the slower plots in turn."""
+
+import time
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QWidget
+
+from gui.dialogs import EXPECTED_ERRORS
+from gui.jobs import Latest
+from gui.live.drive import DriveCard
+from gui.live.history import Recent, Whole
+from gui.live.levels import Levels
+from gui.live.run import Run
+from gui.plots.envelope import thinned
+from gui.plots.parameters import ParameterChart
+from gui.plots.sketch import Sketch
+from gui.plots.spectra import SpectrumCard, measure_spectrum
+from gui.plots.storey import StoreyCard
+from gui.plots.traces import TraceCard, modelled, rig_lanes
+from gui.setup.document import RigDocument
+from gui.text import change_text, sentence
+from gui.widgets import GAP, Banner, Card, Choice, column, holding, label, row, scrolling, split
+from labid.results import Identification
+from labid.rig import Rig
+
+if TYPE_CHECKING:
+    from labid.experiment import RunStatus
+
+_FRAME_MS = 30
+_SPANS_S = {"2 s": 2, "5 s": 5, "10 s": 10, "30 s": 30}
+_KEPT_S = 32  # for the longest span and the spectra
+_MOST_KEPT = 4_000_000  # numbers in one buffer
+_DELAY_S = 0.25  # behind the newest sample, so that the traces glide although samples come in blocks
+_LOOP_S = 2.0  # of force against drift
+
+
+class LivePage(QWidget):
+    """Shows the run under way, or the last one."""
+
+    def __init__(self, document: RigDocument, run: Run) -> None:
+        super().__init__()
+        self._document, self._run = document, run
+        self.banner, self.span = Banner(closable=True), Choice(_SPANS_S)
+        self.span.setMinimumContentsLength(3)
+        self.span.setCurrentText("5 s")
+        self.traces = TraceCard("Motion", "Time before now (s)", "estimate", self.span, live=True)
+        self.parameters = ParameterChart(live=True)
+        self.spectra, self.storey = SpectrumCard(live=True), StoreyCard()
+        self.sketch, self.levels, self.drive = Sketch(), Levels(), DriveCard(self._adjust)
+        self._lay_out()
+        self._spectrum_job = Latest(self)
+        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+        self._show_rig(document.rig)
+        self.span.currentIndexChanged.connect(self._draw_traces)
+        self.traces.rebuilt.connect(self._draw_traces)
+        document.changed.connect(self._follow_document)
+        run.began.connect(self._begin)
+        run.polled.connect(self._take_status)
+        run.ended.connect(self._end)
+
+    def _lay_out(self) -> None:
+        tools = (label("± std, and the 95 % band", "muted"), self.parameters.export_button())
+        parameters = Card("Parameters", scrolling(self.parameters), tools=tools)
+        down, across = Qt.Orientation.Vertical, Qt.Orientation.Horizontal
+        left = split("live-left", down, (self.traces, 62), (self.spectra, 38))
+        right = split("live-right", down, (parameters, 62), (self.storey, 38))
+        self._meters = scrolling(holding(column(self.levels, None)))
+        cards = column(Card("Frame", self.sketch), Card("Levels", self._meters), self.drive)
+        cards.setStretch(0, 1)
+        side = holding(cards)
+        side.setFixedWidth(236)
+        body = row(split("live", across, (left, 58), (right, 42)), side)
+        layout = column(self.banner, body, margin=GAP)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def showEvent(self, event: object) -> None:
+        self._follow_document()
+
+    def _follow_document(self) -> None:
+        rig = self._document.rig
+        if self._run.is_active or not self.isVisible():
+            return
+        if (rig.storeys, rig.channels, rig.unknowns) != (
+            self._rig.storeys,
+            self._rig.channels,
+            self._rig.unknowns,
+        ):
+            self._show_rig(rig)
+        self.drive.set_rig(rig)
+
+    def _show_rig(self, rig: Rig) -> None:
+        self._rig = rig
+        self._spectrum_job.cancel()
+        self._status: RunStatus | None = None
+        channels, storeys = len(rig.channels), len(rig.storeys)
+        kept = min(int(_KEPT_S * rig.daq.rate), _MOST_KEPT // (channels + 2 * storeys))
+        self._samples, self._model = Recent(kept, channels), Recent(kept, channels + storeys)
+        self._storeys = Recent(kept, 2 * storeys)
+        self._history = Whole(1000, 2 * len(rig.unknowns))
+        self._now_s, self._ticks, self._ticked, self._full_sway = 0.0, 0, time.monotonic(), 0.0
+        self._said = ""
+        self.banner.hide()
+        names = tuple(channel.name for channel in rig.channels)
+        self.traces.set_lanes(rig_lanes(rig))
+        self.traces.chart.set_hint("Press Start to shake the frame, record it and identify it.")
+        self.parameters.set_rig(rig)
+        self.spectra.reset(names)
+        self.storey.set_rig(rig)
+        self.sketch.set_rig(rig)
+        self.levels.set_names(names)
+        self._meters.setFixedHeight(min(self.levels.height(), 170) + 2)
+        self.drive.set_rig(rig)
+        self._draw_traces()
+
+    def _begin(self, rig: Rig) -> None:
+        self._show_rig(rig)
+        self.parameters.show_span(0, min(rig.excitation.duration, 30))
+        self.traces.chart.set_hint("Preparing. The first time, compiling the filter can take half a minute.")
+        self._timer.start()
+
+    def _take_status(self, status: "RunStatus") -> None:
+        self._status = status
+        self._collect()
+        self.levels.show_levels(status.levels, status.clipped)
+        trouble = [f"The filter has stopped, and the recording goes on: {status.filter_error}"] * bool(
+            status.filter_error
+        )
+        said = "\n".join([*trouble, *map(change_text, status.changes[-3:]), *map(sentence, status.notes)])
+        if said != self._said:
+            self._said = said
+            self.banner.say(said, "problem" if trouble else "caution")
+
+    def _collect(self) -> None:
+        if self._run.experiment is None or self._status is None or not self._status.rate_hz:
+            return
+        blocks, estimates = self._run.experiment.drain()
+        for first, block in blocks:
+            self._samples.extend((first + np.arange(len(block))) / self._status.rate_hz, block)
+        for part in estimates:
+            self._model.extend(part.time, modelled(self._rig, part.response))
+            self._storeys.extend(part.time, np.hstack([part.response.drift, part.response.shear]))
+            self._history.extend(part.time, np.hstack([part.parameters, part.parameter_std]))
+
+    def _tick(self) -> None:
+        before, self._ticked = self._ticked, time.monotonic()
+        if not len(self._samples):
+            return
+        newest = self._samples.last_s
+        self._now_s += self._ticked - before
+        self._now_s = min(self._now_s + 0.1 * (newest - _DELAY_S - self._now_s), newest)
+        self.traces.chart.set_hint("")
+        self._draw_traces()
+        self._draw_sketch()
+        self._ticks += 1
+        if self._ticks % 5 == 0:
+            self._draw_storey()
+        elif self._ticks % 10 == 2:
+            self._draw_parameters()
+        elif self._ticks % 30 == 7 and not self._spectrum_job.is_busy:
+            self._request_spectrum()
+
+    def _draw_traces(self) -> None:
+        span = _SPANS_S[self.span.currentText()]
+        self.traces.show_span(-span, 0)
+        if len(self._samples):
+            series = (each.between(self._now_s - span, self._now_s) for each in (self._samples, self._model))
+            buckets = min(self.traces.chart.width() // 2 + 50, 600)
+            self.traces.draw(*(thinned(times - self._now_s, values, buckets) for times, values in series))
+
+    def _storeys_until_now(self) -> list[np.ndarray]:
+        until = min(self._now_s, self._storeys.last_s)
+        return np.hsplit(self._storeys.between(until - _LOOP_S, until)[1], 2)
+
+    def _draw_sketch(self) -> None:
+        drift, _ = self._storeys_until_now()
+        if len(drift):
+            # The floor keeps noise at rest from being magnified into a sway.
+            self._full_sway = max(0.998 * self._full_sway, float(np.abs(drift[-1].cumsum()).max()), 2e-4)
+            self.sketch.sway(drift[-1], self._full_sway)
+
+    def _draw_storey(self) -> None:
+        self.storey.show_response(*self._storeys_until_now())
+
+    def _draw_parameters(self) -> None:
+        if self._status is None or not len(self._history.time):
+            return
+        end_s = min(30 * 2 ** np.ceil(np.log2(max(self._now_s / 30, 1))), self._rig.excitation.duration)
+        self.parameters.show_span(0, float(end_s))
+        self.parameters.show_history(self._history.time, *np.hsplit(self._history.values, 2))
+        self.parameters.show_values(self._status.parameters)
+        self.parameters.show_posteriors(self._status.posteriors)
+        self.parameters.show_changes(self._status.changes)
+
+    def _request_spectrum(self) -> None:
+        rig, status = self._rig, self._status
+        if status is None or self._samples.last_s < rig.daq.rest + 2:
+            return
+        values = self._samples.between(self._samples.last_s - _KEPT_S, np.inf)[1].copy()
+        names, units = zip(*((channel.name, channel.si_unit) for channel in rig.channels), strict=True)
+        found = {name: parameter.value for name, parameter in status.parameters.items()}
+        known = found if found.keys() == rig.unknowns.keys() else None
+        work = partial(measure_spectrum, values, status.rate_hz, names, units, rig, known)
+        self._spectrum_job.start(lambda _: work(), self.spectra.show_spectrum, self._no_spectrum)
+
+    def _no_spectrum(self, error: BaseException) -> None:
+        self.spectra.plot.set_caption(f"No spectrum: {error}")
+
+    def _end(self) -> None:
+        self._timer.stop()
+        self.drive.set_rig(self._document.rig)
+        self.sketch.set_rig(self._rig)
+        if not len(self._samples):
+            self._show_rig(self._rig)
+            return
+        self._now_s = self._samples.last_s
+        self.traces.chart.set_hint("")
+        self._draw_traces()
+        self._draw_storey()
+        self._draw_parameters()
+        self._request_spectrum()
+
+    def show_refined(self, identification: Identification) -> None:
+        """Put the final values of the last run over the filter's history."""
+        if identification.parameters.keys() == self.parameters.rows.keys() and len(self._history.time):
+            self.parameters.show_values(
+                identification.parameters, refined=identification.refinement is not None
+            )
+            self.parameters.show_history(self._history.time, *np.hsplit(self._history.values, 2))
+
+    def _adjust(self, key: str, value: float) -> bool:
+        if not self._run.is_active:
+            self._document.change("excitation", key, value)
+            return True
+        if self._run.experiment is None:
+            return False
+        try:
+            self._run.experiment.adjust(**{key: value})
+        except EXPECTED_ERRORS as error:
+            self.banner.say(f"The {key} stays as it was: {error}", "caution")
+            return False
+        return True

@@ -1,0 +1,84 @@
+"""The menu bar."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMenu, QMessageBox
+
+from gui import dialogs, preferences
+from gui.bars import PAGES
+from gui.text import menu_text, sentence
+from gui.theme import THEMES, apply_theme
+from labid._version import __version__
+from labid.rig import PRESETS
+
+if TYPE_CHECKING:
+    from gui.window import MainWindow
+
+_STEPS = """1. Set-up: describe the frame, mark the numbers to identify, and choose the device and the drive.
+
+2. Start: labid measures the noise at rest, shakes the frame, records it, and identifies it as it runs. \
+Stop or Esc ramps the table down.
+
+3. Analyse: the refined result, other filters, the replay, the report and exports. Records from other \
+programs open here too.
+
+Rest the pointer on a setting to read what it means."""
+
+
+def build_menus(window: "MainWindow") -> list[QAction]:
+    """Fill the menu bar, and return the commands that must wait while a run is under way."""
+    bar, keys = window.menuBar(), QKeySequence.StandardKey
+    files = bar.addMenu("&File")
+    files.addAction("&Open…", keys.Open, window.ask_open)
+    recent = files.addMenu("Open &recent")
+    recent.setObjectName("recent")
+    recent.aboutToShow.connect(partial(_list_recent, window, recent))
+    presets = files.addMenu("&Presets")
+    for name in PRESETS:
+        presets.addAction(sentence(name), partial(window.files.open, name))
+    files.addSeparator()
+    files.addAction("&Save the rig", keys.Save, lambda: window.files.save())
+    files.addAction("Save the rig &as…", QKeySequence("Ctrl+Shift+S"), lambda: window.files.save_as())
+    files.addSeparator()
+    files.addAction("&Folder for new records…", window.ask_folder)
+    waiting = files.actions()
+    files.addSeparator()
+    files.addAction("&Quit", QKeySequence("Ctrl+Q"), window.close)
+
+    run = bar.addMenu("&Run")
+    waiting.append(run.addAction("&Start", QKeySequence("F5"), window.start))
+    run.addAction("S&top\tEsc", window.stop)
+
+    view = bar.addMenu("&View")
+    for number, page in enumerate(PAGES, 1):
+        waiting.append(view.addAction(page, QKeySequence(f"Ctrl+{number}"), partial(window.show_page, page)))
+    view.addSeparator()
+    themes = QActionGroup(view)
+    for theme in THEMES:
+        action = view.addAction(f"{sentence(theme)} theme", partial(_choose_theme, theme))
+        action.setCheckable(True)
+        action.setChecked(theme == preferences.recall("theme", "system"))
+        themes.addAction(action)
+
+    about = f"labid {__version__}\n\nIdentifies the stiffness and damping of a structure on a shake table."
+    guide, icon = bar.addMenu("&Help"), QMessageBox.Icon.NoIcon
+    guide.addAction(
+        "&First steps", QKeySequence("F1"), lambda: dialogs.tell(window, "First steps", _STEPS, icon=icon)
+    )
+    guide.addAction("&About labid", lambda: dialogs.tell(window, "About labid", about, icon=icon))
+    return waiting
+
+
+def _list_recent(window: "MainWindow", menu: QMenu) -> None:
+    menu.clear()
+    for path in preferences.recent_files():
+        menu.addAction(menu_text(str(path)), partial(window.open, [path]))
+    if menu.isEmpty():
+        menu.addAction("Nothing yet").setEnabled(False)
+
+
+def _choose_theme(theme: str) -> None:
+    preferences.store("theme", theme)
+    apply_theme(theme)

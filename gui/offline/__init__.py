@@ -1,0 +1,1 @@
+"""The Analyse page: records, identification, comparison and replay."""

@@ -1,0 +1,123 @@
+"""The choices for identifying a record, and the job's progress."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QProgressBar
+
+from gui.offline.source import Opened, Window
+from gui.setup.document import RigDocument, Values
+from gui.setup.filtering import FilterForm
+from gui.setup.forms import grid
+from gui.text import sentence, tooltip
+from gui.widgets import Card, Choice, ElidedLabel, button, clear, column, holding, label, row, scrolling
+from labid.errors import RigError
+from labid.rig import Rig, rig_from_dict, rig_to_dict
+
+_OBJECTIVES = {"on prediction error": "prediction", "on replay error": "simulation", "no": None}
+_RIGS = ("the record's own", "the one in Set-up")
+_BRIEF = ("name", "particles", "track")
+_TITLE_WIDTH = 64
+
+
+class Controls(Card):
+    """Reads as a rig, a time window and an objective."""
+
+    identify_asked = Signal()
+    cancel_asked = Signal()
+    window_typed = Signal(float, float)
+
+    def __init__(self, document: RigDocument) -> None:
+        self._document = document
+        self._opened: Opened | None = None
+        self._filter: Values = {}
+        self.start, self.stop = QDoubleSpinBox(), QDoubleSpinBox()
+        for box in (self.start, self.stop):
+            box.setDecimals(3)
+            box.setKeyboardTracking(False)
+            box.setMinimumWidth(60)
+            box.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+        self.model, self.objective = Choice(_RIGS), Choice(_OBJECTIVES)
+        self.model.setToolTip(tooltip("To try another model on this record, edit it in Set-up"))
+        self.more = QCheckBox("All settings")
+        form = grid()
+        window = holding(row(self.start, label("to", "muted"), self.stop, label("s")))
+        for line, (title, part) in enumerate(
+            {"Window": window, "Rig": self.model, "Refine": self.objective}.items()
+        ):
+            form.addWidget(label(title), line, 0)
+            form.addWidget(part, line, 1)
+        form.setColumnStretch(1, 1)
+        form.setColumnMinimumWidth(0, _TITLE_WIDTH)
+        self._filter_place = column()
+        settings = column(form, row(label("Filter", "heading"), None, self.more), self._filter_place, None)
+        self.identify = button("Identify", lambda: self.identify_asked.emit(), "primary")
+        self.cancel = button("Cancel", lambda: self.cancel_asked.emit())
+        self.progress, self.stage = QProgressBar(textVisible=False), ElidedLabel("muted")
+        self._working = holding(row(column(self.stage, self.progress), self.cancel))
+        self._working.hide()
+        super().__init__("Identify", scrolling(holding(settings)), self.identify, self._working)
+        self.start.valueChanged.connect(self._typed)
+        self.stop.valueChanged.connect(self._typed)
+        self.more.toggled.connect(self._fold)
+        self._build_filter(document.rig)
+
+    def set_record(self, opened: Opened) -> None:
+        """Start from the record's own settings, with all of it chosen."""
+        self._opened, record = opened, opened.record
+        for box in (self.start, self.stop):
+            box.setRange(record.start_s, record.start_s + record.duration_s)
+        self.show_window(record.start_s, record.start_s + record.duration_s)
+        self.model.setCurrentIndex(int(opened.source.imported or record.rig is None))
+        self.model.setEnabled(record.rig is not None)
+        self._build_filter(record.rig or self._document.rig)
+
+    def _build_filter(self, rig: Rig) -> None:
+        clear(self._filter_place)
+        self._filter = rig_to_dict(rig).get("filter", {})
+        self.filter = FilterForm(self._filter, explain=False)
+        self.filter.fields.setColumnMinimumWidth(0, _TITLE_WIDTH)
+        self._filter_place.addWidget(self.filter)
+        self._fold()
+
+    def _fold(self) -> None:
+        self.filter.show_only(*(() if self.more.isChecked() else _BRIEF))
+
+    def show_window(self, start_s: float, stop_s: float) -> None:
+        """Show the time window, without a signal."""
+        for box, value in ((self.start, start_s), (self.stop, stop_s)):
+            box.blockSignals(True)
+            box.setValue(value)
+            box.blockSignals(False)
+
+    def _typed(self) -> None:
+        self.window_typed.emit(self.start.value(), self.stop.value())
+
+    def chosen_window(self) -> Window:
+        """The time window; an end that was not moved is None, so that rounding costs no sample."""
+        start, stop = self.start.value(), self.stop.value()
+        return None if start == self.start.minimum() else start, None if stop == self.stop.maximum() else stop
+
+    def chosen_objective(self) -> str | None:
+        """What the refinement minimises, or None for no refinement."""
+        return _OBJECTIVES[self.objective.currentText()]
+
+    def chosen_rig(self) -> Rig:
+        """The rig with the filter settings chosen here. Raises `RigError` for a mistake in either."""
+        if self._opened is None:
+            raise RigError("No record is open; open one first.")
+        own = self._opened.record.rig if self.model.currentIndex() == 0 else None
+        return rig_from_dict(
+            rig_to_dict(own or self._document.checked()) | {"filter": self._filter}, "Settings"
+        )
+
+    def show_progress(self, stage: str, fraction: float) -> None:
+        """Show a job at work, in place of the Identify button."""
+        self.identify.hide()
+        self._working.show()
+        self.stage.setText(f"{sentence(stage)}…")
+        self.progress.setRange(0, 100 if fraction > 0 else 0)
+        self.progress.setValue(round(100 * fraction))
+
+    def show_idle(self) -> None:
+        """Offer to identify again."""
+        self._working.hide()
+        self.identify.show()

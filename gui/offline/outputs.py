@@ -1,0 +1,84 @@
+"""The Report and Export buttons."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QMenu, QWidget
+
+from gui import dialogs
+from gui.jobs import Job
+from gui.offline.source import Exportable, Opened, write_export, write_report
+from gui.widgets import Banner, button, row
+from labid.results import Identification, Replay
+from labid.rig import Rig
+
+_TABLES = {"csv": "Comma-separated text", "mat": "MATLAB file"}
+
+
+class Outputs(QWidget):
+    """Writes what the page shows, and says so in the page's banner."""
+
+    def __init__(self, banner: Banner) -> None:
+        super().__init__()
+        self._banner = banner
+        self._opened: Opened | None = None
+        self._analysis: Identification | None = None
+        self._subjects: dict[str, tuple[Exportable, Rig | None]] = {}
+        menu = QMenu(self)
+        self.exports = {
+            name: menu.addAction(f"{name.capitalize()}…", partial(self._ask_export, name))
+            for name in ("record", "results", "estimates", "replay")
+        }
+        self.report = button(
+            "Report…", self._ask_report, tip="One HTML file with the set-up, results and checks"
+        )
+        self.setLayout(row(self.report, button("Export", menu)))
+
+    def offer(
+        self, opened: Opened, analysis: Identification | None, replay: tuple[Replay, Rig] | None
+    ) -> None:
+        """Say what there is to write."""
+        self._opened, self._analysis = opened, analysis
+        self._subjects = {"record": (opened.record, None)}
+        if analysis is not None:
+            self._subjects |= {
+                "results": (analysis, None),
+                "estimates": (analysis.filter.history, analysis.rig),
+            }
+        if replay is not None:
+            self._subjects["replay"] = replay
+        for name, action in self.exports.items():
+            action.setEnabled(name in self._subjects)
+        self.report.setEnabled(analysis is not None)
+
+    def _ask_report(self) -> None:
+        if self._opened is not None and self._analysis is not None:
+            self._ask("report", {"html": "Web page"}, partial(write_report, self._opened, self._analysis))
+
+    def _ask_export(self, name: str) -> None:
+        if self._opened is not None:
+            self._ask(name, _TABLES, partial(write_export, self._opened, *self._subjects[name]))
+
+    def _ask(self, name: str, kinds: dict[str, str], write: Callable[[Path], None]) -> None:
+        def start(path: Path) -> None:
+            self._banner.say(f"Writing {path}…")
+            Job(self, lambda _: write(path), lambda _: self._written(path), self._failed, writes=True)
+
+        assert self._opened is not None
+        suggestion = f"{self._opened.source.paths[0].stem.replace('.', '_')}_{name}"
+        dialogs.choose_target(self, f"Save the {name}", suggestion, kinds, start)
+
+    def _written(self, path: Path) -> None:
+        is_report = path.suffix.lower() == ".html"
+        address = QUrl.fromLocalFile(str(path if is_report else path.parent))
+        show = button(
+            "Open it" if is_report else "Show the folder", lambda: QDesktopServices.openUrl(address)
+        )
+        self._banner.say(f"Saved {path}", "info", show)
+
+    def _failed(self, error: BaseException) -> None:
+        self._banner.hide()
+        dialogs.show_error(self, "Nothing was saved", error)

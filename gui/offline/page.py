@@ -1,0 +1,290 @@
+"""The Analyse page: one open record, and its analyses."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget, QWidget
+
+from gui import dialogs, preferences
+from gui.jobs import Latest
+from gui.offline.compare import CompareView
+from gui.offline.controls import Controls
+from gui.offline.importing import ImportDialog
+from gui.offline.outputs import Outputs
+from gui.offline.record import RecordView
+from gui.offline.replay import ReplayView
+from gui.offline.results import ResultView, filter_title, method_text
+from gui.offline.source import Opened, Source, identify_and_save, open_source, replay_window
+from gui.plots.spectra import SpectrumCard, measure_spectrum
+from gui.setup.document import RigDocument
+from gui.setup.files import commit_typing
+from gui.text import sentence, tooltip
+from gui.theme import SERIES
+from gui.widgets import GAP, Banner, Card, ElidedLabel, button, column, holding, label, row
+from labid.errors import RigError
+from labid.results import Identification, Replay
+from labid.rig import Rig
+from labid.types import Progress
+
+_FORMATS = "labid records, CSV and other text, xlsx, TDMS, LVM, UFF, MAT, NPZ or PEER AT2"
+
+
+def _look_into(paths: tuple[Path, ...], progress: Progress) -> object:
+    """Our own record, opened; or else a preview of the files."""
+    from labid.formats import preview_file
+    from labid.storage import is_labid_record
+
+    if len(paths) == 1 and is_labid_record(paths[0]):
+        return open_source(Source(paths), None, progress)
+    return preview_file(paths)
+
+
+class AnalysePage(QWidget):
+    """Controls on the left, and a tab for each view."""
+
+    record_shown = Signal()
+    identified = Signal(object)
+    failed = Signal()
+    edit_asked = Signal(object)  # the record's rig
+
+    def __init__(self, document: RigDocument, ask_open: Callable[[], object]) -> None:
+        super().__init__()
+        self._document = document
+        self.opened: Opened | None = None
+        self.analyses: list[Identification] = []
+        self._opening, self.working, self._spectrum_job = Latest(self), Latest(self), Latest(self)
+        self.banner, self.controls, self.list = Banner(closable=True), Controls(document), QListWidget()
+        self.outputs = Outputs(self.banner)
+        self.again = button(
+            "Replay the window",
+            self.replay_again,
+            tip="Replay the chosen time window with these values, as a check on other data",
+        )
+        self.record, self.result, self.compare = RecordView(), ResultView(), CompareView()
+        self.replay, self.spectra = ReplayView(self.again), SpectrumCard(live=False)
+        self._lay_out(ask_open)
+        self.working.progressed.connect(self.controls.show_progress)
+        self.controls.identify_asked.connect(self.identify)
+        self.controls.cancel_asked.connect(self.cancel)
+        self.controls.window_typed.connect(self.record.show_window)
+        self.record.window_dragged.connect(self.controls.show_window)
+        self.list.currentRowChanged.connect(self._show_analysis)
+        self.list.itemChanged.connect(self._show_tab)
+        self.tabs.currentChanged.connect(self._show_tab)
+
+    def _lay_out(self, ask_open: Callable[[], object]) -> None:
+        self.tabs = QTabWidget()
+        views = {"Record": self.record, "Result": self.result, "Compare": self.compare, "Replay": self.replay}
+        for title, view in (views | {"Spectra": self.spectra}).items():
+            self.tabs.addTab(view, title)
+        self.title, self.facts = ElidedLabel("heading"), ElidedLabel("muted")
+        self.edit = button("Edit its rig", self._edit_rig, tip="Copy the record's rig into Set-up")
+        names = column(self.title, self.facts)
+        names.setSpacing(0)
+        self.tag = label("", "tag")
+        bar = row(self.tag, names, button("Open…", ask_open), self.edit, self.outputs)
+        bar.setStretch(1, 1)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        side = column(self.controls, Card("Analyses", self.list, tools=[label("tick to compare", "muted")]))
+        side.setStretch(0, 60)
+        side.setStretch(1, 40)
+        panel = holding(side)
+        panel.setFixedWidth(290)
+        words = (label("Open a record, or drop one here", "title"), label(_FORMATS, "muted"))
+        lines = [row(None, part, None) for part in (*words, button("Open…", ask_open, "primary"))]
+        self._faces = QStackedWidget()
+        self._faces.addWidget(Card("", None, *lines, None))
+        self._faces.addWidget(holding(column(bar, row(panel, self.tabs))))
+        layout = column(self.banner, self._faces, margin=GAP)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    @property
+    def analysis(self) -> Identification | None:
+        """The analysis on show."""
+        return self.analyses[self.list.currentRow()] if self.list.currentRow() >= 0 else None
+
+    def open(self, paths: Sequence[Path], *, then_identify: bool = False) -> None:
+        """Open a record, or several files that hold one."""
+        files = tuple(path.absolute() for path in paths)
+
+        def looked(found: Any) -> None:
+            self.banner.hide()
+            if isinstance(found, Opened):
+                self.show_record(found)
+                if then_identify:
+                    self.identify()
+            else:
+                dialog = ImportDialog(self, files, found, self._document.rig)
+                dialog.opened.connect(self.show_record)
+                dialog.open()
+
+        self.banner.say(f"Opening {files[0].name}…")
+        self._opening.start(
+            partial(_look_into, files), looked, partial(self._failed, "The record was not opened")
+        )
+
+    def stop_opening(self) -> None:
+        """Give up a record that is being opened, so that no dialog of it comes up during a run."""
+        if self._opening.is_busy:
+            self._opening.cancel()
+            self.banner.hide()
+
+    def show_record(self, opened: Opened) -> None:
+        """Show a record with its saved analyses."""
+        self.cancel()
+        self.opened, record = opened, opened.record
+        self.analyses = []
+        self.list.clear()
+        self._spectrum_of: object = None
+        self._faces.setCurrentIndex(1)
+        self.title.setText(", ".join(path.name for path in opened.source.paths))
+        self.title.setToolTip(tooltip("\n".join(map(str, opened.source.paths))))
+        facts = [f"{record.duration_s:.6g} s at {record.rate_hz:.6g} Hz", f"{len(record.names)} channels"]
+        ending = record.status + (
+            f": {record.reason}" if record.reason and record.status != "complete" else ""
+        )
+        self.facts.setText(" · ".join([*facts, *([] if opened.source.imported else [ending])]))
+        self.tag.setText(
+            "Simulated data"
+            if record.simulated
+            else "Imported data"
+            if opened.source.imported
+            else "Measured data"
+        )
+        self.edit.setEnabled(record.rig is not None and not opened.source.imported)
+        self.controls.set_record(opened)
+        self.record.show_record(opened)
+        self.spectra.reset(record.names)
+        self.banner.say("\n".join(sentence(notice.message) for notice in opened.notices[:4]), "caution")
+        self.tabs.setCurrentWidget(self.record)
+        self._add(opened.analyses)
+        if len(opened.source.paths) == 1:
+            preferences.add_recent(opened.source.paths[0])
+        self.record_shown.emit()
+
+    def _add(self, analyses: Sequence[Identification]) -> None:
+        for index, analysis in enumerate(analyses):
+            self.analyses.append(analysis)
+            item = QListWidgetItem(
+                f"{len(self.analyses)}  {filter_title(analysis)}" + ", refined" * bool(analysis.refinement)
+            )
+            item.setToolTip(tooltip(method_text(analysis)))
+            is_recent = len(analyses) - index <= len(SERIES)
+            item.setCheckState(Qt.CheckState.Checked if is_recent else Qt.CheckState.Unchecked)
+            self.list.addItem(item)
+        for view in (self.result, self.compare, self.replay):
+            self.tabs.setTabEnabled(self.tabs.indexOf(view), bool(self.analyses))
+        if not analyses:
+            self._show_analysis()
+            return
+        self.list.setCurrentRow(len(self.analyses) - 1)
+        if self.tabs.currentWidget() is self.record:
+            self.tabs.setCurrentWidget(self.result)
+
+    def _show_analysis(self) -> None:
+        if self.opened is None:
+            return
+        if (analysis := self.analysis if self.analyses else None) is None:
+            self.outputs.offer(self.opened, None, None)
+            return
+        record = self.opened.record
+        is_constant = record.rig is not None and not record.rig.simulation.changes
+        self.result.show_analysis(analysis, record.details.get("actual", {}) if is_constant else {})
+        self._show_replay(analysis.rig, analysis.replay)
+        self._show_tab()
+
+    def _show_replay(self, rig: Rig, replay: Replay) -> None:
+        assert self.opened is not None
+        self.replay.show_replay(replay, rig)
+        self.outputs.offer(self.opened, self.analysis, (replay, rig))
+
+    def _show_tab(self) -> None:
+        if self.tabs.currentWidget() is self.compare:
+            ticked = [
+                self.list.item(n).checkState() == Qt.CheckState.Checked for n in range(self.list.count())
+            ]
+            self.compare.show_analyses({n + 1: each for n, each in enumerate(self.analyses) if ticked[n]})
+        elif self.tabs.currentWidget() is self.spectra:
+            self._request_spectrum()
+
+    def _request_spectrum(self) -> None:
+        opened, analysis, window = self.opened, self.analysis, self.controls.chosen_window()
+        if opened is None or self._spectrum_of == (analysis, window):
+            return
+        self._spectrum_of = (analysis, window)
+
+        def work(progress: Progress) -> object:
+            record = (opened.record_for(analysis.rig) if analysis else opened.record).window(*window)
+            values = analysis.values if analysis else None
+            return measure_spectrum(
+                record.values, record.rate_hz, record.names, record.units, record.rig, values
+            )
+
+        self._spectrum_job.start(
+            work, self.spectra.show_spectrum, partial(self._failed, "There is no spectrum")
+        )
+
+    def identify(self) -> None:
+        """Identify the chosen window, in the background."""
+        commit_typing()
+        try:
+            rig = self.controls.chosen_rig()
+        except RigError as error:
+            self._failed("Nothing was identified", error)
+            return
+        assert self.opened is not None
+        window, objective = self.controls.chosen_window(), self.controls.chosen_objective()
+        self._work(
+            partial(identify_and_save, self.opened, rig, window, objective), self._identified, "identified"
+        )
+
+    def _identified(self, outcome: tuple[Identification, str]) -> None:
+        analysis, trouble = outcome
+        self._add([analysis])
+        if trouble:
+            self.banner.say(f"This analysis is not saved. {trouble}", "caution")
+        self.identified.emit(analysis)
+
+    def replay_again(self) -> None:
+        """Replay the chosen window with the values of the analysis on show."""
+        commit_typing()
+        if self.opened is not None and (analysis := self.analysis) is not None:
+            work = partial(
+                replay_window, self.opened, analysis.rig, analysis.values, self.controls.chosen_window()
+            )
+
+            def replayed(replay: Replay) -> None:
+                if self.analysis is analysis:
+                    self._show_replay(analysis.rig, replay)
+
+            self._work(work, replayed, "replayed")
+
+    def _work(self, work: Callable[[Progress], Any], done: Callable[[Any], object], verb: str) -> None:
+        def ended(then: Callable[[Any], object], outcome: object) -> None:
+            self.controls.show_idle()
+            then(outcome)
+
+        self.controls.show_progress("starting", 0)
+        self.working.start(
+            work, partial(ended, done), partial(ended, partial(self._failed, f"Nothing was {verb}"))
+        )
+
+    def cancel(self) -> None:
+        """Give up the identification or replay under way."""
+        self.working.cancel()
+        self._spectrum_job.cancel()
+        self._spectrum_of = None
+        self.controls.show_idle()
+
+    def _failed(self, title: str, error: BaseException) -> None:
+        self.banner.hide()
+        dialogs.show_error(self, title, error)
+        self.failed.emit()
+
+    def _edit_rig(self) -> None:
+        if self.opened is not None:
+            self.edit_asked.emit(self.opened.record.rig)

@@ -1,0 +1,76 @@
+"""The whole record, on which the time window is chosen."""
+
+import pyqtgraph as pg
+from PySide6.QtCore import Signal
+
+from gui.offline.source import Opened
+from gui.plots.traces import Lane, TraceCard, rig_lanes
+from gui.text import with_unit
+from gui.theme import colour
+from gui.widgets import label
+
+
+class RecordView(TraceCard):
+    """Redraws from the record's envelope at every zoom, so the length of the record does not matter."""
+
+    window_dragged = Signal(float, float)
+
+    def __init__(self) -> None:
+        how = label("Drag the window's edges. Scroll to zoom; double-click for all.", "muted")
+        super().__init__("Record", "Time (s)", "", how)
+        self._opened: Opened | None = None
+        self._window = self._whole = (0.0, 1.0)
+        self.regions: list[pg.LinearRegionItem] = []
+        self.rebuilt.connect(self._furnish)
+
+    def show_record(self, opened: Opened) -> None:
+        """Plot a record, with all of it chosen."""
+        self._opened, record = opened, opened.record
+        self._window = self._whole = (record.start_s, record.start_s + record.duration_s)
+        own = [
+            Lane(with_unit(*pair), index, None)
+            for index, pair in enumerate(zip(record.names, record.units, strict=True))
+        ]
+        self.set_lanes(rig_lanes(record.rig, unmeasured=False) if record.rig else own, afresh=True)
+
+    def _furnish(self) -> None:
+        self.regions = []
+        self.show_span(*self._whole)
+        for trace in self.traces:
+            region = pg.LinearRegionItem(self._window, bounds=self._whole)
+            region.movable = False  # dragging between the edges pans the plot
+            region.sigRegionChanged.connect(self._dragged)
+            trace.plot.addItem(region, ignoreBounds=True)
+            trace.plot.styled(lambda region=region: _style(region))  # type: ignore[misc]
+            self.regions.append(region)
+        self.traces[0].plot.sigXRangeChanged.connect(self._redraw)
+        self._redraw()
+
+    def _redraw(self) -> None:
+        if self._opened is not None and self.traces:
+            start_s, stop_s = self.traces[0].plot.viewRange()[0]
+            self.draw(self._opened.envelope.between(start_s, stop_s, 1500))
+
+    def show_window(self, start_s: float, stop_s: float) -> None:
+        """Move the shaded window."""
+        self._window = (start_s, stop_s)
+        for region in self.regions:
+            region.blockSignals(True)
+            region.setRegion(self._window)
+            region.blockSignals(False)
+
+    def _dragged(self, region: pg.LinearRegionItem) -> None:
+        self._window = region.getRegion()
+        for other in self.regions:
+            if other is not region:
+                other.blockSignals(True)
+                other.setRegion(self._window)
+                other.blockSignals(False)
+        self.window_dragged.emit(*self._window)
+
+
+def _style(region: pg.LinearRegionItem) -> None:
+    region.setBrush(colour("third", 20))
+    for line in region.lines:
+        line.setPen(colour("third"), width=3)
+        line.setHoverPen(colour("third"), width=6)

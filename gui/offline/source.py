@@ -1,0 +1,111 @@
+"""Where an open record came from, and the calls to labid that are made for it. They run as jobs."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from gui.plots.envelope import Envelope
+from labid.errors import LabidError
+from labid.record import Record
+from labid.results import Estimates, Identification, Notice, Replay
+from labid.rig import Rig
+from labid.types import Progress
+
+Window = tuple[float | None, float | None]  # s; None is the record's own start or end
+Exportable = Record | Estimates | Replay | Identification
+
+
+@dataclass(frozen=True)
+class Source:
+    """Files, and the choices with which they are read."""
+
+    paths: tuple[Path, ...]
+    rate_hz: float | None = None
+    mapping: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    imported: bool = False
+
+    def read(self, rig: Rig | None) -> Record:
+        """The record, with the channels of `rig` if one is given."""
+        from labid.formats import open_record
+
+        names = {channel.name for channel in rig.channels} if rig else set()
+        mapping = {name: column for name, column in self.mapping.items() if name in names}
+        return open_record(self.paths, rig, rate_hz=self.rate_hz, mapping=mapping, units=self.units)
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """A record that is ready to plot, with the analyses that were saved beside it."""
+
+    source: Source
+    record: Record
+    envelope: Envelope
+    analyses: list[Identification]
+    notices: list[Notice]
+
+    def record_for(self, rig: Rig) -> Record:
+        """The record as `rig` reads it."""
+        if self.record.rig is not None and self.record.rig.channels == rig.channels:
+            return replace(self.record, rig=rig)
+        return self.source.read(rig)
+
+
+def open_source(source: Source, rig: Rig | None, progress: Progress) -> Opened:
+    """Read a record and its analyses."""
+    from labid.saved import load_analyses
+
+    record = source.read(rig)
+    notices = list(record.warnings)
+    analyses = load_analyses(source.paths[0], on_skip=notices.append)
+    return Opened(source, record, Envelope(record.values, record.rate_hz, record.start_s), analyses, notices)
+
+
+def identify_and_save(
+    opened: Opened, rig: Rig, window: Window, objective: str | None, progress: Progress
+) -> tuple[Identification, str]:
+    """Identify, and refine unless `objective` is None. The text says why the result is not saved, if so."""
+    from labid.analysis.identify import identify
+    from labid.saved import save_analysis
+
+    found = identify(
+        opened.record_for(rig),
+        start_s=window[0],
+        stop_s=window[1],
+        refine=objective is not None,
+        objective=objective or "prediction",
+        progress=progress,
+    )
+    progress("saving", 1.0)
+    try:
+        save_analysis(found, opened.source.paths[0])
+    except LabidError as error:
+        return found, str(error)
+    return found, ""
+
+
+def replay_window(
+    opened: Opened, rig: Rig, parameters: dict[str, float] | None, window: Window, progress: Progress
+) -> Replay:
+    """Drive the model with the measured input alone."""
+    from labid.analysis.replay import replay
+
+    record = opened.record_for(rig)
+    return replay(record, parameters=parameters, start_s=window[0], stop_s=window[1], progress=progress)
+
+
+def write_report(opened: Opened, analysis: Identification, path: Path) -> None:
+    """Write the HTML report. The user has agreed to replace what is at `path`."""
+    from labid import report
+    from labid.output import check_output
+
+    check_output(path, overwrite=True, inputs=opened.source.paths)
+    report.write_report(analysis, opened.record_for(analysis.rig), path, overwrite=True)
+
+
+def write_export(opened: Opened, subject: Exportable, rig: Rig | None, path: Path) -> None:
+    """Write a record or a result as CSV or MAT. The user has agreed to replace what is at `path`."""
+    from labid.formats import export
+    from labid.output import check_output
+
+    check_output(path, overwrite=True, inputs=opened.source.paths)
+    export(subject, path, rig=rig, overwrite=True)

@@ -1,0 +1,1 @@
+"""Plots and drawings, shared by the live and offline pages."""

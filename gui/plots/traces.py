@@ -1,0 +1,134 @@
+"""Channels against time, one above another, each with the model's version over it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QMenu, QWidget
+
+from gui.plots.chart import Chart, Plot
+from gui.text import menu_text, with_unit
+from gui.widgets import Card, Legend, button
+from labid.results import Response
+from labid.rig import Rig
+from labid.types import Array
+
+_LANES_AT_FIRST = 6
+_SLOWEST_PAINT_S = 0.018  # beyond it, live traces give up their broad lines to keep their frame rate
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One trace: a channel, or a floor that only the model knows."""
+
+    title: str
+    channel: int | None  # column of the measurements
+    model: int | None  # column of `modelled`
+
+
+def modelled(rig: Rig, response: Response) -> Array:
+    """The model's channels and then its floors, (samples, channels + floors), as `Lane.model` counts them."""
+    return np.hstack([response.channels, response.acceleration if _accelerates(rig) else response.velocity])
+
+
+def _accelerates(rig: Rig) -> bool:
+    return all(channel.measures == "acceleration" for channel in rig.observed)
+
+
+def rig_lanes(rig: Rig, *, unmeasured: bool = True) -> list[Lane]:
+    """A lane for each channel and each floor without a sensor, top floor first."""
+    lanes = []
+    for index, channel in enumerate(rig.channels):
+        note = ", table" if channel.is_table else "" if channel.identify else ", hidden from the filter"
+        lane = Lane(
+            with_unit(channel.name, channel.si_unit) + note, index, None if channel.is_input else index
+        )
+        lanes.append((channel.floor, lane))
+    measured = {channel.floor for channel in rig.channels if not channel.is_input}
+    for floor in set(range(1, len(rig.storeys) + 1)) - measured if unmeasured else ():
+        title = with_unit(f"Floor {floor}", "m/s^2" if _accelerates(rig) else "m/s") + ", not measured"
+        lanes.append((floor, Lane(title, None, len(rig.channels) + floor - 1)))
+    return [lane for _, lane in sorted(lanes, key=lambda pair: -pair[0])]
+
+
+@dataclass
+class Trace:
+    """A lane on the screen."""
+
+    lane: Lane
+    plot: Plot
+    measured: pg.PlotCurveItem
+    model: pg.PlotCurveItem
+
+
+class TraceCard(Card):
+    """The chosen lanes, on one time axis."""
+
+    rebuilt = Signal()
+
+    def __init__(self, title: str, x_label: str, model: str, *tools: QWidget, live: bool = False) -> None:
+        self.chart = Chart(title.lower(), interactive=not live, compact=True)
+        self._menu = QMenu()
+        legend = [Legend(**{"measured": "beneath", model: "model"})] if model else []
+        choose = button("Channels", self._menu)
+        super().__init__(title, self.chart, tools=(*tools, *legend, choose, self.chart.export_button()))
+        self._x_label, self._live = x_label, live
+        self._lanes: Sequence[Lane] = ()
+        self._is_thin = False
+        self.traces: list[Trace] = []
+
+    def set_lanes(self, lanes: Sequence[Lane], *, afresh: bool = False) -> None:
+        """Offer these lanes, empty. Of many, a few are shown at first."""
+        for trace in self.traces:
+            trace.measured.setData([], [])
+            trace.model.setData([], [])
+        if afresh or lanes != self._lanes:
+            self._lanes = lanes
+            self._menu.clear()
+            first = set(np.linspace(0, len(lanes) - 1, _LANES_AT_FIRST).round().astype(int).tolist())
+            for index, lane in enumerate(lanes):
+                action = self._menu.addAction(menu_text(lane.title))
+                action.setCheckable(True)
+                action.setChecked(index in first)
+                action.toggled.connect(self._rebuild)
+            self._rebuild()
+
+    def _rebuild(self) -> None:
+        home = self.traces[0].plot.home if self.traces else None
+        self.chart.remove_plots()
+        ticks = zip(self._lanes, self._menu.actions(), strict=True)
+        lanes = [lane for lane, action in ticks if action.isChecked()] or list(self._lanes[:1])
+        self.traces = []
+        for lane in lanes:
+            plot = self.chart.add_plot(lane.title, self._x_label if lane is lanes[-1] else "")
+            plot.show_x(*home or (0, 1))
+            plot.fit_y(np.array([-1.0, 1.0]))
+            if self.traces and not self._live:
+                plot.setXLink(self.traces[0].plot)
+            is_broad = lane.model is not None and not self._is_thin
+            curves = plot.curve(*(("beneath", 3) if is_broad else ("measured", 1))), plot.curve("model")
+            self.traces.append(Trace(lane, plot, *curves))
+        self.rebuilt.emit()
+
+    def show_span(self, start_s: float, stop_s: float) -> None:
+        """Set the whole time axis."""
+        for trace in self.traces:
+            trace.plot.show_x(start_s, stop_s)
+
+    def draw(self, measured: tuple[Array, Array], model: tuple[Array, Array] | None = None) -> None:
+        """Draw (times, values); the values have the columns that the lanes name."""
+        if self._live and not self._is_thin and self.chart.paint_s > _SLOWEST_PAINT_S:
+            self._is_thin = True
+            self._rebuild()
+        for trace in self.traces:
+            shown = []
+            for curve, series, column in (
+                (trace.measured, measured, trace.lane.channel),
+                (trace.model, model, trace.lane.model),
+            ):
+                if series is not None and column is not None:
+                    shown.append(np.ascontiguousarray(series[1][:, column]))
+                    curve.setData(series[0], shown[-1])
+            trace.plot.fit_y(*shown, steady=self._live)

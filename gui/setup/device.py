@@ -1,0 +1,102 @@
+"""The device's settings, and the search for NI hardware."""
+
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from gui.jobs import Latest
+from gui.setup.document import RigDocument, Values
+from gui.setup.editors import Editor, Setting
+from gui.setup.forms import Form, document_editor
+from gui.widgets import Banner, Card, Grid, button, column, holding, label, scrolling
+from labid.rig.bench import DaqSettings
+
+
+def _list_devices(progress: object) -> list[Any]:
+    from labid.experiment import list_devices
+
+    return list_devices()
+
+
+class Discovery(QObject):
+    """The NI devices last found."""
+
+    found = Signal()
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.devices: list[Any] = []
+        self._search = Latest(self)
+
+    @property
+    def inputs(self) -> list[str]:
+        """Every input terminal."""
+        return [terminal for device in self.devices for terminal in device.inputs]
+
+    @property
+    def outputs(self) -> list[str]:
+        """Every output terminal."""
+        return [terminal for device in self.devices for terminal in device.outputs]
+
+    def search(self) -> None:
+        """Ask the driver, in the background."""
+        self._search.start(_list_devices, self._take, lambda error: self.failed.emit(str(error)))
+
+    def _take(self, devices: list[Any]) -> None:
+        self.devices = devices
+        self.found.emit()
+
+
+class DeviceSection(QWidget):
+    """The [daq] table, over the list of devices."""
+
+    def __init__(self, document: RigDocument, discovery: Discovery) -> None:
+        super().__init__()
+        self._document, self._discovery = document, discovery
+        self.form = Form(DaqSettings, document.tables["daq"], self._editor)
+        self.devices, self.banner = Grid(), Banner()
+        self.search = button("Search for devices", self._search)
+        note = "labid's NI support is tested against a stand-in for the driver, and has not run on hardware."
+        parts = (label(note, "muted", wrap=True), self.banner, self.devices)
+        cards = column(Card("Device", self.form), Card("NI hardware", *parts, tools=[self.search]), None)
+        self.setLayout(column(scrolling(holding(cards))))
+        self._list()
+        discovery.found.connect(self._found)
+        discovery.failed.connect(self._failed)
+
+    def _editor(self, setting: Setting, values: Values) -> Editor:
+        suggestions = self._discovery.outputs if setting.key == "output" else None
+        return document_editor(self._document, setting, values, suggestions)
+
+    def _search(self) -> None:
+        self.banner.say("Searching…")
+        self._discovery.search()
+
+    def _list(self) -> None:
+        rows = [
+            (each.name, each.product, str(len(each.inputs)), str(len(each.outputs)), _remark(each))
+            for each in self._discovery.devices
+        ]
+        self.devices.fill(("Name", "Product", "Inputs", "Outputs", ""), rows)
+        self.devices.setVisible(bool(rows))
+
+    def _found(self) -> None:
+        self._list()
+        output: Any = self.form.editors["output"]
+        output.box.offer(self._discovery.outputs)
+        output.refresh()
+        if self._discovery.devices:
+            self.banner.say("Their terminals are now listed under Output, and under Terminal in Channels.")
+        else:
+            self.banner.say("The driver knows no device. Check the cable and the power.", "caution")
+
+    def _failed(self, message: str) -> None:
+        self.banner.say(message, "caution")
+
+
+def _remark(device: Any) -> str:
+    if not device.reachable:
+        return "Does not answer"
+    return "Simulated in NI MAX" if device.simulated else "" if device.can_drive else "Cannot drive a table"

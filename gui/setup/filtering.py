@@ -1,0 +1,52 @@
+"""The form of the [filter] table, used in the set-up and for a record's analysis."""
+
+from collections.abc import Callable
+
+from gui.setup.document import Values
+from gui.setup.editors import Editor, Setting, TextEditor, create_editor
+from gui.setup.forms import Form
+from labid.rig.filtering import FilterSettings
+
+_WITH_PARTICLES = ("clmc", "semi-analytical", "bootstrap", "sis", "upf", "enkf")
+
+# Keys that only some filters use. Any other key is always shown.
+_USED_BY = {
+    "particles": _WITH_PARTICLES,
+    "seed": _WITH_PARTICLES,
+    "latin_hypercube": _WITH_PARTICLES,
+    "threads": _WITH_PARTICLES,
+    "resample_below": ("clmc", "semi-analytical", "bootstrap", "sis", "upf"),
+    "scheme": ("semi-analytical",),
+    "order": ("mtrl",),
+    "global_iterations": ("ekf", "ukf", "ltl", "mtrl"),
+}
+
+
+class FilterForm(Form):
+    """Shows the settings that the chosen filter uses; a brief one shows the first few alone."""
+
+    def __init__(
+        self,
+        values: Values,
+        make: Callable[[Setting, Values], Editor] = create_editor,
+        *,
+        explain: bool = True,
+    ) -> None:
+        super().__init__(FilterSettings, values, make, explain=explain)
+        self._only: tuple[str, ...] = ()
+        for editor in self.editors.values():
+            if isinstance(editor, TextEditor) and editor.setting.is_optional:
+                editor.box.setPlaceholderText("automatic")
+        self.editors["name"].edited.connect(self._show_used)
+        self._show_used()
+
+    def show_only(self, *keys: str) -> None:
+        """Hide all other keys; with none given, hide nothing."""
+        self._only = keys
+        self._show_used()
+
+    def _show_used(self) -> None:
+        name = self.editors["name"].value
+        for key, editor in self.editors.items():
+            wanted = name in _USED_BY.get(key, (name,)) and key in (self._only or (key,))
+            self.show_row(key, wanted or bool(editor.setting.complaint(editor.value)))

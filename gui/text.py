@@ -1,0 +1,54 @@
+"""Numbers and users' words, made fit to show."""
+
+import html
+
+from labid.results import Change, Parameter
+from labid.tables import plus_minus
+
+
+def tooltip(text: str) -> str:
+    """A tooltip that shows `text` as it is; Qt would otherwise guess whether it is markup."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def menu_text(text: str) -> str:
+    """Text for a menu or a button, where a lone ampersand would vanish."""
+    return text.replace("&", "&&")
+
+
+def unit_text(unit: str) -> str:
+    """A unit with its powers raised."""
+    return unit.replace("^2", "²").replace("^3", "³")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A name, with its unit in brackets if it has one."""
+    return f"{name} ({unit_text(unit)})" if unit else name
+
+
+def sentence(text: str) -> str:
+    """A message or a key, starting with a capital."""
+    return text[:1].upper() + text[1:]
+
+
+def value_text(parameter: Parameter) -> str:
+    """A value and its standard deviation."""
+    return plus_minus(parameter.value, parameter.std)
+
+
+def equation(name: str, parameter: Parameter) -> str:
+    """A name, its value and standard deviation, and its unit."""
+    return f"{name} = {value_text(parameter)} {unit_text(parameter.unit)}".rstrip()
+
+
+def change_text(change: Change) -> str:
+    """A flagged change in words."""
+    return (
+        f"{change.parameter} changed at {change.time_s:.2f} s, from {change.before:.5g} to "
+        f"{change.after:.5g} (flagged at {change.flagged_s:.2f} s)."
+    )
+
+
+def clock(seconds: float) -> str:
+    """Minutes and seconds."""
+    return f"{int(seconds // 60)}:{int(seconds % 60):02d}"

@@ -1,0 +1,296 @@
+"""Small building blocks. Every one shows its text as plain text."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QWheelEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QLayout,
+    QMenu,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QSplitter,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from gui.text import tooltip
+from gui.theme import colour, icon
+
+GAP = 8
+
+Part = QWidget | QLayout | None  # None is a stretch
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    """Give a widget one of the looks in style.qss."""
+    if (widget.property("role") or "") != role:
+        widget.setProperty("role", role)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = False, tip: str = "") -> QLabel:
+    """A label."""
+    made = QLabel(text)
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setWordWrap(wrap)
+    made.setProperty("role", role)
+    made.setToolTip(tooltip(tip))
+    return made
+
+
+def button(text: str, action: Callable[[], object] | QMenu, role: str = "", tip: str = "") -> QPushButton:
+    """A button that calls `action`, or opens it if it is a menu."""
+    made = QPushButton(text)
+    made.setProperty("role", role)
+    made.setToolTip(tooltip(tip))
+    if isinstance(action, QMenu):
+        made.setMenu(action)
+        made.setStyleSheet("QPushButton { padding-right: 24px; }")
+    else:
+        made.clicked.connect(lambda: action())
+    return made
+
+
+def icon_button(name: str, tip: str, action: Callable[[], object]) -> QToolButton:
+    """A flat button with an icon alone."""
+    made = QToolButton()
+    made.setIcon(icon(name))
+    made.setToolTip(tooltip(tip))
+    made.setAccessibleName(tip)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def _fill(layout: QBoxLayout, parts: Iterable[Part], margin: int) -> None:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(GAP)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part)
+
+
+def row(*parts: Part, margin: int = 0) -> QHBoxLayout:
+    """Parts side by side."""
+    _fill(layout := QHBoxLayout(), parts, margin)
+    return layout
+
+
+def column(*parts: Part, margin: int = 0) -> QVBoxLayout:
+    """Parts one above another."""
+    _fill(layout := QVBoxLayout(), parts, margin)
+    return layout
+
+
+def holding(layout: QLayout) -> QWidget:
+    """A widget around a layout."""
+    widget = QWidget()
+    widget.setLayout(layout)
+    return widget
+
+
+def scrolling(body: QWidget) -> QScrollArea:
+    """An area that scrolls `body` when it does not fit."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    body.setObjectName("body")
+    area.setWidget(body)
+    return area
+
+
+def split(name: str, orientation: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
+    """Widgets with their shares of the space; `name` is the key under which the layout is remembered."""
+    splitter = QSplitter(orientation)
+    splitter.setObjectName(name)
+    splitter.setHandleWidth(GAP)
+    splitter.setChildrenCollapsible(False)
+    for widget, _ in parts:
+        splitter.addWidget(widget)
+    splitter.setSizes([100 * share for _, share in parts])
+    return splitter
+
+
+def clear(layout: QLayout) -> None:
+    """Delete all that a layout holds."""
+    while (item := layout.takeAt(0)) is not None:
+        if (widget := item.widget()) is not None:
+            widget.hide()
+            widget.deleteLater()
+        elif (inner := item.layout()) is not None:
+            clear(inner)
+            inner.deleteLater()
+
+
+class Choice(QComboBox):
+    """A drop-down list that a passing scroll wheel cannot change."""
+
+    def __init__(self, items: Iterable[str] = ()) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(7)
+        self.setMaxVisibleItems(16)
+        self.addItems(list(items))
+
+    def offer(self, items: Sequence[str], default: int = 0) -> None:
+        """Replace the items without a signal, keeping the choice if it is still there."""
+        before = self.currentText()
+        self.blockSignals(True)
+        self.clear()
+        self.addItems(list(items))
+        self.setCurrentIndex(items.index(before) if before in items else default)
+        self.blockSignals(False)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+
+class ElidedLabel(QLabel):
+    """One line that gives up its middle rather than widen the window."""
+
+    def __init__(self, role: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        area = self.contentsRect()
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, area.width())
+        with QPainter(self) as painter:
+            painter.drawText(area, int(self.alignment()), text)
+
+
+class Legend(QWidget):
+    """Names beside strokes of their colours."""
+
+    def __init__(self, **roles: str) -> None:
+        super().__init__()
+        self._entries = list(roles.items())
+
+    def sizeHint(self) -> QSize:
+        widths = [self.fontMetrics().horizontalAdvance(name) + 28 for name, _ in self._entries]
+        return QSize(sum(widths), self.fontMetrics().height())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        left, middle = 0, self.height() // 2
+        with QPainter(self) as painter:
+            for name, role in self._entries:
+                painter.setPen(QPen(colour(role), 3))
+                painter.drawLine(left + 2, middle, left + 13, middle)
+                painter.setPen(colour("muted"))
+                painter.drawText(left + 19, 0, 500, self.height(), Qt.AlignmentFlag.AlignVCenter, name)
+                left += self.fontMetrics().horizontalAdvance(name) + 28
+
+
+class Card(QFrame):
+    """A titled panel, with `tools` to the right of the title."""
+
+    def __init__(self, title: str, *parts: Part, tools: Sequence[QWidget] = ()) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.title = label(title, "heading")
+        self.heading = row(self.title, None, *tools)
+        self.body = column(self.heading, *parts)
+        self.body.setContentsMargins(12, 8, 10, 10)
+        self.body.setSpacing(6)
+        self.setLayout(self.body)
+
+
+class Banner(QFrame):
+    """A message across a page, hidden while it is empty."""
+
+    def __init__(self, closable: bool = False) -> None:
+        super().__init__()
+        self.message = label(wrap=True)
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.message.setMinimumWidth(60)
+        self._actions = row()
+        layout = row(self.message, self._actions)
+        if closable:
+            layout.addWidget(icon_button("remove", "Dismiss", self.hide))
+        layout.setStretch(0, 1)
+        layout.setContentsMargins(10, 5, 6, 5)
+        self.setLayout(layout)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.hide()
+
+    def say(self, text: str, role: str = "info", *buttons: QWidget) -> None:
+        """Show `text` as info, caution or problem."""
+        self.message.setText(text)
+        set_role(self, role)
+        clear(self._actions)
+        for each in buttons:
+            self._actions.addWidget(each)
+        self.setVisible(bool(text))
+
+
+class Grid(QTableWidget):
+    """A read-only table of text, which can be copied."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 11)
+        header = self.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setStretchLastSection(True)
+        header.setHighlightSections(False)
+        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+
+    def fill(self, headings: Sequence[str], rows: Sequence[Sequence[str]], bold: int | None = None) -> None:
+        """Show the rows, with one column in bold, and be no taller than they need."""
+        self.clear()
+        self.setColumnCount(len(headings))
+        self.setRowCount(len(rows))
+        self.setHorizontalHeaderLabels(list(headings))
+        strong = self.font()
+        strong.setBold(True)
+        for index, cells in enumerate(rows):
+            for place, text in enumerate(cells):
+                self.setItem(index, place, item := QTableWidgetItem(text))
+                if place == bold:
+                    item.setFont(strong)
+        line = self.verticalHeader().defaultSectionSize()
+        self.setMinimumHeight(line * (min(len(rows), 3) + 1) + 10)
+        self.setMaximumHeight(line * (len(rows) + 1) + 10)
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, min(self.maximumHeight(), 260))
+
+    def cells(self) -> list[list[str]]:
+        """The text shown, row by row."""
+        places = range(self.columnCount())
+        return [[self.model().index(r, c).data() or "" for c in places] for r in range(self.rowCount())]
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if not event.matches(QKeySequence.StandardKey.Copy):
+            super().keyPressEvent(event)
+            return
+        lines: dict[int, list[str]] = {}
+        for index in sorted(self.selectedIndexes(), key=lambda index: (index.row(), index.column())):
+            text = index.data() or ""
+            # A spreadsheet would take such a name for a formula.
+            is_formula = text[:1] in ("=", "+", "@") or (text[:1] == "-" and not text[1:2].isdigit())
+            lines.setdefault(index.row(), []).append(f"'{text}" if is_formula else text)
+        QApplication.clipboard().setText("\n".join("\t".join(line) for line in lines.values()))

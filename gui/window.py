@@ -1,0 +1,321 @@
+"""The main window: it joins the pages, and sees a run from Start to its refined result."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QByteArray, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence, QShortcut
+from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QToolButton, QWidget
+
+from gui import dialogs, preferences
+from gui.bars import PAGES, Header, StatusBar
+from gui.jobs import Job
+from gui.live.page import LivePage
+from gui.live.run import Run, confirmation, drives_hardware
+from gui.menus import build_menus
+from gui.offline.page import AnalysePage
+from gui.safety import EscapeWatch
+from gui.setup.document import RigDocument
+from gui.setup.files import RigFiles, commit_typing
+from gui.setup.page import SetupPage
+from gui.text import equation, sentence
+from gui.theme import icon
+from gui.widgets import button, column, holding
+from labid.errors import RigError
+from labid.results import Identification
+from labid.rig import Rig, load_rig
+
+if TYPE_CHECKING:
+    from labid.experiment import RunResult
+
+_FIRST_RIG = "wires"
+_SHORTEST_SHAKING_S = 1.0  # that is worth identifying unasked
+_FILE_KINDS = (
+    "Records and rigs (*.h5 *.hdf5 *.toml *.csv *.tsv *.txt *.dat *.xlsx *.tdms *.lvm *.uff *.unv *.mat "
+    "*.npz *.at2);;All files (*)"
+)
+
+
+def _check_drive(rig: Rig, progress: object) -> tuple[str, ...]:
+    from labid.experiment import preview_drive
+
+    return preview_drive(rig).problems
+
+
+class MainWindow(QMainWindow):
+    """Only the Live page is built at first, so that the window appears soon."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.document, self.run = RigDocument(self, load_rig(_FIRST_RIG)), Run(self)
+        self.files = RigFiles(self, self.document)
+        self.header, self.status = Header(self.start, self.stop), StatusBar()
+        self._stack = QStackedWidget()
+        self.live = LivePage(self.document, self.run)
+        self._add_page(self.live)
+        body = column(self.header, self._stack)
+        body.setSpacing(0)
+        self.setCentralWidget(holding(body))
+        self.setStatusBar(self.status)
+        self.setWindowIcon(icon("labid"))
+        self.setAcceptDrops(True)
+        self._waiting = build_menus(self)
+        self._escape = QShortcut(QKeySequence("Esc"), self, partial(self.run.stop, "Esc was pressed"))
+        self._escape.setContext(Qt.ShortcutContext.ApplicationShortcut)
+        self._watch = EscapeWatch(self, self.run.stop)
+        self._closing = self._may_close = False
+        self._refining: RunResult | None = None
+        self._checking: Job | None = None
+        self.header.pages.currentChanged.connect(lambda index: self.show_page(PAGES[index]))
+        self.document.changed.connect(self._show_state)
+        self.run.began.connect(self._began)
+        self.run.polled.connect(self.status.show_status)
+        self.run.ended.connect(self._ended)
+        self.run.refused.connect(partial(dialogs.show_error, self, "The run did not start"))
+        self.status.show_place("Records go to", preferences.records_folder())
+        self.show_page("Live")
+        self._show_state()
+        self.resize(self.screen().availableSize().boundedTo(QSize(1560, 940)) * 0.96)
+        self.restoreGeometry(preferences.recall("geometry", QByteArray()))
+        self._offer_draft()
+
+    @cached_property
+    def setup(self) -> SetupPage:
+        """The Set-up page."""
+        self._add_page(page := SetupPage(self.document, self.files))
+        return page
+
+    @cached_property
+    def analyse(self) -> AnalysePage:
+        """The Analyse page."""
+        self._add_page(page := AnalysePage(self.document, self.ask_open))
+        page.record_shown.connect(self._show_state)
+        page.identified.connect(self._identified)
+        page.failed.connect(self._not_refined)
+        page.controls.cancel_asked.connect(self._not_refined)
+        page.edit_asked.connect(self._edit_rig)
+        return page
+
+    def _add_page(self, page: QWidget) -> None:
+        preferences.restore_layout(page)
+        self._stack.addWidget(page)
+
+    def show_page(self, name: str) -> None:
+        """Bring one of `PAGES` to the front."""
+        commit_typing()
+        self._stack.setCurrentWidget(
+            self.live if name == "Live" else self.setup if name == "Set-up" else self.analyse
+        )
+        self.header.pages.setCurrentIndex(PAGES.index(name))
+        self._show_state()
+
+    def _show_state(self) -> None:
+        running, rig = self.run.is_active, self.document.rig
+        device = self.document.tables["daq"].get("device", "sim")  # as typed, even beside a mistake
+        self.header.show_rig(rig.name, device == "sim")
+        self.header.start.setEnabled(not running)
+        self.header.stop.setEnabled(running)
+        self._escape.setEnabled(running)
+        for action in self._waiting:
+            action.setEnabled(not running)
+        for tool in self.live.findChildren(QToolButton, "export"):
+            tool.setEnabled(not running)  # a file chooser would stand between the user and Stop
+        for index, page in enumerate(PAGES):
+            self.header.pages.setTabEnabled(index, page == "Live" or not running)
+        self.setWindowTitle(f"{rig.name.replace('[*]', '[*][*]')}[*] – labid")
+        self.setWindowModified(self.document.is_modified)
+
+    def _offer_draft(self) -> None:
+        if draft := preferences.recall("draft", ""):
+
+            def restore() -> None:
+                self.document.restore(draft)
+                self.live.banner.hide()
+                self.show_page("Set-up")
+
+            def discard() -> None:
+                self.document.discard_draft()
+                self.live.banner.hide()
+
+            choices = (
+                button("Restore", partial(self.files.when_safe, restore), "primary"),
+                button("Discard", discard),
+            )
+            self.live.banner.say("labid last ended with unsaved changes to a rig.", "caution", *choices)
+
+    def ask_open(self) -> None:
+        """Ask for a rig, a record, or several files that hold one."""
+        dialogs.choose_files(self, "Open", _FILE_KINDS, self.open, several=True)
+
+    def open(self, paths: Sequence[Path]) -> None:
+        """Open a rig file, a record, or both."""
+        if self.run.is_active:
+            return
+        rigs = [path for path in paths if path.suffix.lower() == ".toml"]
+        records = [path for path in paths if path not in rigs]
+        if len(rigs) > 1:
+            dialogs.tell(self, "Nothing was opened", "Several rig files were chosen; choose one.")
+        elif rigs:
+            self.files.open(rigs[0], partial(self.open, records))
+        elif records:
+            self._not_refined()
+            self.show_page("Analyse")
+            self.analyse.open(records)
+
+    def ask_folder(self) -> None:
+        """Ask where new records go."""
+
+        def chosen(folder: Path) -> None:
+            preferences.store("records_folder", str(folder))
+            self.status.show_place("Records go to", folder)
+
+        dialogs.choose_folder(self, "Folder for new records", chosen)
+
+    def _edit_rig(self, rig: Rig) -> None:
+        def edit() -> None:
+            self.analyse.controls.model.setCurrentIndex(1)
+            self.show_page("Set-up")
+
+        self.files.open(rig, edit)
+
+    def start(self) -> None:
+        """Run the rig in Set-up. A real table moves only after a confirmation."""
+        commit_typing()
+        if self.run.is_active or self._closing or (self._checking and self._checking.is_running):
+            return
+        refuse = partial(dialogs.show_error, self, "The run did not start")
+        if self.document.problem:
+            self.show_page("Set-up")
+            refuse(RigError(f"Mend the set-up first.\n\n{self.document.problem}"))
+        elif "setup" in vars(self) and self.setup.measuring.is_busy:
+            refuse(RigError("The noise at rest is being measured; start again in a moment."))
+        elif drives_hardware(rig := self.document.rig):
+            self._checking = Job(self, partial(_check_drive, rig), partial(self._confirm, rig), refuse)
+        else:
+            self._launch(rig, confirmed=False)
+
+    def _confirm(self, rig: Rig, problems: tuple[str, ...]) -> None:
+        if problems:
+            reasons = "\n\n".join(map(sentence, problems))
+            dialogs.tell(self, "The run did not start", f"The table is not driven, because:\n\n{reasons}")
+        elif rig == self.document.rig:
+            launch = partial(self._launch, rig, confirmed=True)
+            dialogs.ask(self, "Drive the real table?", confirmation(rig), {"Drive the table": launch})
+
+    def _launch(self, rig: Rig, *, confirmed: bool) -> None:
+        self.show_page("Live")
+        self._refining = None
+        if "analyse" in vars(self):
+            self.analyse.stop_opening()
+        for dialog in self.findChildren(QDialog):
+            if dialog.isModal() and dialog.isVisible():
+                dialog.reject()  # it would stand between the user and Stop
+        self._watch.watch(self.windowHandle())
+        self.run.start(
+            rig, preferences.new_record_path(rig.name, rig.daq.device == "sim"), confirmed=confirmed
+        )
+
+    def stop(self) -> None:
+        """Ramp the table down."""
+        self.run.stop("Stop was pressed")
+
+    def _began(self, rig: Rig, path: Path) -> None:
+        self.status.begin(rig.excitation.duration, path)
+        self._show_state()
+
+    def _ended(self, result: "RunResult | None") -> None:
+        self._show_state()
+        recorded = result is not None and result.samples > 0
+        self.status.phase.setText(sentence(result.status) if result else "Ready")
+        self.status.show_place(
+            *(
+                ("Recorded", result.path)
+                if result and recorded
+                else ("Records go to", preferences.records_folder())
+            )
+        )
+        if result is not None and recorded:
+            preferences.add_recent(result.path)
+        if self._closing:
+            self._closing = False
+            self.close()
+        elif result is not None and result.status == "aborted":
+            title = "The run was aborted" if recorded else "The run did not start"
+            dialogs.tell(self, title, f"{title}.\n\n{sentence(result.reason)}")
+            if recorded:
+                self.live.banner.say(f"Aborted: {result.reason}", "problem", self._open_button(result.path))
+        elif result is not None and recorded:
+            self._refine(result)
+
+    def _open_button(self, path: Path) -> QWidget:
+        return button("Open the record", partial(self.open, [path]))
+
+    def _refine(self, result: "RunResult") -> None:
+        rig = self.document.rig
+        if not rig.unknowns or result.samples / result.rate_hz < rig.daq.rest + _SHORTEST_SHAKING_S:
+            self.live.banner.say(
+                f"The run is {result.status}, and recorded.", "info", self._open_button(result.path)
+            )
+            return
+        self._refining = result
+        self.live.banner.say(f"The run is {result.status}, and recorded. Refining the result…")
+        self.analyse.open([result.path], then_identify=True)
+
+    def _not_refined(self) -> None:
+        if (result := self._refining) is not None:
+            self._refining = None
+            self.live.banner.say(
+                "The run is recorded, but not refined.", "info", self._open_button(result.path)
+            )
+
+    def _identified(self, analysis: Identification) -> None:
+        result, self._refining = self._refining, None
+        if result is None:
+            return
+        self.live.show_refined(analysis)
+        values = [equation(name, found) for name, found in analysis.parameters.items()]
+        count = len(analysis.warnings)
+        warned = f" There {'is a warning' if count == 1 else f'are {count} warnings'}." if count else ""
+        show = button("Show the analysis", partial(self.show_page, "Analyse"), "primary")
+        words = ", ".join(values[:4] + ["…"] * (len(values) > 4))
+        self.live.banner.say(f"Refined: {words}.{warned}", "caution" if count else "info", show)
+
+    def show_fault(self, error: BaseException) -> None:
+        """Show an exception that nothing caught."""
+        title = "Something went wrong" + (", and the run was stopped" if self.run.is_active else "")
+        dialogs.show_error(self, title, error)
+
+    def terminate(self) -> None:
+        """Close without questions, once the table is at rest. The next launch offers unsaved edits."""
+        commit_typing()
+        self._may_close = True
+        for dialog in self.findChildren(QDialog):
+            dialog.reject()
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        event.ignore()
+        if self.run.is_active:
+            self.run.stop("the window was closed")
+            self._closing = True
+            return
+        commit_typing()
+        if any(job.writes and job.is_running for job in self.findChildren(Job)):
+            QTimer.singleShot(100, self, self.close)
+        elif self.document.is_modified and not self._may_close:
+            self.files.when_safe(lambda: QTimer.singleShot(0, self, self.terminate))
+        else:
+            for job in self.findChildren(Job):
+                job.cancel()
+            preferences.store("geometry", self.saveGeometry())
+            preferences.save_layout(self)
+            event.accept()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if not self.run.is_active and any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.open([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
