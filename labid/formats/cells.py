@@ -30,7 +30,8 @@ _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _STAMP = re.compile(
-    r"(?:(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})[T _]+)?(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
+    r"(?:(\d{1,4})[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ](\d{1,4}),?[T _]+)?"
+    r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
     r" ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
 )
 DAY = 86400.0
@@ -102,7 +103,8 @@ def to_stamp(cell: str) -> float:
     time = 3600 * hour + 60 * int(minutes) + int(seconds) + float(f"0.{fraction or 0}")
     if zone_hours:
         time -= 3600 * int(zone_hours) + 60 * int(zone_hours[0] + zone_minutes)
-    if year is None or len(year) < 4:  # 01/02/2024 may be either of two days, and no rate depends on which
+    # 01/02/2024 may be either of two days, and no rate depends on which.
+    if year is None or len(year) < 4 or not month.isdigit():
         return time
     try:
         return datetime(int(year), int(month), int(day), tzinfo=UTC).timestamp() + time

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labid.errors import LabidError, RecordError
+from labid.errors import RecordError
 from labid.formats.contents import BLOCK, Table
 from labid.formats.limits import check_room
 from labid.formats.matching import Source
-from labid.formats.readers import unreadable
 from labid.formats.timing import Timing
 from labid.record import Record, allocate_samples
 from labid.results import Notice
@@ -51,12 +50,7 @@ def join(signals: list[Signal], timings: dict[Table, Timing]) -> Record:
     start_s = 0.0 if first.on_clock else (first.start_s or 0.0) + begin / first.rate_hz
     for index, signal in enumerate(signals):
         table = signal.source.table
-        try:
-            _fill(values[:, index], signal, timings[table], begin - shifts[table])
-        except (LabidError, MemoryError):
-            raise
-        except Exception as error:  # some libraries only meet the damage when they reach the samples
-            raise unreadable(table.path, error) from error
+        _fill(values[:, index], signal, timings[table], begin - shifts[table])
         notices += _account(values[:, index], signal, timings[table], begin - shifts[table], start_s)
     names, units = tuple(signal.name for signal in signals), tuple(signal.unit for signal in signals)
     warnings = tuple(dict.fromkeys(notices))

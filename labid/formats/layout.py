@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from labid.errors import RecordError
-from labid.formats import cells
+from labid.formats import cells, limits
 from labid.formats.headings import bare_unit, fold, is_unit, split_heading, stated_rate
-from labid.formats.limits import check_shape
 
 HEAD_ROWS = 1000  # the table must start well within these
 
@@ -47,7 +46,11 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     """Work out the layout from the first rows, each a list of trimmed cells."""
     body = [row for row in rows if not is_remark(row) and _is_mostly_values(row)][-100:]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
-    check_shape(label, 0, width)
+    if width > limits.MAX_COLUMNS:
+        raise RecordError(
+            f"{label}: {width:,} columns are over the limit of {limits.MAX_COLUMNS:,}; "
+            "save a row per sample and a column per channel"
+        )
     kinds = [_kind([row[index] for row in body if index < len(row)]) for index in range(width)]
     filled = [
         i for i, kind in enumerate(kinds) if kind != "text" and any(row[i : i + 1] > [""] for row in body)
@@ -58,8 +61,9 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
             f"{label} has no rows of numbers, so no samples; export the time history again, a row per sample"
         )
 
+    first += _numbers_the_columns(rows, first)
     above = [_uncommented(row) for row in rows[:first] if any(row)]
-    headings, units = _header(above, filled, label, separator)
+    headings, units = _header(above, filled, width, label, separator)
     width = max(width, len(headings))
     kinds += ["number"] * (width - len(kinds))
     headings, units = (row + [""] * (width - len(row)) for row in (headings, units))
@@ -98,7 +102,7 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
         values = [row[index] for index in filled if index < len(row) and not cells.is_missing(row[index])]
         numbers = [cell for cell in values if cells.starts_as_number(cell)]
         if len(numbers) == len(values):
-            return 2 * (len(row) - len(filled)) > -len(filled) and any(map(_is_value, numbers))
+            return 2 * len(row) > len(filled) and any(map(_is_value, numbers))
         # One spoilt cell does not make a header of a row, but headers do number their channels.
         return 2 * len(numbers) > len(values) and any(_is_fraction(cell) for cell in numbers)
 
@@ -136,50 +140,53 @@ def _uncommented(row: Row) -> Row:
     return row[1:] if row[0] and not first else [first, *row[1:]]
 
 
-def _header(above: list[Row], filled: list[int], label: str, separator: str) -> tuple[Row, Row]:
+def _header(above: list[Row], filled: list[int], width: int, label: str, separator: str) -> tuple[Row, Row]:
     """The row of names and the row of units; either may be empty."""
 
     def spans(row: Row) -> bool:
+        if separator == " ":  # a blank within a name would put the later names over the wrong columns
+            return len(row) == width
         return 2 * sum(index < len(row) and row[index] != "" for index in filled) > len(filled)
 
     def holds_units(row: Row) -> bool:
         present = [row[index] for index in filled if index < len(row) and row[index]]
-        return bool(present) and 2 * sum(map(is_unit, present)) >= len(present)
+        aligned = separator != " " or spans(row)
+        return aligned and bool(present) and 2 * sum(map(is_unit, present)) >= len(present)
 
     def resplit(row: Row) -> Row:
         """numpy.savetxt writes its header as it is given, whatever separates the numbers."""
-        if len(row) != filled[-1] + 1:
-            for parts in (re.split(r"\s*[,;\t]\s*", " ".join(row)), " ".join(row).split()):
-                if len(parts) == filled[-1] + 1 and (separator == " " or len(row) == 1) and len(parts) > 2:
-                    return parts
+        if separator == " " or len(row) == 1:
+            parts = re.split(r"\s*[,;\t]\s*", " ".join(row))
+            words = " ".join(row).split()
+            return parts if len(parts) == width else words if len(words) == width > 2 else row
         return row
 
     rows = [resplit(row) for row in above if not set("".join(row)) <= set("-=_`")]
     rows = [row for row in rows if not (row[0].startswith("```") or _states_only_rate(row))]
-    units: Row = []
-    if len(rows) > 1 and holds_units(rows[-1]) and spans(rows[-2]):
-        units = rows.pop()
+    units = rows.pop() if len(rows) > 1 and holds_units(rows[-1]) and spans(rows[-2]) else []
     if not rows:
         return [], []
-    names = rows[-1]
-    if 1 < len(names) <= filled[-1] and (spans(names) or separator == ","):
-        if separator == " " or (not spans(names) and 2 * len(names) != filled[-1] + 1):
-            return [], []  # a title, or the end of a preamble
-        advice = "if its commas are decimal marks too, save it with semicolons; otherwise " * (
-            separator == ","
-        )
+    names, values = rows[-1], filled[-1] + 1
+    split_at_decimals = separator == "," and len(names) > 1 and 2 * len(names) == values
+    if split_at_decimals or (spans(names) and len(names) < values):
+        advice = "if its commas are decimal marks too, save it with semicolons; otherwise "
         raise RecordError(
-            f"{label}: the header has {len(names)} names but the rows have {filled[-1] + 1} values; "
-            f"{advice}give every column a name"
+            f"{label}: the header has {len(names)} names but the rows have {values} values; "
+            f"{advice if separator == ',' else ''}give every column a name"
         )
-    if not spans(names) or (
-        separator == " " and len(names) != filled[-1] + 1 and len(names) > len(filled) + 2
-    ):
-        return [], []
+    if not spans(names):
+        return [], []  # a title, or the end of a preamble
     if len(rows) > 1 and len(set(names)) < len(filled) <= len(set(rows[-2])) and spans(rows[-2]):
         # The lower row names quantities, such as "velocity (m/s)", and the upper one channels.
         return rows[-2], units or [split_heading(name)[1] for name in names]
     return names, units
+
+
+def _numbers_the_columns(rows: list[Row], first: int) -> bool:
+    """Whether the file starts with pandas' header for columns that have no names: 0,1,2."""
+    names = [cell for cell in rows[0] if cell]
+    counts = first == 0 and len(names) > 1 and names == [str(index) for index in range(len(names))]
+    return counts and len(rows) > 1 and _is_fraction(rows[1][-1]) and (len(names) > 2 or not rows[0][0])
 
 
 def _states_only_rate(row: Row) -> bool:

@@ -85,7 +85,7 @@ def match_rig(sources: list[Source], rig: Rig, mapping: Mapping[str, str], files
                 "--map",
             )
         mapped[channels[fold(name)]] = find_column(sources, column, "--map", files)
-    matched = {}
+    matched: dict[str, Source] = {}
     for channel in rig.channels:
         found = [mapped[channel.name]] if channel.name in mapped else _candidates(sources, channel)
         if channel.name not in mapped:

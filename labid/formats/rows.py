@@ -19,7 +19,7 @@ from labid.formats.limits import check_shape
 from labid.results import Notice
 from labid.types import Array
 
-_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
+_WORD = re.compile(r'"([^"]*)"|([(\[][^)\]]*[)\]](?!\S)|\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
 
 
 def split_line(line: str, separator: str) -> Row:

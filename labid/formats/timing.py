@@ -76,7 +76,9 @@ def find_time_column(table: Table, signals: list[Column]) -> Column | None:
         and 0 < _even_step(first) < _SLOWEST_BARE_STEP
     ):
         message = f"{table.label}: {first.name!r} rises evenly, so it was taken as the time in seconds"
-        table.notices.append(Notice("rate-assumed", "time", message + "; give --rate if it is not"))
+        table.notices.append(
+            Notice("rate-assumed", "time", message + "; name it with --map if it is a signal")
+        )
         return first
     return None
 
@@ -116,7 +118,7 @@ def find_timing(table: Table, time: Column | None, rate_hz: float | None) -> Tim
             f"on average they give {found:g} Hz"
         )
         notices.append(Notice("rate-assumed", "time", message + ". Give --rate if you know it better"))
-    start_s = float(stamps[0]) * seconds
+    start_s = round(float(stamps[0]) * seconds, 15) + 0.0
     samples = table.rows if spacing.slots is None else int(spacing.slots[-1]) + 1
     return Timing(
         rate_hz or found, start_s, samples, spacing.slots, time.stamps or start_s > _CLOCK_TIME, notices

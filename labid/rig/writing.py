@@ -25,7 +25,7 @@ def rig_to_toml(rig: Rig, *, complete: bool = False) -> str:
         elif isinstance(value, Table | dict):
             blocks.append(_block(f"[{key}]", _entries(value, complete), complete))
         else:
-            blocks.insert(0, f"{key} = {_value(value, complete)}\n")
+            blocks.insert(0, f"{key} = {toml_value(value, complete)}\n")
     return "\n".join(blocks)
 
 
@@ -41,22 +41,25 @@ def _entries(table: Table | dict[str, Any], complete: bool) -> Iterator[tuple[st
 
 
 def _block(header: str, entries: Iterator[tuple[str, Any]], complete: bool) -> str:
-    return "".join([f"{header}\n", *(f"{_key(key)} = {_value(value, complete)}\n" for key, value in entries)])
+    return "".join(
+        [f"{header}\n", *(f"{_key(key)} = {toml_value(value, complete)}\n" for key, value in entries)]
+    )
 
 
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key, False)
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
 
 
-def _value(value: Any, complete: bool) -> str:
+def toml_value(value: Any, complete: bool = False) -> str:
+    """A value, a list or an inline table."""
     if isinstance(value, Table | dict):
         return (
             "{ "
-            + ", ".join(f"{_key(k)} = {_value(v, complete)}" for k, v in _entries(value, complete))
+            + ", ".join(f"{_key(k)} = {toml_value(v, complete)}" for k, v in _entries(value, complete))
             + " }"
         )
     if isinstance(value, tuple):
-        items = [_value(item, complete) for item in value]
+        items = [toml_value(item, complete) for item in value]
         line = f"[{', '.join(items)}]"
         return line if len(line) < _WIDTH else "[\n" + "".join(f"    {item},\n" for item in items) + "]"
     if isinstance(value, float):

@@ -11,9 +11,10 @@ from nptdms import TdmsChannel, TdmsFile
 from nptdms.log import log_manager
 
 from labid.errors import RecordError
-from labid.formats.contents import BLOCK, Column, Contents, Table
+from labid.formats.contents import Column, Contents, Table, array_blocks
 from labid.formats.headings import bare_unit, fold, significant
 from labid.formats.limits import check_shape
+from labid.formats.readers import unreadable
 from labid.types import Array
 from labid.units import to_seconds
 
@@ -41,7 +42,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription") or ""
         stamps = channel.dtype.kind == "M"
         table.columns.append(
-            Column(channel.name, bare_unit(str(unit)), partial(_blocks, channel), stamps=stamps)
+            Column(channel.name, bare_unit(str(unit)), partial(_blocks, path, channel), stamps=stamps)
         )
     if spectra and not tables:
         raise RecordError(f"{path} holds a spectrum, not a time history; export the signals against time")
@@ -90,13 +91,12 @@ def _time_base(channel: TdmsChannel) -> tuple[float | None, float | None]:
     return significant(1 / step, 14), start_s
 
 
-def _blocks(channel: TdmsChannel) -> Iterator[Array]:
-    for chunk in channel.data_chunks():
-        values = chunk[:]
-        for at in range(0, len(values), BLOCK):
-            piece = values[at : at + BLOCK]
-            yield (
-                (piece - _EPOCH) / np.timedelta64(1, "s")
-                if piece.dtype.kind == "M"
-                else piece.astype(np.float64)
-            )
+def _blocks(path: Path, channel: TdmsChannel) -> Iterator[Array]:
+    try:
+        for chunk in channel.data_chunks():
+            values = chunk[:]
+            if values.dtype.kind == "M":
+                values = (values - _EPOCH) / np.timedelta64(1, "s")
+            yield from array_blocks(values)()
+    except Exception as error:  # damage among the samples shows only now
+        raise unreadable(path, error) from error

@@ -19,6 +19,7 @@ from labid.results import Notice
 from labid.rig.decoding import marked_encoding
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -57,7 +58,7 @@ def line_blocks(file: TextIO, path: Path) -> Iterator[list[str]]:
 def read(path: Path, resources: ExitStack) -> Contents:
     """Read the one table in a text file."""
     file = open_text(path, resources)
-    blocks = line_blocks(file, path)
+    blocks = map(_join_quoted, line_blocks(file, path))
     head = next(blocks, [])
     separator = _separator(head[:HEAD_ROWS], path)
     layout = find_layout([split_line(line, separator) for line in head[:HEAD_ROWS]], str(path), separator)
@@ -76,6 +77,18 @@ def read(path: Path, resources: ExitStack) -> Contents:
         )
         table.notices.append(Notice("encoding-assumed", "names", message))
     return Contents([table], {"simulated": True} if layout.simulated else {})
+
+
+def _join_quoted(lines: list[str]) -> list[str]:
+    """Put a quoted cell that has line breaks on one line; empty lines keep the count for messages."""
+    if '"' in "".join(lines):
+        for at, line in enumerate(lines):
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+                following = enumerate(lines[at + 1 : at + 10], at + 2)
+                if end := next((end for end, later in following if later.count('"') % 2), None):
+                    joined = "".join(lines[at:end]).replace("\n", " ")
+                    lines[at:end] = [joined + "\n"] + ["\n"] * (end - at - 1)
+    return lines
 
 
 def _separator(lines: list[str], path: Path) -> str:
