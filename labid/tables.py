@@ -30,7 +30,7 @@ def rounded(value: float, spread: float) -> str:
 
 def plus_minus(value: float, std: float) -> str:
     """A value and its standard deviation; the value alone where it is exact."""
-    return f"{rounded(value, std)} ± {rounded(std, std)}" if std else f"{value:.4g}"
+    return f"{rounded(value, std)} ± {rounded(std, std)}" if std else f"{value:#.4g}".rstrip(".")
 
 
 def _estimate(name: str, parameter: Parameter) -> list[str]:

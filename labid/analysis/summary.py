@@ -68,7 +68,7 @@ def _channel(record: Record, column: int) -> ChannelSummary:
     for start in range(0, record.samples, _CHUNK):
         chunk = record.values[start : start + _CHUNK, column]
         chunk = chunk[np.isfinite(chunk)]
-        count, total, squares = count + len(chunk), total + chunk.sum(), squares + chunk @ chunk
+        count, total, squares = count + len(chunk), total + chunk.sum(), squares + float(chunk @ chunk)
         low, high = chunk.min(initial=low), chunk.max(initial=high)
     rms, mean, low, high = (np.sqrt(squares / count), total / count, low, high) if count else (np.nan,) * 4
     name, unit = record.names[column], record.units[column]

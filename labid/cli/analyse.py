@@ -29,6 +29,8 @@ def show_identification(identification: "Identification", record: "Record") -> N
     say_heading(record, *identification.window_s)
     say(f"Rig: {identification.rig.name}")
     say(f"Filter: {tables.filter_text(identification)}, {identification.filter.seconds:.2f} s")
+    if identification.changes:
+        say(f"A change was flagged: the results below are from {identification.replay.time[0]:.2f} s on.")
     show(tables.identified_table(identification))
     show(tables.change_table(identification.changes, identification.parameters))
     show(tables.mode_table(identification.modes))

@@ -82,9 +82,9 @@ def import_(source: Source, output: Path | None, overwrite: bool, as_json: bool)
 @options.output("The file to write, ending in .csv or .mat.", required=True)
 @click.option(
     "--what",
-    type=click.Choice(["record", "parameters", "estimates", "replay"]),
+    type=click.Choice(["record", "estimates", "replay"]),
     default="record",
-    help="The samples (by default), the identified values, the filter's history, or the replay.",
+    help="The samples (by default), the filter's history, or the replay.",
 )
 @options.start
 @options.stop
@@ -117,8 +117,8 @@ def export(
         export(record.window(start_s, stop_s) if method.chosen else record, output, overwrite=overwrite)
     else:
         record, found = saved_or_new(source, record, method, reuse=not method.chosen)
-        result = found if what == "parameters" else found.replay if what == "replay" else found.filter.history
-        export(result, output, rig=found.rig, overwrite=overwrite)
+        result = found.replay if what == "replay" else found
+        export(result, output, rig=found.rig, simulated=record.simulated, overwrite=overwrite)
         notices = found.warnings
     if as_json:
         print_json({"output": str(output), "what": what, "warnings": [asdict(each) for each in notices]})

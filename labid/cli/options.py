@@ -59,7 +59,10 @@ def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
             values = {field.name: given.pop(field.name) for field in fields(kind)}
             return command(**given, **{name: kind(**values)})
 
-        return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)  # type: ignore[arg-type]
+        decorated: Callable[..., Any] = bundled
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
 
     return decorate
 

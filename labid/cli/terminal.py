@@ -104,7 +104,8 @@ def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
     with _progress_bar() as bar:
 
         def report(stage: str, fraction: float) -> None:
-            stage = stage[:1].upper() + stage[1:]
+            # Mostly the kernels are only loaded; a real compilation is announced separately.
+            stage = "Preparing" if stage == "compiling" else stage[:1].upper() + stage[1:]
             if bar is not None:
                 bar.update(
                     bar.task_ids[0], description=stage, completed=fraction, visible=True, detail=detail()

@@ -7,6 +7,7 @@ from os import PathLike
 import jinja2
 
 from labid import tables
+from labid.analysis.excerpt import record_with_rig
 from labid.output import check_output, new_file
 from labid.record import Record
 from labid.report import contents, figures, provenance
@@ -33,7 +34,9 @@ def write_report(
     """
     files = files or ([record.path] if record.path else [])
     check_output(path, overwrite=overwrite, inputs=files)
-    rig, window = identification.rig, record.window(*identification.window_s)
+    record, rig = record_with_rig(record, identification.rig)
+    # After a change, the replay and the final values cover only the last part of the window.
+    window = record.window(identification.replay.time[0], identification.window_s[1])
     checks = residual_checks(identification, record.rate_hz)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("labid.report", ""),
@@ -56,7 +59,7 @@ def write_report(
         command=provenance.command(identification, record, files, options),
         checksums=provenance.checksums(record, files),
         versions=provenance.versions(),
-        rig_text=rig_to_toml(rig),
+        rig_text=rig_to_toml(rig, complete=True),
     )
     with new_file(path, overwrite=overwrite) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -25,6 +25,9 @@ _WIDTH = 7.0  # inches
 _MOST_POINTS = 3000  # of a curve
 # Okabe and Ito's colours stay apart in print and for colour-blind readers.
 _MEASURED, _MODEL, _FINAL, _FAINT = "#3a3a3a", "#0072b2", "#d55e00", "#a8a8a8"
+_REPLAYED = "#56b4e9"
+_SHADE: dict[str, Any] = {"color": "#f0ebde", "linewidth": 0}
+_WEAK_DRIVE = 1e-3  # of the input's greatest power density
 _STYLE = {
     "svg.fonttype": "none",  # the browser draws the text, in any script
     "svg.hashsalt": "labid",
@@ -41,19 +44,19 @@ _STYLE = {
     "ytick.major.width": 0.6,
     "lines.linewidth": 0.8,
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
 }
 
 
 def draw_all(
     result: Identification, window: Record, checks: Sequence[ResidualCheck]
 ) -> dict[str, str | None]:
-    """Every figure by name; None where this result has nothing to draw. `window` is the part identified."""
+    """Every figure by name; None where this result has nothing to draw. `window` is the part replayed."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         return {
             "modes": _image(_mode_shapes(result)),
             "convergence": _image(_convergence(result)),
+            "ensemble": _image(_effective_size(result)),
             "replay": _image(_replay(result)),
             "loops": _image(_storey_loops(result)),
             "frf": _image(_frequency_response(result, window)),
@@ -69,9 +72,18 @@ def _image(figure: Figure | None) -> str | None:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode("ascii")
 
 
-def _panels(rows: int, columns: int, height: float, **layout: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(_WIDTH, min(height * rows, 8.0) + 0.55))
-    return figure, figure.subplots(rows, columns, squeeze=False, **layout)
+def _panels(
+    rows: int, columns: int, height: float, *, width: float = _WIDTH, gap: float = 0.75, **sharing: Any
+) -> tuple[Figure, Any]:
+    """A grid of axes; sizes are in inches. Fixed margins align all figures, and draw three times faster."""
+    left, right, bottom, top = 0.75, 0.12, 0.42, 0.3
+    height = min(height * rows, 8.0) + bottom + top
+    panel_width = (width - left - right - gap * (columns - 1)) / columns
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - right / width, 1 - top / height, gap / panel_width, 0.16
+    )
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
 def _name_axis(axes: Axes, name: str, unit: str = "") -> None:
@@ -86,13 +98,16 @@ def _finish(figure: Figure, bottom_row: Sequence[Axes], *labels: str) -> Figure:
     """Label the x axes, and put one legend above all panels."""
     for axes, label in zip(bottom_row, labels, strict=True):
         axes.set_xlabel(label)
+        axes.xaxis.set_major_locator(MaxNLocator(8 if axes is bottom_row[0] else 4, steps=[1, 2, 5, 10]))
     entries = {
         label: line
         for axes in figure.axes
         for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=len(entries))
+        figure.legend(
+            entries.values(), entries.keys(), loc="upper center", ncols=len(entries), borderaxespad=0
+        )
     figure.align_ylabels()
     return figure
 
@@ -111,7 +126,7 @@ def _mode_shapes(result: Identification) -> Figure | None:
     floors, count = result.modes.shapes[:, :6].shape
     if floors < 2 or not count:
         return None
-    figure, grid = _panels(1, count, 1.5, sharey=True)
+    figure, grid = _panels(1, count, 1.4, gap=0.15, sharey=True)
     for mode, axes in enumerate(grid[0]):
         axes.axvline(0, color=_FAINT, linestyle="--")
         shape = np.r_[0, result.modes.shapes[:, mode]]
@@ -139,7 +154,7 @@ def _convergence(result: Identification) -> Figure | None:
             history.parameters[rows, column],
             history.parameter_std[rows, column],
         )
-        low, high = mean - Z_95 * std, mean + Z_95 * std
+        low, high = np.clip([mean - Z_95 * std, mean + Z_95 * std], *result.rig.unknowns[name].range)
         left.fill_between(time, low, high, color=_MODEL, alpha=0.2, linewidth=0, label="95 % band")
         left.plot(time, mean, color=_MODEL, label="Filter")
         if result.refinement:
@@ -155,31 +170,44 @@ def _convergence(result: Identification) -> Figure | None:
             left.set_ylim(bottom - 0.3 * (top - bottom), top + 0.3 * (top - bottom))
         if np.any(std > 0):
             right.semilogy(time, np.where(std > 0, std, np.nan), color=_MODEL)
+            right.minorticks_off()
+            lowest, highest = np.log10(right.get_ylim())
+            right.set_ylim(10 ** np.floor(lowest), 10 ** max(highest, np.floor(lowest) + 1))
         _name_axis(left, name, final.unit)
         _name_axis(right, "Std", final.unit)
     return _finish(figure, grid[-1], "Time (s)", "Time (s)")
+
+
+def _effective_size(result: Identification) -> Figure | None:
+    history, particles = result.filter.history, result.filter.particles
+    if particles < 2:
+        return None
+    figure, grid = _panels(1, 1, 0.8)
+    grid[0, 0].plot(*_outline(history.time, history.effective_size), color=_MODEL, linewidth=0.4)
+    grid[0, 0].set(ylabel="Effective size", ylim=(0, 1.05 * particles))
+    return _finish(figure, grid[-1], "Time (s)")
 
 
 def _replay(result: Identification) -> Figure:
     replay, time = result.replay, result.replay.time
     columns = sorted(range(len(replay.names)), key=lambda column: replay.names[column] in replay.errors)
     columns = columns[:MOST_PANELS]
-    # The close-up shows about four cycles, around the strongest response.
+    # The close-up shows about six cycles, around the strongest response.
     strongest = replay.response.channels[:, columns[-1]]
     strongest = np.nan_to_num(strongest - np.nanmean(strongest))
-    cycle = 2 * len(time) / max(np.count_nonzero(np.diff(strongest > 0)), 1)
+    cycle = 2 * len(time) / max(int(np.diff(strongest > 0).sum()), 1)
     half = int(np.clip(3 * cycle, 30, _MOST_POINTS // 2))
     first = int(np.clip(np.argmax(np.abs(strongest)) - half, 0, max(len(time) - 2 * half, 0)))
     close = slice(first, first + 2 * half)
 
-    figure, grid = _panels(len(columns), 2, 1.1, sharex="col", sharey="row", width_ratios=(2, 1))
+    figure, grid = _panels(len(columns), 2, 1.0, gap=0.15, sharex="col", sharey="row", width_ratios=(2, 1))
     for column, (whole, detail) in zip(columns, grid, strict=True):
         name, measured, model = (
             replay.names[column],
             replay.measured[:, column],
             replay.response.channels[:, column],
         )
-        whole.axvspan(time[first], time[close][-1], color="#f0e9d8", linewidth=0)
+        whole.axvspan(time[first], time[close][-1], **_SHADE)
         for axes, rows, width in ((whole, slice(None), 0.4), (detail, close, 0.9)):
             axes.plot(
                 *_outline(time[rows], measured[rows]), color=_MEASURED, linewidth=width, label="Measured"
@@ -189,7 +217,7 @@ def _replay(result: Identification) -> Figure:
                 axes.plot(
                     *_outline(time[rows], model[rows]),
                     dashes,
-                    color="#56b4e9",
+                    color=_REPLAYED,
                     linewidth=width,
                     label="Model",
                 )
@@ -204,8 +232,8 @@ def _storey_loops(result: Identification) -> Figure | None:
     if not storeys:
         return None
     response = result.replay.response
-    figure = Figure(figsize=(_WIDTH * (len(storeys) + 1) / 4, 2.1))
-    for storey, axes in zip(storeys, figure.subplots(1, len(storeys), squeeze=False)[0], strict=True):
+    figure, grid = _panels(1, len(storeys), 1.7, width=_WIDTH * (len(storeys) + 1) / 4)
+    for storey, axes in zip(storeys, grid[0], strict=True):
         first = max(int(np.argmax(np.abs(response.drift[:, storey]))) - _MOST_POINTS, 0)
         rows = slice(first, first + 2 * _MOST_POINTS)
         axes.axhline(0, color=_FAINT, linewidth=0.5)
@@ -229,11 +257,12 @@ def _frequency_response(result: Identification, window: Record) -> Figure | None
     if shown.sum() < 2:
         return None
     frequencies = measured.frequencies_hz[shown]
+    weak = drive[shown] < _WEAK_DRIVE * drive[shown].max()
     fine = np.linspace(frequencies[0], frequencies[-1], 1500)
     linear = frequency_response(rig, result.values, fine)
-    # A nonlinear model has no FRF of its own, so its replay is treated just as the measurement is.
+    # Analysed just as the measurement is, the replay shows what windowing and nonlinearity do to the FRF.
     replayed = None
-    if any(storey.elements for storey in rig.storeys) and len(replay.time) == window.samples:
+    if len(replay.time) == window.samples:
         replayed = spectra(replay.response.channels, window.rate_hz, inputs[0])
 
     columns = [column for column in range(len(rig.channels)) if column not in inputs][:MOST_PANELS]
@@ -243,7 +272,7 @@ def _frequency_response(result: Identification, window: Record) -> Figure | None
         curves = [(frequencies, measured.frf[shown, column], _MEASURED, "-", "Measured")]
         if replayed is not None:
             curves.append(
-                (frequencies, replayed.frf[shown, column], "#56b4e9", "--", "Model, from its replay")
+                (frequencies, replayed.frf[shown, column], _REPLAYED, "--", "Model, from its replay")
             )
         curves.append((fine, linear[name], _FINAL, "-", "Model, linear part"))
         for hertz, frf, colour, dashes, label in curves:
@@ -253,6 +282,10 @@ def _frequency_response(result: Identification, window: Record) -> Figure | None
             degrees[1:][np.abs(np.diff(degrees)) > 270] = np.nan
             phase.plot(hertz, degrees, dashes, color=colour, linewidth=0.6)
         coherence.plot(frequencies, measured.coherence[shown, column], color=_MEASURED, linewidth=0.6)
+        for axes in (gain, phase, coherence) if weak.any() else ():
+            axes.fill_between(
+                frequencies, 0, 1, weak, transform=axes.get_xaxis_transform(), **_SHADE, label="Little input"
+            )
         _name_axis(gain, name, "dB")
         phase.set(ylabel="Phase (°)", ylim=(-320, 50), yticks=(-270, -180, -90, 0))
         coherence.set(ylabel="Coherence", ylim=(0, 1.05), xlim=(0, frequencies[-1]))

@@ -27,13 +27,13 @@ class ResidualCheck:
 
 
 def residual_checks(result: Identification, rate_hz: float) -> list[ResidualCheck]:
-    """Check the refinement's residuals, or without a refinement the filter's innovations."""
+    """Check the refinement's residuals, or without a refinement the filter's innovations once it has settled."""
     history = result.filter.history
     if result.refinement is not None:
         columns, step_s = result.refinement.residuals, 1 / rate_hz
     else:
         with np.errstate(divide="ignore", invalid="ignore"):
-            columns = history.innovations / history.innovation_std
+            columns = (history.innovations / history.innovation_std)[len(history) // 5 :]
         step_s = np.ptp(history.time) / max(len(history) - 1, 1)
     checks = []
     for name, column in zip(history.observed_names, columns.T, strict=True):

@@ -1,0 +1,100 @@
+import signal
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from daq.device import DeviceError
+from daq.ni import DeviceDescription
+from labid.experiment import Experiment, simulated_device
+from labid.formats import open_record
+from labid.rig import change_rig, load_rig, save_rig
+
+
+@pytest.fixture
+def hardware(labid, monkeypatch):
+    """Write ni.toml, a rig for hardware, and put the simulator in the hardware's place."""
+    limits = {"max_voltage": 2.5, "max_stroke": 0.01, "duration": 3.0}
+    daq = {"device": "ni", "output": "Dev1/ao0", "table_gain": 0.002}
+    save_rig(change_rig(load_rig("frame"), daq=daq, excitation=limits, filter={"name": "ekf"}), "ni.toml")
+    monkeypatch.setattr("labid.experiment.list_devices", list)
+    monkeypatch.setattr("labid.experiment.run.create_device", lambda rig, _: simulated_device(rig, fast=True))
+
+
+def test_demo_keeps_earlier_records_and_ends_with_the_actual_values(labid):
+    Path("labid-demo.h5").write_text("precious", "utf-8")
+    *_, title, _, _, kw, c1 = labid("demo").stdout.splitlines()
+    assert "actual" in title and "simulated" in title
+    assert float(kw.split()[1]) == pytest.approx(13511, rel=0.005) and "13511" in kw and "1.89" in c1
+    assert Path("labid-demo.h5").read_text("utf-8") == "precious"
+    assert open_record("labid-demo-2.h5").simulated
+
+
+def test_run_records_with_the_settings_given(labid):
+    result = labid.json("run wires -o new.h5 --fast --duration 4 --filter ekf --seed 7")
+    record = open_record("new.h5")
+    assert (result["status"], result["samples"], result["simulated"]) == ("complete", 2001, True)
+    assert (record.samples, record.rig.filter.name, record.rig.filter.seed) == (2001, "ekf", 7)
+    assert result["parameters"]["kw"]["value"] == pytest.approx(13511, rel=0.05)
+    assert "--overwrite" in labid.refuses("run wires -o new.h5")
+
+
+def test_an_aborted_run_exits_3_and_keeps_its_record(labid):
+    save_rig(
+        change_rig(load_rig("wires"), simulation={"faults": [{"kind": "unplug", "time": 2.0}]}), "rig.toml"
+    )
+    result = labid.json("run rig.toml -o new.h5 --fast --filter ekf", code=3)
+    record = open_record("new.h5")
+    assert result["status"] == record.status == "aborted" and result["samples"] == record.samples > 500
+    assert "input" in labid.refuses("run rig.toml -o rig.toml --overwrite")
+
+
+def test_ctrl_c_stops_the_run_and_exits_130(labid, monkeypatch):
+    start = Experiment.start
+
+    def interrupt(experiment):
+        while experiment.status().phase in ("preparing", "rest"):
+            time.sleep(0.02)
+        signal.raise_signal(signal.SIGINT)
+
+    def start_and_interrupt(experiment):
+        start(experiment)
+        threading.Thread(target=interrupt, args=[experiment], daemon=True).start()
+
+    monkeypatch.setattr(Experiment, "start", start_and_interrupt)
+    result = labid("run wires -o new.h5 --duration 60 --filter ekf", code=130)
+    assert open_record("new.h5").status == "stopped" and "new.h5 holds what was recorded" in result.stderr
+
+
+def test_hardware_is_not_driven_without_a_terminal_or_limits(labid, hardware):
+    error = labid.refuses("run ni.toml -o new.h5")
+    assert "--yes" in error and "limit 2.5 V" in error and "limit 10 mm" in error
+    assert "table_gain" in labid.refuses("run wires --device ni -o new.h5 --yes")
+    assert "--fast" in labid.refuses("run ni.toml -o new.h5 --yes --fast")
+    assert not Path("new.h5").exists()
+
+
+@pytest.mark.parametrize(("answer", "code"), [("\n", 2), ("n\n", 2), ("", 130), ("y\n", 0)])
+def test_hardware_is_driven_only_after_a_yes(labid, hardware, monkeypatch, answer, code):
+    monkeypatch.setattr("labid.cli.terminal.is_terminal", lambda stream: True)
+    labid("run ni.toml -o new.h5", code, input=answer)
+    assert Path("new.h5").exists() == (code == 0)
+
+
+@pytest.mark.parametrize("flag", ["--yes", "--acquire-only"])
+def test_hardware_runs_unasked_with_yes_or_when_only_acquiring(labid, hardware, flag):
+    assert ("REAL table" in labid(f"run ni.toml -o new.h5 {flag}").stderr) == (flag == "--yes")
+    assert open_record("new.h5").rig.daq.acquire_only == (flag == "--acquire-only")
+
+
+def test_devices_are_listed_and_a_missing_driver_is_explained(labid, monkeypatch):
+    def no_driver():
+        raise DeviceError("no driver")
+
+    device = DeviceDescription("Dev1", "USB-6341", tuple(f"Dev1/ai{i}" for i in range(16)), can_drive=True)
+    monkeypatch.setattr("labid.experiment.list_devices", lambda: [device])
+    assert "Dev1/ai0 to Dev1/ai15" in labid("devices").stdout
+    assert labid.json("devices")["devices"][0]["product"] == "USB-6341"
+    monkeypatch.setattr("labid.experiment.list_devices", no_driver)
+    assert "no driver" in labid.refuses("devices --json")

@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from labid.formats import open_record
+
+
+def test_info_describes_a_record(labid):
+    found, record = labid.json("info run.h5"), open_record("run.h5")
+    assert [found[key] for key in ("rate_hz", "samples", "status", "simulated")] == [
+        500,
+        2501,
+        "complete",
+        True,
+    ]
+    assert [(each["name"], each["unit"]) for each in found["channels"]] == [(n, "m/s") for n in record.names]
+    rms = np.sqrt(np.mean(record.values**2, axis=0))
+    assert [each["rms"] for each in found["channels"]] == pytest.approx(rms)
+    assert "SIMULATED" in labid("info run.h5").stdout
+
+
+def test_info_skips_missing_readings_and_keeps_names_as_text(labid):
+    Path("gaps.csv").write_text("time (s),[bold]a[/bold] x,b\n0,3,1\n1,,2\n2,-3,3\n", "utf-8")
+    first = labid.json("info gaps.csv")["channels"][0]
+    assert (first["rms"], first["missing"]) == (3, 1)
+    assert "[bold]a[/bold] x" in labid("info gaps.csv").stdout
+
+
+def test_import_joins_files_with_a_rate_a_mapping_and_units(labid):
+    values = open_record("run.h5").values
+    np.savetxt("a.csv", values[:, :2], delimiter=",", header="base,floor1", comments="")
+    np.savetxt("b.csv", 1e3 * values[:, 2:], delimiter=",", header="CH2,CH3", comments="")
+    assert "--rate" in labid.refuses("import a.csv")
+    reading = "--rate 500 --map floor2=CH2 --map floor3=CH3 --unit CH2=mm/s --unit floor3=mm/s"
+    assert labid.json(f"import a.csv b.csv --rig wires {reading}")["output"] == "a.h5"
+    imported = open_record("a.h5")
+    assert imported.rate_hz == 500 and list(imported.rig.unknowns) == ["kw", "c1"]
+    np.testing.assert_allclose(imported.values, values, atol=1e-12)
+
+
+def test_export_writes_a_window_of_the_record(labid):
+    labid("export run.h5 -o part.csv --from 1 --to 2")
+    np.testing.assert_allclose(
+        open_record("part.csv").values, open_record("run.h5").values[500:1001], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(("what", "word"), [("estimates", "kw"), ("replay", "floor2")])
+def test_export_writes_the_results_of_the_saved_analysis(labid, what, word):
+    labid("identify run.h5 --filter ekf --no-refine --save")
+    assert "Using the saved" in labid(f"export run.h5 --what {what} -o out.csv").stderr
+    assert word in Path("out.csv").read_text("utf-8")
+    assert labid.json(f"export run.h5 --what {what} -o out.mat")["output"] == "out.mat"
+    assert word in str(loadmat("out.mat"))
