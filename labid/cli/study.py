@@ -71,8 +71,8 @@ def study(
     given = any(value not in (None, ()) for value in for_record.values()) or source.reading_options
     if (given or source.rig) and (not source.files or _names_a_study(source)):
         raise click.UsageError(
-            "--filter, --particles, --published, --from, --to, --rig, --rate, --map and --unit are for a RECORD; "
-            "a study declares its own."
+            "--filter, --particles, --published, --from, --to, --rig, --rate, --map and --unit are for a "
+            "RECORD; a study declares its own."
         )
     if not source.files:
         if output or scheduler or runs is not None or jobs is not None:

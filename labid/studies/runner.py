@@ -1,0 +1,153 @@
+"""Run a declared study, or repeat filters over a user's record."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from os import PathLike
+
+from labid.analysis.excerpt import Excerpt, RecordLike, RigLike, record_with_rig
+from labid.errors import RigError
+from labid.filters import compile_filter
+from labid.model.model import Model
+from labid.rig import Rig, change_rig
+from labid.studies.catalogue import load_study
+from labid.studies.results import CaseResult, StudyResult
+from labid.studies.schema import MAX_RUNS, Entrant, Study
+from labid.studies.tally import Tally
+from labid.studies.trial import Attempt, repeated_run, seeded, simulated_run
+from labid.studies.workers import workers
+from labid.types import Progress, no_progress
+
+_MOST_STOREYS_SHOWN = 3
+
+
+def run_study(
+    study: Study | str | PathLike[str],
+    *,
+    runs: int | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> StudyResult:
+    """Run the study of that name, or in that TOML file, on simulated records.
+
+    It uses `jobs` processes (by default one for each core), or the Dask cluster whose scheduler is at that
+    address. The figures, times aside, depend on `runs` and `seed` alone.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    runs = study.runs if runs is None else runs
+    _check(runs, seed)
+    cases = []
+    with workers(jobs, scheduler) as starmap:
+        if not scheduler:
+            _compile(study.cases[0].rig(), study.cases[0].rate_hz, study.filters, progress)
+        done = starmap(simulated_run, [(study, c, seed, run) for c in study.cases for run in range(runs)])
+        for case in study.cases:
+            tallies = _tally(done, study.filters, runs, study.repeats, case.name, progress)
+            scores = tuple(
+                tally.scores(case.states, list(case.unknowns), case.paper.get(entrant.label, {}))
+                for tally, entrant in zip(tallies, study.filters, strict=True)
+            )
+            units = _units(case.rig(), case.states)
+            cases.append(CaseResult(case.name, 1 / case.rate_hz, units, tuple(case.unknowns), scores))
+    return StudyResult(
+        title=study.title,
+        source=study.source,
+        choices=" ".join(study.choices.split()),
+        simulated=True,
+        runs=runs,
+        repeats=min(study.repeats, runs),
+        seed=seed,
+        shown=study.shown,
+        paper_rmse=study.paper_rmse,
+        cases=tuple(cases),
+    )
+
+
+def repeat_filters(
+    record: RecordLike,
+    rig: RigLike | None = None,
+    *,
+    filters: Sequence[str] = (),
+    particles: int | None = None,
+    published: bool | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    runs: int | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> StudyResult:
+    """Repeat `filters` (by default the rig's own) over a record, to show their sampling variance.
+
+    Run i, from 0, gives the filter's result of `identify` with the seed `seed + i`. There are 20 unless told.
+    """
+    runs = 20 if runs is None else runs
+    _check(runs, seed)
+    if runs < 2:
+        raise RigError("one run has no variance; give 2 runs or more")
+    record, rig = record_with_rig(record, rig)
+    entrants = []
+    for name in dict.fromkeys(filters or [rig.filter.name]):
+        settings = change_rig(
+            rig, filter={"name": name, "particles": particles, "published": published}
+        ).filter
+        entrants.append(Entrant(label=name + " (published)" * settings.published, **settings.model_dump()))
+    excerpt = Excerpt.of(record, rig, start_s, stop_s)
+    with workers(jobs, scheduler) as starmap:
+        if not scheduler:
+            _compile(rig, record.rate_hz, entrants, progress)
+        done = starmap(repeated_run, [(excerpt, tuple(entrants), seed, run) for run in range(runs)])
+        tallies = _tally(done, entrants, runs, runs, "filtering", progress)
+    states, window = Model(rig, record.rate_hz, 1).state_names, excerpt.record
+    scores = tuple(tally.scores(states, list(rig.unknowns), {}) for tally in tallies)
+    name = f"{window.start_s:g} s to {window.start_s + window.duration_s:g} s"
+    return StudyResult(
+        title=f"Sampling variance on {record.label}",
+        source="",
+        choices="",
+        simulated=record.simulated,
+        runs=runs,
+        repeats=runs,
+        seed=seed,
+        shown=(states[0], *states[len(rig.storeys) : 2 * len(rig.storeys)][:_MOST_STOREYS_SHOWN]),
+        paper_rmse="rmse",
+        cases=(CaseResult(name, 1 / record.rate_hz, _units(rig, states), tuple(rig.unknowns), scores),),
+    )
+
+
+def _check(runs: int, seed: int) -> None:
+    if not 1 <= runs <= MAX_RUNS:
+        raise RigError(f"there cannot be {runs} runs; give 1 to {MAX_RUNS}")
+    if not 0 <= seed < 2**62:
+        raise RigError(f"the seed cannot be {seed}; give a whole number from 0 to {2**62 - 1}")
+
+
+def _compile(rig: Rig, rate_hz: float, entrants: Sequence[Entrant], progress: Progress) -> None:
+    """Fill the cache of kernels once, rather than in every worker at the same time."""
+    for index, entrant in enumerate(entrants):
+        progress("compiling", index / len(entrants))
+        compile_filter(seeded(rig, entrant, 0), rate_hz)
+
+
+def _tally(
+    done: Iterable[list[Attempt]],
+    entrants: Sequence[Entrant],
+    runs: int,
+    repeats: int,
+    stage: str,
+    progress: Progress,
+) -> list[Tally]:
+    tallies = [Tally(entrant, repeats) for entrant in entrants]
+    progress(stage, 0.0)
+    for run, attempts in enumerate(islice(done, runs)):
+        for tally, attempt in zip(tallies, attempts, strict=True):
+            tally.add(run, attempt)
+        progress(stage, (run + 1) / runs)
+    return tallies
+
+
+def _units(rig: Rig, states: Sequence[str]) -> dict[str, str]:
+    units = {name: "m/s" if "velocity" in name else "m" for name in states}
+    return units | {name: rig.unit_of(name) for name in rig.unknowns}
