@@ -6,8 +6,12 @@ from labid.filters.base import Filter
 
 # name -> module and class; the second entry, where there is one, is the form that the paper prints
 _FILTERS: dict[str, tuple[str, ...]] = {
-    "clmc": ("clmc.Clmc",),
-    "semi-analytical": ("semi_analytical.SemiAnalytical",),
+    "clmc": ("clmc.Clmc", "sampling.PublishedClmc"),
+    "semi-analytical": ("semi_analytical.SemiAnalytical", "sampling.PublishedSemiAnalytical"),
+    "bootstrap": ("sampling.Bootstrap",),
+    "sis": ("sampling.Sis",),
+    "upf": ("sampling.UnscentedParticle", "sampling.PublishedUnscentedParticle"),
+    "enkf": ("sampling.EnsembleKalman",),
     "ekf": ("kalman.ExtendedKalman",),
     "ukf": ("kalman.UnscentedKalman",),
 }
