@@ -49,7 +49,8 @@ def parameter_warnings(
                 "so give one of the two if you know it"
             )
         if causes:
-            message = f"{name} is weakly determined: {', and '.join(causes)}. {_better_drive(rig, name, frequencies_hz)}."
+            remedy = _better_drive(rig, name, frequencies_hz)
+            message = f"{name} is weakly determined: {', and '.join(causes)}. {remedy}."
             yield Notice("weakly-determined", name, message)
         for end, limit in zip(("lower", "upper"), unknown.range, strict=True):
             if abs(each.value - limit) <= max(0.25 * std, 1e-4 * unknown.prior_std):
@@ -58,7 +59,8 @@ def parameter_warnings(
                     if limit == 0
                     else "Widen the range, and check the masses, units and sensitivities"
                 )
-                message = f"{name} ended at the {end} limit of its range, {limit:g} {each.unit}, so its interval is one-sided at best. {remedy}."
+                place = f"the {end} limit of its range, {limit:g} {each.unit}"
+                message = f"{name} ended at {place}, so its interval is one-sided at best. {remedy}."
                 yield Notice("at-range-limit", name, message)
 
 
@@ -70,7 +72,7 @@ def autocorrelation(residuals: Array, lags: int = _LAGS) -> Array:
 
 
 def colour(residuals: Array) -> tuple[int, float] | None:
-    """The column of the least white residuals and the factor that its memory puts on a spread; None if white."""
+    """The least white column of residuals, and the factor that its memory puts on a spread; or None."""
     correlations = autocorrelation(residuals)
     chance = (_LAGS + 6 * math.sqrt(2 * _LAGS)) / np.maximum(np.isfinite(residuals).sum(axis=0), 1)
     excess = (correlations**2).sum(axis=0) - chance
@@ -108,7 +110,8 @@ def misfit_warning(
     return Notice(
         "model-misfit",
         coloured or (excess[0] if excess else ""),
-        f"The model does not fit the record: {', and '.join(causes)}. The intervals have been widened, by up to "
-        f"{widening:.1f} times, and still describe the best values of this model, not the structure's. Check the "
-        f"masses and sensitivities, add the element that is missing (a wire, friction, hysteresis){tracking}.",
+        f"The model does not fit the record: {', and '.join(causes)}. The intervals have been widened, by "
+        f"up to {widening:.1f} times, and still describe the best values of this model, not the structure's. "
+        "Check the masses and sensitivities, add the element that is missing (a wire, friction, "
+        f"hysteresis){tracking}.",
     )

@@ -9,7 +9,8 @@ from labid.analysis import checks
 from labid.analysis.excerpt import Excerpt, RecordLike, RigLike, record_with_rig
 from labid.analysis.modal import modes
 from labid.analysis.polarity import reversed_sensors
-from labid.analysis.refine import OBJECTIVES, Refined, refine as refine_excerpt
+from labid.analysis.refine import OBJECTIVES, Refined
+from labid.analysis.refine import refine as refine_excerpt
 from labid.analysis.replay import MOST_ROWS, replay_excerpt
 from labid.analysis.sensors import sensor_faults
 from labid.errors import RigError
@@ -69,7 +70,7 @@ def identify(
     replay = replay_excerpt(excerpt, values, progress)
 
     widened, misfit = _check_fit(running, filtered.history, refined, replay, std)
-    std = std * widened
+    std = np.maximum(std, widened * (refined.likelihood_std if refined else std))
     parameters = {
         name: Parameter.normal(values[name], each_std, rig.unknowns[name].range, rig.unit_of(name))
         for name, each_std in zip(values, std, strict=True)
@@ -90,7 +91,7 @@ def identify(
         parameters=parameters,
         correlation=correlation,
         filter=filtered,
-        refinement=refined and replace(refined.summary, widening=float(widened.max())),
+        refinement=replace(refined.summary, widening=float(widened.max())) if refined else None,
         modes=modal,
         replay=replay,
         warnings=tuple(warnings),
@@ -133,7 +134,7 @@ def _correlation(covariance: Array) -> Array:
 def _check_fit(
     running: Filter, history: Estimates, refined: Refined | None, replay: Replay, std: Array
 ) -> tuple[Array, list[Notice]]:
-    """The factor on each unknown's standard deviation, and the warning that goes with one above 1."""
+    """The factor that a misfit puts on each unknown's formal standard deviation, and its warning."""
     rig, coloured, excess = running.setup.rig, None, None
     if refined:
         coloured = checks.colour(refined.summary.residuals)
@@ -145,7 +146,6 @@ def _check_fit(
         return np.ones(len(std)), []
     widened = np.full(len(std), max(coloured[1] if coloured else 1.0, excess[1] if excess else 1.0))
     if refined:
-        widened = np.maximum(widened * refined.likelihood_std, refined.segment_std) / std
-        widened = np.maximum(widened, 1.0)
+        widened = np.maximum(widened, np.maximum(std, refined.segment_std) / refined.likelihood_std)
     channel = rig.observed[coloured[0]].name if coloured else None
     return widened, [checks.misfit_warning(rig, channel, excess, widened.max(initial=1.0))]

@@ -1,7 +1,7 @@
 """Maximise a Gaussian likelihood whose residuals and variances both depend on the variables.
 
-The method is Fisher scoring within bounds. SciPy's solvers try one point at a time; here a pass over the record
-costs the same for 16 points as for one, so each pass yields a whole gradient or a whole line search.
+The method is Fisher scoring within bounds. SciPy's solvers try one point at a time; here a pass over the
+record costs the same for 16 points as for one, so each pass yields a whole gradient or a whole line search.
 """
 
 from collections.abc import Callable, Iterator

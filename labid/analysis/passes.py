@@ -137,7 +137,8 @@ def simulations(
 def simulation_errors(setup: Setup, values: Array, scales: Array, trials: Array) -> Iterator[Residuals]:
     """The errors of a free simulation, for each column of `trials`.
 
-    A column holds the first point, then the log of the errors' variance over the (observed,) `scales` squared.
+    A column holds the first point, then the log of the errors' variance over the (observed,) `scales`
+    squared.
     """
     variances = scales[:, None] ** 2 * np.exp(trials[-1])
     for first, samples, _, readings, _ in simulations(setup, values, trials[:-1]):

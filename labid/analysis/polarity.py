@@ -54,6 +54,6 @@ def reversed_sensors(excerpt: Excerpt, replay: Replay) -> Iterator[Notice]:
         yield Notice(
             "sensor-fault",
             name,
-            f"{name} seems reversed: it moves against the other channels. Turn the sensor round or change the "
-            "sign of its sensitivity, and identify again; until then the parameters are not to be trusted.",
+            f"{name} seems reversed: it moves against the other channels. Turn the sensor round or change "
+            "the sign of its sensitivity, and identify again; until then, do not trust the parameters.",
         )

@@ -19,6 +19,7 @@ from labid.types import Array, Progress
 OBJECTIVES = ("prediction", "simulation")
 
 _LOG_VARIANCE_STD = 6.0  # so wide that the rig's noise levels are only starting points
+_RIVAL = 0.05  # a minimum whose RMS error is within this share of the best is as believable
 _KEPT_RESIDUALS = 200_000
 
 
@@ -47,7 +48,7 @@ def _noise_variables(setup: Setup, history: Estimates, has_rest: bool) -> list[V
     """Log variances of the process, the sensors and the inputs, starting from what the filter met."""
     late = slice(len(history) // 5, None)
     typical = typical_process_noise(setup.rig, setup.model.rate_hz, setup.start)
-    process = max(np.mean(history.process_noise[late] ** 2), (0.1 * typical) ** 2)
+    process = max(float(np.mean(history.process_noise[late] ** 2)), (0.1 * typical) ** 2)
     sensors = np.maximum(
         np.nan_to_num(history.innovations[late] ** 2).mean(axis=0) / 2, setup.sensor_std**2 / 4
     )
@@ -98,23 +99,28 @@ def refine(
 def _refine_replay(
     excerpt: Excerpt, setup: Setup, unknowns: list[Variable], likeliest: Optimum, progress: Progress
 ) -> tuple[Optimum, Array, Array]:
-    """The least replay error, from the likeliest values and from the filter's: it has many local minima."""
-    count = len(excerpt.rig.unknowns)
-    from_likeliest = [
-        each._replace(start=value) for each, value in zip(unknowns, likeliest.values, strict=False)
+    """The least replay error. It has many local minima, so the search starts from three points."""
+    count, report = len(excerpt.rig.unknowns), partial(progress, "minimising the replay error")
+    priors = [unknown.prior_mean for unknown in setup.model.rig.unknowns.values()]
+    fits = [
+        fit_simulation(
+            excerpt, setup, [each._replace(start=x) for each, x in zip(unknowns, start, strict=False)], report
+        )
+        for start in (likeliest.values, [each.start for each in unknowns], priors)
     ]
-    report = partial(progress, "minimising the replay error")
-    best = min(
-        (fit_simulation(excerpt, setup, each, report) for each in (from_likeliest, unknowns)),
-        key=lambda fit: fit.cost,
-    )
+    best = min(fits, key=lambda fit: fit.cost)
     own = slice(setup.model.states, setup.model.states + count)
-    # Replay errors are far from white, so their formal covariance is too small. The likeliest values are the
-    # most precise that a right model allows, and an honest interval must reach theirs.
-    distance = np.abs(best.values[own] - likeliest.values[:count]) / Z_95
+    # Replay errors are far from white, so their formal covariance is too small. An honest interval reaches
+    # the likeliest values, which are the most precise that a right model allows, and any minimum nearly as
+    # deep.
+    tolerance = _RIVAL * excerpt.record.samples * len(setup.sensor_std)
+    rivals = [
+        likeliest.values[:count],
+        *(fit.values[own] for fit in fits if fit.cost < best.cost + tolerance),
+    ]
     std = np.maximum(
         np.sqrt(np.maximum(np.diag(best.covariance), np.diag(best.segment_covariance))[own]),
-        np.sqrt(np.diag(likeliest.covariance)[:count]) + distance,
+        np.sqrt(np.diag(likeliest.covariance)[:count]) + np.abs(best.values[own] - rivals).max(axis=0) / Z_95,
     )
     factor = std / np.sqrt(np.diag(best.covariance)[own])
     return best, best.values[own], best.covariance[own, own] * np.outer(factor, factor)

@@ -145,9 +145,10 @@ def replay_excerpt(excerpt: Excerpt, values: Mapping[str, float], progress: Prog
         progress("replaying", first / record.samples)
         blown = ~(np.abs(path) < 1e100).all(axis=1)
         if blown.any():
+            time_s = record.start_s + (first + blown.argmax()) / record.rate_hz
             raise FilterError(
-                f"{record.label}: the replay blows up at {record.start_s + (first + blown.argmax()) / record.rate_hz:.3f} s, "
-                "so the model is unstable with these parameters; check their values and ranges"
+                f"{record.label}: the replay blows up at {time_s:.3f} s, so the model is unstable with "
+                "these parameters; check their values and ranges"
             )
         response = setup.model.response(path, drive[:, -1], samples, setup.start.offsets)
         measured = record.values[first : first + len(samples)]

@@ -40,7 +40,7 @@ class Bank(NamedTuple):
 def new_bank(model: Model, n: int) -> Bank:
     """Scratch for filters that are uncertain about the first `n` rows."""
     m, directions = len(model.observed_columns), n + model.inputs
-    shapes = [(1 + m,), (model.inputs,), (m,), (m,), (m,), (m,)]
+    shapes: list[tuple[int, ...]] = [(1 + m,), (model.inputs,), (m,), (m,), (m,), (m,)]
     shapes += [(1 + directions, model.rows), (1 + directions, m), (n, directions), (n, n), (n + m,)]
     return Bank(*(lane_zeros(*shape) for shape in shapes))
 

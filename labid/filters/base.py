@@ -71,7 +71,8 @@ class Filter(ABC):
         if needed > _LARGEST_MEMORY:
             raise RigError(
                 f"filter, particles: {self.particles} particles of {self.settings.name} need "
-                f"{needed / 2**30:.0f} GiB on this model; use at most {self.particles * _LARGEST_MEMORY // needed}"
+                f"{needed / 2**30:.0f} GiB on this model; "
+                f"use at most {self.particles * _LARGEST_MEMORY // needed}"
             )
 
     def update(self, block: Array) -> Estimates:
@@ -96,6 +97,10 @@ class Filter(ABC):
     def finish(self) -> Estimates:
         """End the record, and return the estimates that were held back."""
         return self._filter(*self._stream.push(np.empty((0, len(self.setup.rig.channels))), True), last=True)
+
+    def step(self, samples: Array, drive: Array) -> Estimates:
+        """In place of `update`, for a closed loop: no lag, as the (samples, nodes, inputs) drive is known."""
+        return self._filter(samples - self.setup.start.offsets, drive, last=False)
 
     def _filter(self, samples: Array, drive: Array, last: bool) -> Estimates:
         if self._failure:
@@ -125,11 +130,11 @@ class Filter(ABC):
         good = self._run(drive, readings, self._steps, history)
         self._steps += good
         if good < len(readings):
+            time_s = self.setup.start_s + self._steps / self.model.rate_hz
             self._failure = FilterError(
-                f"the {self.settings.name} filter diverged at "
-                f"{self.setup.start_s + self._steps / self.model.rate_hz:.3f} s: its estimate or covariance is no "
-                "longer finite. Check the channels' units and signs, narrow the unknowns' ranges, raise "
-                "process_noise, or use the semi-analytical filter"
+                f"the {self.settings.name} filter diverged at {time_s:.3f} s: its estimate or covariance is "
+                "no longer finite. Check the channels' units and signs, narrow the unknowns' ranges, raise "
+                "process_noise, or try another filter"
             )
             raise self._failure
 
@@ -175,9 +180,9 @@ class Filter(ABC):
         weights, means, within = self.mixture()
         row, (low, high) = self.model.unknown_rows[name], self.setup.rig.unknowns[name].range
         centres, weights = means[row, weights > 0], weights[weights > 0]
-        mean = centres @ weights
+        mean = float(centres @ weights)
         between = (centres - mean) ** 2 @ weights
-        std = max(np.sqrt(between + within[row, row]), 1e-9 * (high - low))
+        std = max(float(np.sqrt(between + within[row, row])), 1e-9 * (high - low))
         grid = np.linspace(max(mean - 4.5 * std, low), min(mean + 4.5 * std, high), 121)
         step = grid[1] - grid[0]
         mass = np.bincount(

@@ -1,9 +1,9 @@
 """The conditionally linearised Monte Carlo filter (Sajeeb, Manohar and Roy, 2009), in its improved form.
 
-As in the paper, particles sample the few states in the nonlinear terms, and given those a bank of Kalman filters
-estimates the whole state. But the bank keeps its covariance from step to step, unknowns included, so they need
-no random walk. It is one covariance for all, linearised about the mean, so the gain is computed once. And each
-step samples only a share of the nonlinear states' variance, which keeps the weights even.
+As in the paper, particles sample the few states in the nonlinear terms, and given those a bank of Kalman
+filters estimates the whole state. But the bank keeps its covariance from step to step, unknowns included, so
+they need no random walk. It is one covariance for all, linearised about the mean, so the gain is computed
+once. And each step samples only a share of the nonlinear states' variance, which keeps the weights even.
 """
 
 import math
@@ -89,7 +89,8 @@ def _prepare(
         bank.mean[row] = cloud.mean[row]
     if step > 0:
         for index in range(len(own.rows)):
-            # A draw is a noisy reading of the state: what it takes from the covariance, it gives to the spread.
+            # A draw is a noisy reading of the state: what it takes from the covariance, it gives to the
+            # spread.
             row, draw = own.rows[index], own.draws[index]
             noise = row_variance(bank.root, row, n) * (1 / _SAMPLED_SHARE - 1) + 1e-300
             size = math.sqrt(condition(bank.root, row, n, noise, draw))

@@ -65,7 +65,7 @@ def covariance_of(state: Gaussian) -> Array:
 
 @inline
 def _spread(problem: Problem, state: Gaussian) -> None:
-    """Place the centre first, then the points of each column of the root, then those of each input's noise."""
+    """Place the centre first, then the points along each column of the root and each input's noise."""
     n, points = len(state.covariance), state.points
     sides = 2 if state.unscented else 1
     reach = _UNSCENTED_REACH if state.unscented else _TANGENT_REACH
@@ -85,7 +85,7 @@ def _spread(problem: Problem, state: Gaussian) -> None:
 
 @inline
 def _collect(state: Gaussian, source: Array, rows: int, first: int, directions: int) -> int:
-    """Turn `rows` rows of moved points into the mean and root, from row `first`; return the root's columns."""
+    """Turn `rows` rows of moved points into the mean and root, from row `first`; return its columns."""
     count = directions * (2 if state.unscented else 1)
     scale = 1 / (_UNSCENTED_REACH * math.sqrt(2.0)) if state.unscented else 1 / _TANGENT_REACH
     for row in range(rows):

@@ -1,8 +1,8 @@
 """The semi-analytical particle filter (Sajeeb, Manohar and Roy, 2010), in its improved form.
 
-As in the paper, the model is linearised about each particle, each gets a Kalman update, and each is weighted by
-its predictive likelihood. But a particle keeps its covariance from step to step, unknowns included, where the
-paper collapses it to a point. Only a share of the prior and of the process noise is sampled, so that the
+As in the paper, the model is linearised about each particle, each gets a Kalman update, and each is weighted
+by its predictive likelihood. But a particle keeps its covariance from step to step, unknowns included, where
+the paper collapses it to a point. Only a share of the prior and of the process noise is sampled, so that the
 unknowns need no random walk and the weights stay even.
 """
 

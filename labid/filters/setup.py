@@ -133,7 +133,7 @@ class Setup:
         return points
 
     def split_prior(self, count: int, sampled: float) -> tuple[Array, Array]:
-        """The prior as (n, count) centres that hold the share `sampled` of its variance, and their (n,) std."""
+        """The prior as (n, count) centres that hold the share `sampled` of its variance, and an (n,) std."""
         points = self.draw(count)
         spread = np.sqrt(sampled) * (points - points.mean(axis=1, keepdims=True))
         return self.mean[:, None] + spread, np.sqrt(1 - sampled) * self.std

@@ -25,7 +25,7 @@ class ChunkThreads:
 
     @contextmanager
     def running(self) -> Iterator[Callable[..., None]]:
-        """Give a function that calls `kernel(*arguments, scratch, first_chunk, last_chunk)` on every share."""
+        """Give a function that calls `kernel(*arguments, scratch, first_chunk, last_chunk)` on each run."""
         with ThreadPoolExecutor(len(self._shares) - 1, "labid-particles") as pool:
 
             def share_out(kernel: Callable[..., None], *arguments: Any) -> None:

@@ -1,7 +1,7 @@
 """Notice that a parameter has changed, let the filter find its new value, and date the change.
 
-While the model holds, a filter's steps in a parameter are as likely up as down, and its innovations keep their
-size. A run of steps one way, or a surge of the innovations, makes the filter forget what it knew of the
+While the model holds, a filter's steps in a parameter are as likely up as down, and its innovations keep
+their size. A run of steps one way, or a surge of the innovations, makes the filter forget what it knew of the
 parameters. Once it has settled again, those that moved by far more than their spread are flagged.
 """
 

@@ -1,7 +1,8 @@
 """Interpolate the inputs between samples, block by block.
 
 Holding or linearly interpolating an input shifts its phase and size, which reads as damping. A Lagrange
-polynomial through 24 samples is flat to 0.4 % up to 65 % of the Nyquist frequency, and costs 12 samples of lag.
+polynomial through 24 samples is flat to 0.4 % up to 65 % of the Nyquist frequency, and costs 12 samples of
+lag.
 """
 
 from functools import cache
@@ -40,7 +41,7 @@ class InputStream:
     """Turns blocks of samples into the drive of each step. However they are cut, the result is the same."""
 
     def __init__(self, columns: list[int], differentiate: int | None, substeps: int, rate_hz: float) -> None:
-        """`columns` are the inputs among the channels; the derivative of column `differentiate` comes last."""
+        """`columns` are the inputs among the channels; the derivative of `differentiate` comes last."""
         values, slopes = _weights(substeps)
         self._jobs = [(column, values, 1.0) for column in columns]
         if differentiate is not None:

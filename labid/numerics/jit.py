@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 import platformdirs
 
 _ROOT = Path(__file__).resolve().parents[2]
@@ -31,6 +32,11 @@ def hot_kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into each caller. It cannot allocate or be called from Python."""
     return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def intrinsic(typer: Callable[..., Any]) -> Any:
+    """A piece of a kernel that is written as LLVM instructions. Callers leave out its first argument."""
+    return numba.extending.intrinsic(typer)
 
 
 def _cached(dispatcher: Any) -> Any:

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic
 
 from labid.numerics.functions import Value, log, sin_cos
-from labid.numerics.jit import inline
+from labid.numerics.jit import inline, intrinsic
 from labid.numerics.lanes import LANES, lanes_type, repeat, sqrt
 
 _GOLDEN = 0x9E3779B97F4A7C15

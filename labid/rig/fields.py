@@ -16,7 +16,7 @@ class Table(BaseModel):
 def _number_or_name(value: object) -> float | str:
     if isinstance(value, str) and value.isidentifier():
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < float("inf"):
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         return float(value)
     raise ValueError(f"{value!r} is neither a number nor the name of an unknown; write SI numbers bare")
 
