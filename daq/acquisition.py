@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,10 +11,12 @@ import numpy as np
 
 from daq.device import Device, DeviceError, DeviceSetup, Volts
 from daq.drive import Drive, DriveChange, Timeline
+from daq.host import keeping_time
 from daq.limits import DriveLimits, ResponseLimit, ResponseMonitor
 from daq.signals import DriveError, check_frequency
 
 _BLOCK_S = 0.05
+_RISKY_PAUSE = 0.75  # share of the lead
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Block:
 
     first: int  # number of the first sample in the record
     volts: Volts  # (samples, channels)
-    drive: Volts  # (samples,) the output that played meanwhile, neutral included; NaN if acquiring only
+    drive: Volts  # (samples,) the output that played meanwhile, neutral included; NaN where unknown
     changes: tuple[DriveChange, ...] = ()  # made since the block before
 
 
@@ -71,7 +74,8 @@ class Acquisition:
         self.setup, self.timeline = setup, timeline
         self.requests = requests or Requests()
         self.notes: list[str] = []
-        self.longest_pause_s = 0.0  # between two reads; hardware runs dry when it nears the lead
+        self._last_read_at: float | None = None  # None unless the input is known to be unbroken
+        self._limit_noted = self._stall_noted = False
         self._device, self._drive = device, drive
         self.limits = replace(limits, output_range=setup.output_range)
         self._monitor = ResponseMonitor(responses, setup.input_ranges, setup.rate_hz, timeline.rest)
@@ -96,26 +100,28 @@ class Acquisition:
         if self._drive:
             block = min(block, self.setup.lead_samples // (1 if fast else 3))
         try:
-            self._loop(deliver, max(block, 1))
+            with nullcontext() if fast else keeping_time():
+                self._loop(deliver, max(block, 1), fast)
         except BaseException as error:
-            ending = self._recover(error)
+            failure = self._recover(error)
+            with suppress(Exception):
+                self._salvage(deliver, max(block, 1))
             if not isinstance(error, Exception):
                 raise
-            return ending
+            return failure
         ending = self.requests.ending
         if ending is None or (ending.status == "stopped" and self._read >= self.timeline.samples):
             return Ending("complete", "the run reached its duration")
         return ending
 
-    def _loop(self, deliver: Callable[[Block], None], block: int) -> None:
+    def _loop(self, deliver: Callable[[Block], None], block: int, fast: bool) -> None:
         self._write(self.setup.lead_samples)
         self._device.start()
-        previous = time.monotonic()
         while (left := self._last_sample() - self._read) > 0:
             count = min(block, left, -self._read if self._read < 0 else block)
+            previous, self._last_read_at = self._last_read_at, None
             volts = self._device.read(count)
-            now = time.monotonic()
-            self.longest_pause_s, previous = max(self.longest_pause_s, now - previous), now
+            self._last_read_at = time.monotonic()
             first, self._read = self._read, self._read + count
             played, self._queued = self._queued[:count], self._queued[count:]
             try:
@@ -125,6 +131,27 @@ class Acquisition:
             finally:  # samples that were read are kept even if the output has just failed
                 if first >= 0:
                     self._deliver(deliver, first, volts, played)
+            if previous is not None and not fast:
+                self._note_pause(self._last_read_at - previous)
+
+    def _note_pause(self, pause_s: float) -> None:
+        lead_s = self.setup.lead_samples / self.setup.rate_hz
+        if self._drive and pause_s > _RISKY_PAUSE * lead_s and not self._stall_noted:
+            self._stall_noted = True
+            self.notes.append(
+                f"The program stalled for {pause_s:.2f} s, and on hardware {lead_s:.2f} s ends a run; "
+                "close other programs or raise lead in [daq]"
+            )
+
+    def _salvage(self, deliver: Callable[[Block], None], block: int) -> None:
+        """After a fault of the output alone, keep what the inputs took meanwhile: the jolt and the slew."""
+        if self._last_read_at is None or self._read < 0:
+            return
+        waiting = round((time.monotonic() - self._last_read_at) * self.setup.rate_hz)
+        end = min(self._read + max(waiting, self.timeline.stop_ramp), self.timeline.samples)
+        while (count := min(block, end - self._read)) > 0:
+            deliver(Block(self._read, self._device.read(count), np.full(count, np.nan)))
+            self._read += count
 
     def _last_sample(self) -> int:
         if self.requests.ending is None:
@@ -140,7 +167,8 @@ class Acquisition:
         broken = self._monitor.check(volts)
         if broken and self._drive:
             self.requests.abort(broken)
-        elif broken and not self.notes:
+        elif broken and not self._limit_noted:
+            self._limit_noted = True
             self.notes.append(f"{broken}. This run only acquires and cannot stop the table")
 
     def _write(self, count: int) -> None:

@@ -114,7 +114,7 @@ class BandLimitedRandom:
 
     def __init__(self, band: Band, rate_hz: float, slope: int, seed: int) -> None:
         frame_s = max(8 / band[0], 8 / (band[1] - band[0]), 4.0)
-        self._hop = math.ceil(min(frame_s * rate_hz, _LONGEST_FRAME) / 2)
+        self._hop = 2 ** math.ceil(math.log2(min(frame_s * rate_hz, _LONGEST_FRAME) / 2))
         self._phases = _RandomPhases(band, rate_hz, 2 * self._hop, slope, seed)
         # The squares of this window add up to 1 across an overlap, so the variance is steady.
         window = np.sin(np.pi / 2 * np.sin(np.pi * np.arange(2 * self._hop) / (2 * self._hop)) ** 2)

@@ -30,6 +30,9 @@ def build_drive(rig: Rig, line: Timeline) -> tuple[Drive | None, list[str]]:
     if asked.duration / 4 < rig.daq.rest:
         notes.append(f"The rest is shortened to {line.rest / line.rate_hz:.2g} s, a quarter of the run")
     if rig.daq.acquire_only:
+        notes.append(
+            f"Keep the table still for the first {line.rest / line.rate_hz:.2g} s, to measure the noise"
+        )
         return None, notes
     if asked.duration / 4 < asked.ramp:
         notes.append(f"The ramps are shortened to {line.ramp / line.rate_hz:.2g} s, a quarter of the run")

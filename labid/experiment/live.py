@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from labid.record import Record
 from labid.results import Change, Estimates, Parameter
 from labid.rig import Rig
 from labid.types import Array
+
+if TYPE_CHECKING:
+    from labid.filters import Filter
 
 _BACKLOG_BYTES = 2 * 2**20  # of samples kept for the filter; it reads older ones back from the record
 _UPDATE_S = 0.25  # most samples in one update, so that results stay fresh
@@ -44,13 +47,10 @@ class LiveFilter:
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._work, name="labid-filter", daemon=True)
 
-    def start(self) -> None:
-        """Begin compiling."""
-        self._thread.start()
-
-    def attach(self, empty: Record, read_back: ReadBack) -> None:
-        """Learn about the run, before its first sample."""
+    def start(self, empty: Record, read_back: ReadBack) -> None:
+        """Begin compiling for the run that this record without samples describes."""
         self._rate_hz, self._rest_samples, self._read_back = empty.rate_hz, empty.rest_samples, read_back
+        self._thread.start()
 
     @property
     def behind(self) -> int:
@@ -77,9 +77,9 @@ class LiveFilter:
 
     def _work(self) -> None:
         try:
-            import labid.filters
+            import labid.filters  # slow, so it is loaded on this thread
 
-            labid.filters.compile_filter(self._rig)
+            labid.filters.compile_filter(self._rig, self._rate_hz)
             self.compiled.set()
             self._follow(labid.filters.create_filter)
         except Exception as error:
@@ -87,9 +87,10 @@ class LiveFilter:
         finally:
             self.compiled.set()
 
-    def _follow(self, create_filter: Callable[..., Any]) -> None:
-        parts, position = [], 0
-        while not parts or position < self._rest_samples:
+    def _follow(self, create_filter: Callable[..., "Filter"]) -> None:
+        parts: list[Array] = []
+        position = 0
+        while position < self._rest_samples:
             if (values := self._next(position)) is None:
                 return
             parts.append(values)
@@ -120,7 +121,7 @@ class LiveFilter:
         if len(estimates):
             self._estimates.put(estimates, len(estimates))
 
-    def _summarise(self, running: Any) -> None:
+    def _summarise(self, running: "Filter") -> None:
         self.parameters = running.parameters()
         self.posteriors = {name: running.posterior(name) for name in self.parameters}
 
@@ -128,16 +129,9 @@ class LiveFilter:
         """Wait for samples from `position` on, from memory or else from the record; None after the last."""
         while not self._abandoned:
             self._wake.clear()
-            ended = self._ended
-            if not self._held:
-                self._held.extend(self._backlog.take())
-            if self._held and self._held[0][0] == position:
-                values = np.concatenate([values for _, values in self._held])
-                self._held.clear()
-                return values
-            if self._held:
-                missing = min(self._held[0][0] - position, self._backlog.capacity)
-                if len(values := self._read_back(position, missing)):
+            ended, acquired = self._ended, self._acquired
+            if position < acquired:
+                if len(values := self._fetch(position, acquired, ended)):
                     return values
                 if ended:
                     raise RecordError("the filter lagged, and the samples that it missed were not recorded")
@@ -145,3 +139,20 @@ class LiveFilter:
                 return None
             self._wake.wait(_POLL_S)
         return None
+
+    def _fetch(self, position: int, acquired: int, ended: bool) -> Array:
+        if not self._held:
+            self._held.extend(self._backlog.take())
+        parts, end = [], position
+        while self._held and self._held[0][0] == end:
+            parts.append(self._held.popleft()[1])
+            end += len(parts[-1])
+        if parts:
+            return np.concatenate(parts)
+        missing = (self._held[0][0] if self._held else acquired) - position
+        try:
+            return self._read_back(position, min(missing, self._backlog.capacity))
+        except OSError:  # the file may be just closing; it is tried again
+            if ended:
+                raise
+            return np.zeros(0)

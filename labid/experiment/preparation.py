@@ -14,7 +14,7 @@ from labid.experiment.actual import actual_values
 from labid.experiment.calibration import scales
 from labid.experiment.devices import device_request
 from labid.experiment.excitation import build_drive, timeline
-from labid.experiment.safety import drive_limits, missing_for_hardware, response_limits
+from labid.experiment.safety import drive_limits, missing_for_hardware, response_limits, shows_stroke
 from labid.record import Record
 from labid.rig import Rig
 from labid.storage.layout import software_versions
@@ -63,6 +63,10 @@ def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Request
     except (DeviceError, DriveError) as error:
         raise RunError(str(error)) from None
 
+    if setup.settle_s >= 1:
+        notes.append(f"The sensors settle for {setup.settle_s:.2g} s before the record starts")
+    if drive and hardware and limits.table_gain and not any(map(shows_stroke, rig.channels)):
+        notes.append("No sensor shows the table's stroke, so its limit rests on table_gain alone")
     details: dict[str, Any] = {
         "device": {"name": setup.name, "input_ranges": list(setup.input_ranges), **setup.details},
         "versions": software_versions(),

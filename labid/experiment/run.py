@@ -4,20 +4,20 @@ import math
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from daq.acquisition import Block, Ending, Requests, describe
 from daq.device import Device
-from daq.limits import CLIPPING
+from daq.simulated import SimulatedDevice
 from labid.errors import Cancelled, LabidError, RecordError, RunError
 from labid.experiment.actual import check_simulation
 from labid.experiment.buffers import Latest
 from labid.experiment.devices import create_device
 from labid.experiment.guard import Guarded, guard
 from labid.experiment.live import LiveFilter
+from labid.experiment.meters import Meters
 from labid.experiment.preparation import Prepared, prepare, refuse_unsafe
 from labid.experiment.recorder import Recorder
 from labid.experiment.safety import check_adjustment, drive_limits
@@ -29,7 +29,6 @@ from labid.storage.writing import FREE_MARGIN, RecordWriter, check_destination, 
 from labid.types import Array, Progress, no_progress
 
 _KEPT_S, _MOST_KEPT = 30.0, 2**16  # seconds and samples that wait for `drain`
-_LEVEL_DECAY_S = 0.5
 _FILTER_GRACE_S = 5.0  # for a lagging filter to catch up after a run that ended early
 _POLL_S = 0.05
 
@@ -74,8 +73,7 @@ class Experiment:
         self._notes: list[str] = []
         self._free_at_start = free_bytes(self.path)
         self._samples = 0
-        self._levels = np.zeros(len(self.rig.channels))
-        self._clipped = np.zeros(len(self.rig.channels), dtype=bool)
+        self._meters = Meters(tuple(channel.name for channel in self.rig.channels), self.rig.daq.neutral)
         self._acquired = self._closed = False
         self._give_up_at = math.inf
         self._guarded = Guarded(self.stop, self._requests.abort, lambda: self._closed)
@@ -148,8 +146,8 @@ class Experiment:
             filter_error=live.error,
             free_bytes=self._recorder.free_bytes if self._recorder else self._free_at_start,
             simulated=self._simulated,
-            levels=tuple(self._levels.tolist()),
-            clipped=tuple(self._clipped.tolist()),
+            levels=tuple(self._meters.levels.tolist()),
+            clipped=tuple(self._meters.clipped.tolist()),
             parameters=live.parameters,
             posteriors=live.posteriors,
             changes=live.changes,
@@ -173,7 +171,7 @@ class Experiment:
 
     def _all_notes(self) -> tuple[str, ...]:
         early = (*self._prepared.notes, *self._prepared.acquisition.notes) if self._prepared else ()
-        return (*early, *self._notes)
+        return (*early, *self._meters.notes, *self._notes)
 
     def _phase(self) -> Phase:
         if self._done.is_set():
@@ -230,8 +228,7 @@ class Experiment:
             cleanup.callback(device.close)
             prepared = self._prepared = prepare(self.rig, device, self._confirmed, self._requests)
             if self._identify:
-                self._filter.attach(prepared.empty, lambda *at: read_volts(writer.path, *at) * prepared.scale)
-                self._filter.start()
+                self._filter.start(prepared.empty, lambda *at: read_volts(writer.path, *at) * prepared.scale)
                 while not self._filter.compiled.wait(_POLL_S) and not self._requests.ending:
                     pass
             if ending := self._requests.ending:
@@ -240,11 +237,10 @@ class Experiment:
             writer.create(prepared.empty, prepared.scale, self._overwrite)
             recorder = self._recorder = Recorder(writer, self._requests.abort)
             cleanup.callback(recorder.finish)
-            fast = self._fast and prepared.empty.simulated
-            ending = prepared.acquisition.run(
-                lambda block: self._deliver(block, prepared, recorder), fast=fast
-            )
+            self._fast = self._fast and isinstance(device, SimulatedDevice)
+            ending = prepared.acquisition.run(partial(self._deliver, prepared, recorder), fast=self._fast)
             self._acquired = True
+            device.close()
         return self._close(writer, recorder, ending)
 
     def _note_space(self, prepared: Prepared) -> None:
@@ -255,27 +251,21 @@ class Experiment:
                 "free, so the run will end early"
             )
 
-    def _deliver(self, block: Block, prepared: Prepared, recorder: Recorder) -> None:
+    def _deliver(self, prepared: Prepared, recorder: Recorder, block: Block) -> None:
         recorder.put(block)
         values = block.volts * prepared.scale
         self._blocks.put((block.first, values.copy()), len(values))
         if self._identify:
             self._filter.put(block.first, values)
-        levels = np.abs(block.volts).max(axis=0) / prepared.acquisition.setup.input_ranges
-        decay = math.exp(-len(values) / (self._rate_hz * _LEVEL_DECAY_S))
-        self._levels = np.fmax(levels, decay * self._levels)
-        self._clipped = self._clipped | (levels >= CLIPPING)
+        self._meters.update(block, prepared.acquisition.setup.input_ranges, self._rate_hz)
         self._samples = block.first + len(values)
-        if self._fast and prepared.empty.simulated:
+        if self._fast:
             recorder.hold_back(lambda: self._requests.ending)
 
     def _close(self, writer: RecordWriter, recorder: Recorder, ending: Ending) -> Ending:
         if recorder.failure and recorder.failure not in ending.reason:
             before = "" if ending.status == "complete" else f"{ending.reason}; then "
             ending = Ending("aborted", before + recorder.failure)
-        clipped = [c.name for c, clipped in zip(self.rig.channels, self._clipped, strict=True) if clipped]
-        if clipped:
-            self._notes.append(f"Clipped: {', '.join(clipped)}; lower the amplitude or widen the input range")
         try:
             writer.close(ending.status, ending.reason, self._all_notes())
         except RecordError as error:

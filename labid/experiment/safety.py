@@ -6,6 +6,7 @@ from daq.simulated import RANGE_VOLTS
 from labid.errors import RunError
 from labid.experiment.calibration import drives_forces, scales, table_gain
 from labid.rig import Rig
+from labid.rig.channels import Channel
 
 
 def drive_limits(rig: Rig, hardware: bool) -> DriveLimits:
@@ -23,6 +24,11 @@ def drive_limits(rig: Rig, hardware: bool) -> DriveLimits:
     )
 
 
+def shows_stroke(channel: Channel) -> bool:
+    """Whether the table's stroke can be watched on this channel; a twice integrated acceleration drifts."""
+    return channel.is_table and channel.measures != "acceleration"
+
+
 def response_limits(rig: Rig) -> list[ResponseLimit]:
     """Each channel's limit, and the stroke where the table's displacement or velocity is measured."""
     limits, stroke = [], rig.excitation.max_stroke
@@ -30,7 +36,7 @@ def response_limits(rig: Rig) -> list[ResponseLimit]:
         if channel.limit is not None:
             unit, per_volt = channel.unit or channel.si_unit, scale / channel.si_factor
             limits.append(ResponseLimit(column, f"channel {channel.name!r}", channel.limit, unit, per_volt))
-        if stroke is not None and channel.is_table and channel.measures != "acceleration":
+        if stroke is not None and shows_stroke(channel):
             integrate = channel.measures == "velocity"
             limits.append(ResponseLimit(column, "the table's stroke", stroke, "m", scale, integrate))
     return limits

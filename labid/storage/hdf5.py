@@ -76,7 +76,7 @@ def _begin(path: Path, header: dict[str, Any], overwrite: bool) -> h5py.File:
         publish(draft, path, overwrite)
     finally:
         draft.unlink(missing_ok=True)
-    file = h5py.File(path, "r+", libver=LIVE_BOUNDS)
+    file = h5py.File(path, "r+", libver=LIVE_BOUNDS, locking=False)  # no reader may lock the run out
     file.swmr_mode = True
     return file
 

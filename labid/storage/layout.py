@@ -45,7 +45,7 @@ def header(record: Record, scale: Array | None) -> dict[str, Any]:
         "warnings": json.dumps([asdict(notice) for notice in record.warnings]),
     }
     if record.rig is not None:
-        fixed["rig"] = rig_to_toml(record.rig)
+        fixed["rig"] = rig_to_toml(record.rig, complete=True)  # so that no later default changes its meaning
     if record.full_scale is not None:
         fixed["full_scale"] = np.array(record.full_scale, dtype=np.float64)
     growing: dict[str, tuple[int, ...]] = {"samples": (channels,)}

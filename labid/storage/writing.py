@@ -113,6 +113,7 @@ class RecordWriter:
         """Start the process; no file is touched before `create`."""
         self.path = path.absolute()
         self._offsets: dict[str, int] = {}
+        self._file: io.FileIO | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", hdf5.__file__],
             stdin=subprocess.PIPE,
@@ -127,6 +128,7 @@ class RecordWriter:
         """Create the file, described by a record without samples and by each channel's SI units per volt."""
         unfinished = replace(empty, status="interrupted", reason=_INTERRUPTED)
         self._offsets = self._ask((self.path, header(unfinished, scale), overwrite))
+        self._file = io.FileIO(self.path, "r+")  # stays with this file even if its name is given to another
 
     def append(self, volts: Array, drive: Array, changes: Array) -> int:
         """Add samples and rows of (time, amplitude, frequency). Returns how many samples are now safe."""
@@ -150,10 +152,12 @@ class RecordWriter:
     def close(self, status: str, reason: str, notes: Sequence[str] = ()) -> None:
         """Close the file and state how the run ended."""
         self.release()
+        if self._file is None:
+            return
         texts = {"status": status, "reason": reason, "notes": "\n".join(notes)}
         # Plain writes into space set aside at the start work on a full disk, and after HDF5 has failed.
         try:
-            with self.path.open("r+b", buffering=0) as file:
+            with self._file as file:
                 for name, offset in self._offsets.items():
                     file.seek(offset)
                     file.write(fixed_text(name, texts[name]))
