@@ -64,7 +64,7 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     first += _numbers_the_columns(rows, first)
     above = [_uncommented(row) for row in rows[:first] if any(row)]
     headings, units = _header(above, filled, width, label, separator)
-    width = max(width, len(headings))
+    width = max(width, len(headings), len(units))
     kinds += ["number"] * (width - len(kinds))
     headings, units = (row + [""] * (width - len(row)) for row in (headings, units))
     split = [split_heading(heading) for heading in headings]
@@ -117,9 +117,8 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
     # Samples just above a spoilt or valueless row belong to the table too; dropping them would shift time.
     for at in range(start - 1, -1, -1):
         row = rows[kept[at]]
-        spoilt = (
-            len(row) > filled[-1] and any(_is_fraction(row[i]) for i in filled) and re.search(r"\d", row[0])
-        )
+        has_fraction = any(_is_fraction(row[index]) for index in filled if index < len(row))
+        spoilt = len(row) > filled[-1] and (_is_value(row[0]) or (has_fraction and re.search(r"\d", row[0])))
         if not (sampled[at] or spoilt or all(map(cells.is_missing, row))) or stated_rate(";".join(row)):
             break
         if set("".join(row)) != {"-"}:

@@ -160,6 +160,7 @@ def test_an_empty_observation_is_missing_with_a_warning(write, rig, signals, cel
         (12, "", "line 12: there is a gap in the input 'base' at 0.02 s"),
         (12, "0.020,0.1,high\n", "line 12, column 'top': 'high' is not a number"),
         (2, "0.000,0.1,high\n", "line 2, column 'top': 'high' is not a number"),
+        (2, "0,low,high\n", "line 2, column 'base': 'low' is not a number"),
         (3, "0.002,low,high\n", "line 3, column 'base': 'low' is not a number"),
         (12, '0.020,0.1,"1,234"\n', "may be 1.234 or 1234"),
         (12, "0.020,0.1,0.1,0.1\n", "line 12: it has 4 values"),
