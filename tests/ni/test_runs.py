@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from labid.analysis.identify import identify
 from labid.errors import RunError
 from labid.experiment import Experiment, measure_rest
 from labid.rig import change_rig, load_rig
@@ -31,9 +32,10 @@ def example_on(profile, limit=None, **tables):
 
 
 @pytest.fixture
-def wire_up(plug_in):
+def wire_up(plug_in, monkeypatch):
     def wire(profile, rig):
         bench = plug_in(profile)
+        monkeypatch.setattr("daq.acquisition.time", bench)
         bench.signal = Frame(bench, change_rig(load_rig(rig), simulation={"actual": ACTUAL}))
         return bench
 
@@ -81,6 +83,19 @@ def test_the_example_rig_runs_as_it_is(wire_up, tmp_path):
     assert bench.output.volts.max() == pytest.approx(0.1, rel=1e-3) and bench.output.volts[-1] == 0
 
 
+@pytest.mark.parametrize(("profile", "rate_hz"), [(X_SERIES, 500), (COMPACT_DAQ, 512)])
+def test_the_wires_are_identified_through_the_whole_path(wire_up, tmp_path, profile, rate_hz):
+    rig = example_on(profile, excitation={"kind": "random", "amplitude": 1.0, "duration": 12.0})
+    bench = wire_up(profile, rig)
+    record = finish(Experiment(rig, tmp_path / "run.h5", confirmed=True, identify=False))
+    assert (record.status, record.rate_hz) == ("complete", rate_hz)
+    assert_ended_at_neutral(bench)
+    found = identify(tmp_path / "run.h5", particles=300).parameters
+    # The fake 9234's crystal is 50 ppm fast, which alone moves kw by 0.08 %.
+    assert found["kw"].value == pytest.approx(ACTUAL["kw"], rel=0.002)
+    assert found["c1"].value == pytest.approx(ACTUAL["c1"], rel=0.02)
+
+
 @pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ])
 def test_stop_ramps_down_within_the_lead_and_the_ramp(shake, profile):
     bench, experiment = shake(profile)
@@ -110,7 +125,7 @@ def test_an_underflow_is_slewed_from_where_it_stuck(shake, profile):
     assert "underflow" in record.reason and "was brought to neutral" in record.reason
     assert abs(bench.output.at(bench.input_started_at + FAULT_S + 0.9)) > 10 * SMOOTH
     assert_ended_at_neutral(bench, FAULT_S + 1.7)
-    assert record.duration_s > FAULT_S - 0.15
+    assert record.duration_s > FAULT_S + 1.4  # the stall and the slew are in the record
 
 
 @pytest.mark.parametrize("profile", [X_SERIES, COMPACT_DAQ])
@@ -140,9 +155,9 @@ def test_a_usb_6009_only_acquires(shake, tmp_path):
     with pytest.raises(RunError, match="acquire_only"):
         experiment.run()
     assert not (tmp_path / "run.h5").exists()
-    bench, experiment = shake(USB_6009, acquire_only=True)
-    record = finish(experiment)
-    assert (record.status, record.samples) == ("complete", 4001)
+    rig = example_on(USB_6009, daq={"acquire_only": True}, excitation={"duration": 2.0})
+    record = finish(Experiment(rig, tmp_path / "run.h5", identify=False))
+    assert (record.status, record.samples) == ("complete", 1001)
     assert all(kind != "ao" for _, kind in bench.calls)
 
 
