@@ -32,14 +32,12 @@ def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _collect_garbage() -> None:
-    due = [
-        age
-        for age, (count, limit) in enumerate(zip(gc.get_count(), gc.get_threshold(), strict=True))
-        if count > limit
-    ]
-    if due:
-        gc.collect(max(due))
+def _collect_garbage(window: "MainWindow") -> None:
+    # Going through the oldest objects halts every thread for long enough to starve the table's output.
+    for age in (1, 0) if window.run.is_active else (2, 1, 0):
+        if gc.get_count()[age] > gc.get_threshold()[age]:
+            gc.collect(age)
+            return
 
 
 @contextmanager
@@ -69,7 +67,7 @@ def running_window() -> Iterator["MainWindow"]:
     window = MainWindow()
     # This timer also lets Python run its signal handlers while the window is idle.
     collector = QTimer(window, interval=_COLLECT_MS)
-    collector.timeout.connect(_collect_garbage)
+    collector.timeout.connect(lambda: _collect_garbage(window))
     collector.start()
     with ProcessGuard(window.run.stop) as guard:
         guard.terminated.connect(window.terminate, Qt.ConnectionType.QueuedConnection)

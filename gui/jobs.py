@@ -14,7 +14,6 @@ from labid.types import Progress
 _SLOW_IMPORTS = (
     "labid.experiment",
     "labid.analysis.identify",
-    "labid.analysis.spectra",
     "labid.formats",
     "labid.saved",
 )

@@ -1,6 +1,6 @@
 """Small building blocks. Every one shows its text as plain text."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QWheelEvent
@@ -144,7 +144,8 @@ class Choice(QComboBox):
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(7)
+        self.setIconSize(QSize(0, 0))
+        self.setMinimumContentsLength(8)
         self.setMaxVisibleItems(16)
         self.addItems(list(items))
 
@@ -180,9 +181,15 @@ class ElidedLabel(QLabel):
 class Legend(QWidget):
     """Names beside strokes of their colours."""
 
-    def __init__(self, **roles: str) -> None:
+    def __init__(self, roles: Mapping[str, str]) -> None:
         super().__init__()
+        self.show_entries(roles)
+
+    def show_entries(self, roles: Mapping[str, str]) -> None:
+        """Show these names, each with the role of its colour."""
         self._entries = list(roles.items())
+        self.updateGeometry()
+        self.update()
 
     def sizeHint(self) -> QSize:
         widths = [self.fontMetrics().horizontalAdvance(name) + 28 for name, _ in self._entries]
@@ -272,7 +279,7 @@ class Grid(QTableWidget):
                 if place == bold:
                     item.setFont(strong)
         line = self.verticalHeader().defaultSectionSize()
-        self.setMinimumHeight(line * (min(len(rows), 3) + 1) + 10)
+        self.setMinimumHeight(line * (min(len(rows), 2) + 1) + 10)
         self.setMaximumHeight(line * (len(rows) + 1) + 10)
 
     def sizeHint(self) -> QSize:

@@ -20,7 +20,7 @@ from gui.safety import EscapeWatch
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles, commit_typing
 from gui.setup.page import SetupPage
-from gui.text import equation, sentence
+from gui.text import change_text, equation, sentence
 from gui.theme import icon
 from gui.widgets import button, column, holding
 from labid.errors import RigError
@@ -32,10 +32,7 @@ if TYPE_CHECKING:
 
 _FIRST_RIG = "wires"
 _SHORTEST_SHAKING_S = 1.0  # that is worth identifying unasked
-_FILE_KINDS = (
-    "Records and rigs (*.h5 *.hdf5 *.toml *.csv *.tsv *.txt *.dat *.xlsx *.tdms *.lvm *.uff *.unv *.mat "
-    "*.npz *.at2);;All files (*)"
-)
+_FILE_KINDS = "All files (*);;labid records (*.h5 *.hdf5);;Rig files (*.toml)"  # formats are told by content
 
 
 def _check_drive(rig: Rig, progress: object) -> tuple[str, ...]:
@@ -65,7 +62,7 @@ class MainWindow(QMainWindow):
         self._escape = QShortcut(QKeySequence("Esc"), self, partial(self.run.stop, "Esc was pressed"))
         self._escape.setContext(Qt.ShortcutContext.ApplicationShortcut)
         self._watch = EscapeWatch(self, self.run.stop)
-        self._closing = self._may_close = False
+        self._closing = self._may_close = self._faulted = False
         self._refining: RunResult | None = None
         self._checking: Job | None = None
         self.header.pages.currentChanged.connect(lambda index: self.show_page(PAGES[index]))
@@ -206,7 +203,7 @@ class MainWindow(QMainWindow):
 
     def _launch(self, rig: Rig, *, confirmed: bool) -> None:
         self.show_page("Live")
-        self._refining = None
+        self._refining, self._faulted = None, False
         if "analyse" in vars(self):
             self.analyse.stop_opening()
         for dialog in self.findChildren(QDialog):
@@ -243,7 +240,8 @@ class MainWindow(QMainWindow):
             self.close()
         elif result is not None and result.status == "aborted":
             title = "The run was aborted" if recorded else "The run did not start"
-            dialogs.tell(self, title, f"{title}.\n\n{sentence(result.reason)}")
+            if not self._faulted:
+                dialogs.tell(self, title, f"{title}.\n\n{sentence(result.reason)}")
             if recorded:
                 self.live.banner.say(f"Aborted: {result.reason}", "problem", self._open_button(result.path))
         elif result is not None and recorded:
@@ -276,14 +274,16 @@ class MainWindow(QMainWindow):
             return
         self.live.show_refined(analysis)
         values = [equation(name, found) for name, found in analysis.parameters.items()]
-        count = len(analysis.warnings)
-        warned = f" There {'is a warning' if count == 1 else f'are {count} warnings'}." if count else ""
+        lines = [f"Refined: {', '.join(values[:4] + ['…'] * (len(values) > 4))}."]
+        lines += map(change_text, analysis.changes[-2:])
+        if codes := dict.fromkeys(warning.code.replace("-", " ") for warning in analysis.warnings):
+            lines.append(f"Warnings: {', '.join(codes)}.")
         show = button("Show the analysis", partial(self.show_page, "Analyse"), "primary")
-        words = ", ".join(values[:4] + ["…"] * (len(values) > 4))
-        self.live.banner.say(f"Refined: {words}.{warned}", "caution" if count else "info", show)
+        self.live.banner.say(" ".join(lines), "caution" if len(lines) > 1 else "info", show)
 
     def show_fault(self, error: BaseException) -> None:
         """Show an exception that nothing caught."""
+        self._faulted = True
         title = "Something went wrong" + (", and the run was stopped" if self.run.is_active else "")
         dialogs.show_error(self, title, error)
 

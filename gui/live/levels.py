@@ -10,11 +10,10 @@ from gui.text import tooltip
 from gui.theme import colour
 
 _HIGH = 0.8
-_FALL = 0.85  # of the bar that is left at each update, so that a peak can be seen
 
 
 class Levels(QWidget):
-    """Bars that turn amber near full scale. A channel that has clipped stays marked until the next run."""
+    """Bars that turn amber near full scale. A channel that has clipped is marked."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -31,10 +30,8 @@ class Levels(QWidget):
 
     def show_levels(self, levels: Sequence[float], clipped: Sequence[bool]) -> None:
         """Move the bars."""
-        if len(levels) == len(clipped) == len(self._names):
-            self.levels = [max(_FALL * old, float(new)) for old, new in zip(self.levels, levels, strict=True)]
-            self.clipped = [old or bool(new) for old, new in zip(self.clipped, clipped, strict=True)]
-            self.update()
+        self.levels, self.clipped = list(levels), list(clipped)
+        self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         metrics, middle = self.fontMetrics(), Qt.AlignmentFlag.AlignVCenter

@@ -23,6 +23,7 @@ from gui.plots.traces import TraceCard, modelled, rig_lanes
 from gui.setup.document import RigDocument
 from gui.text import change_text, sentence
 from gui.widgets import GAP, Banner, Card, Choice, column, holding, label, row, scrolling, split
+from labid.record import Record
 from labid.results import Identification
 from labid.rig import Rig
 
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 
 _FRAME_MS = 30
 _SPANS_S = {"2 s": 2, "5 s": 5, "10 s": 10, "30 s": 30}
-_KEPT_S = 32  # for the longest span and the spectra
+_SPECTRUM_S = 33
+_KEPT_S = 35
 _MOST_KEPT = 4_000_000  # numbers in one buffer
 _DELAY_S = 0.25  # behind the newest sample, so that the traces glide although samples come in blocks
 _LOOP_S = 2.0  # of force against drift
@@ -200,11 +202,16 @@ class LivePage(QWidget):
         rig, status = self._rig, self._status
         if status is None or self._samples.last_s < rig.daq.rest + 2:
             return
-        values = self._samples.between(self._samples.last_s - _KEPT_S, np.inf)[1].copy()
-        names, units = zip(*((channel.name, channel.si_unit) for channel in rig.channels), strict=True)
+        # Both from the same samples, unless the filter is far behind.
+        has_model = self._samples.last_s - self._model.last_s < 1
+        until = (self._model if has_model else self._samples).last_s + 0.5 / status.rate_hz
+        values, model = (each.between(until - _SPECTRUM_S, until)[1] for each in (self._samples, self._model))
+        record = Record.from_arrays(rig, status.rate_hz, values.copy())
         found = {name: parameter.value for name, parameter in status.parameters.items()}
         known = found if found.keys() == rig.unknowns.keys() else None
-        work = partial(measure_spectrum, values, status.rate_hz, names, units, rig, known)
+        work = partial(
+            measure_spectrum, record, model[:, : len(rig.channels)].copy() if has_model else None, known
+        )
         self._spectrum_job.start(lambda _: work(), self.spectra.show_spectrum, self._no_spectrum)
 
     def _no_spectrum(self, error: BaseException) -> None:
@@ -214,6 +221,7 @@ class LivePage(QWidget):
         self._timer.stop()
         self.drive.set_rig(self._document.rig)
         self.sketch.set_rig(self._rig)
+        self.levels.show_levels([0.0] * len(self._rig.channels), self.levels.clipped)
         if not len(self._samples):
             self._show_rig(self._rig)
             return

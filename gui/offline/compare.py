@@ -10,7 +10,7 @@ from gui.offline.results import filter_title
 from gui.plots.chart import Chart, Plot
 from gui.text import value_text, with_unit
 from gui.theme import SERIES
-from gui.widgets import Card, Grid, Legend, clear, column, row, scrolling, split
+from gui.widgets import Card, Grid, Legend, column, scrolling, split
 from labid.results import Z_95, Identification
 
 _POINTS = 800
@@ -22,12 +22,10 @@ class CompareView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.table, self.chart = Grid(), Chart("comparison", interactive=True)
-        self._legend = row()
-        history = Card(
-            "The filters' histories", self._legend, scrolling(self.chart), tools=[self.chart.export_button()]
-        )
+        self._legend = Legend({})
+        history = Card("Histories", scrolling(self.chart), tools=[self._legend, self.chart.export_button()])
         numbers = Card("Side by side; ± is a standard deviation", self.table)
-        self.setLayout(column(split("compare", Qt.Orientation.Vertical, (numbers, 52), (history, 48))))
+        self.setLayout(column(split("compare", Qt.Orientation.Vertical, (numbers, 46), (history, 54))))
 
     def show_analyses(self, analyses: Mapping[int, Identification]) -> None:
         """Compare the analyses, which are keyed by their numbers."""
@@ -39,8 +37,7 @@ class CompareView(QWidget):
         )
         self.table.setMaximumHeight(10_000)
         roles = [SERIES[index % len(SERIES)] for index in range(len(analyses))]
-        clear(self._legend)
-        self._legend.addWidget(Legend(**dict(zip(titles, roles, strict=True))))
+        self._legend.show_entries(dict(zip(titles, roles, strict=True)))
         self.chart.remove_plots()
         self.chart.set_hint("" if len(analyses) > 1 else "Identify with another filter, and tick both.")
         units = {name: found.unit for each in analyses.values() for name, found in each.parameters.items()}

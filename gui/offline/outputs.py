@@ -30,7 +30,7 @@ class Outputs(QWidget):
         menu = QMenu(self)
         self.exports = {
             name: menu.addAction(f"{name.capitalize()}…", partial(self._ask_export, name))
-            for name in ("record", "results", "estimates", "replay")
+            for name in ("record", "estimates", "replay")
         }
         self.report = button(
             "Report…", self._ask_report, tip="One HTML file with the set-up, results and checks"
@@ -44,10 +44,7 @@ class Outputs(QWidget):
         self._opened, self._analysis = opened, analysis
         self._subjects = {"record": (opened.record, None)}
         if analysis is not None:
-            self._subjects |= {
-                "results": (analysis, None),
-                "estimates": (analysis.filter.history, analysis.rig),
-            }
+            self._subjects["estimates"] = (analysis, analysis.rig)
         if replay is not None:
             self._subjects["replay"] = replay
         for name, action in self.exports.items():

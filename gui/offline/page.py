@@ -17,8 +17,8 @@ from gui.offline.outputs import Outputs
 from gui.offline.record import RecordView
 from gui.offline.replay import ReplayView
 from gui.offline.results import ResultView, filter_title, method_text
-from gui.offline.source import Opened, Source, identify_and_save, open_source, replay_window
-from gui.plots.spectra import SpectrumCard, measure_spectrum
+from gui.offline.source import Opened, Source, identify_and_save, open_source, replay_window, window_spectrum
+from gui.plots.spectra import SpectrumCard
 from gui.setup.document import RigDocument
 from gui.setup.files import commit_typing
 from gui.text import sentence, tooltip
@@ -217,13 +217,7 @@ class AnalysePage(QWidget):
             return
         self._spectrum_of = (analysis, window)
 
-        def work(progress: Progress) -> object:
-            record = (opened.record_for(analysis.rig) if analysis else opened.record).window(*window)
-            values = analysis.values if analysis else None
-            return measure_spectrum(
-                record.values, record.rate_hz, record.names, record.units, record.rig, values
-            )
-
+        work = partial(window_spectrum, opened, analysis, window)
         self._spectrum_job.start(
             work, self.spectra.show_spectrum, partial(self._failed, "There is no spectrum")
         )

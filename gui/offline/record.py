@@ -70,7 +70,7 @@ class RecordView(TraceCard):
 
 
 def _style(region: pg.LinearRegionItem) -> None:
-    region.setBrush(colour("third", 20))
+    region.setBrush(colour("third", 12))
     for line in region.lines:
         line.setPen(colour("third"), width=3)
         line.setHoverPen(colour("third"), width=6)

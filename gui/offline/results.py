@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QWidget
 
 from gui.plots.parameters import ParameterChart
 from gui.text import change_text, sentence, unit_text
-from gui.widgets import Banner, Card, Grid, Legend, clear, column, holding, label, scrolling, split
+from gui.widgets import Banner, Card, Grid, Legend, clear, column, holding, label, scrolling, set_role, split
 from labid.results import Identification
 from labid.tables import filter_text, identified_table, mode_table
+
+_LARGEST_SHARE = 0.58  # of the height, for the numbers and warnings
 
 
 def filter_title(analysis: Identification) -> str:
@@ -18,12 +20,14 @@ def filter_title(analysis: Identification) -> str:
 
 
 def method_text(analysis: Identification) -> str:
-    """How an analysis was made, in a sentence."""
+    """How an analysis was made, in a sentence or three."""
     start_s, stop_s = analysis.window_s
     fit = analysis.refinement
     return (
         f"{'Simulated data' if analysis.simulated else 'Data'} from {start_s:.6g} to {stop_s:.6g} s. "
         f"Filter: {filter_text(analysis)}. {f'Refined by {fit.objective} error' if fit else 'Not refined'}."
+        + " The values are those after the last change."
+        * bool(analysis.changes)
     )
 
 
@@ -33,19 +37,21 @@ class ResultView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.method, self.values, self.modes = label("", "muted", wrap=True), Grid(), Grid()
+        self.verdict = label()
         self._warnings = column()
         self.warnings: list[Banner] = []
         self.chart = ParameterChart(live=False)
-        self.summary = Card("Identified parameters", self.method, self.values, self._warnings, None)
-        tools = (Legend(filter="model", refined="third"), self.chart.export_button())
+        parts = (self.method, self.values, self._warnings, None)
+        self._summary = Card("Identified parameters", *parts, tools=[self.verdict])
+        tools = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("The filter's history, with its 95 % band", scrolling(self.chart), tools=tools)
-        modes = Card(
-            "Modes of the linear part", self.modes, label("± is a standard deviation.", "muted"), None
-        )
-        lower = split("result-lower", Qt.Orientation.Horizontal, (history, 62), (modes, 38))
-        self._upper = scrolling(holding(column(self.summary)))
-        self._split = split("", Qt.Orientation.Vertical, (self._upper, 36), (lower, 64))
-        self.setLayout(column(self._split))
+        note = label("± is a standard deviation.", "muted")
+        modes = Card("Modes of the linear part", self.modes, note, None)
+        self._upper = scrolling(holding(column(self._summary)))
+        lower = split("result", Qt.Orientation.Horizontal, (history, 62), (modes, 38))
+        self.setLayout(layout := column(self._upper, lower))
+        layout.setStretch(0, 100)  # as much as its maximum allows
+        layout.setStretch(1, 1)
 
     def show_analysis(self, analysis: Identification, actual: Mapping[str, float]) -> None:
         """Show an analysis; `actual` holds the values of a simulated frame."""
@@ -55,6 +61,7 @@ class ResultView(QWidget):
         for cells in rows if actual else ():
             cells.append(f"{actual[cells[0]]:.6g}" if cells[0] in actual else "")
         self.values.fill([*table.headers, *["Actual (simulated)"] * bool(actual)], rows, bold=1)
+        self.values.setMinimumHeight(self.values.maximumHeight())
         self._show_warnings(analysis)
         self.modes.fill(("Mode", "Frequency (Hz)", "Damping (%)"), mode_table(analysis.modes).rows)
         history = analysis.filter.history
@@ -63,15 +70,7 @@ class ResultView(QWidget):
         self.chart.show_values(analysis.parameters, refined=analysis.refinement is not None)
         self.chart.show_history(history.time, history.parameters, history.parameter_std)
         self.chart.show_changes(analysis.changes)
-        self._fit_upper()
-
-    def showEvent(self, event: object) -> None:
-        self._fit_upper()
-
-    def _fit_upper(self) -> None:
-        total = self._split.height()
-        wanted = min(self.summary.heightForWidth(self._split.width()) + 4, int(0.55 * total))
-        self._split.setSizes([wanted, total - wanted - self._split.handleWidth()])
+        QTimer.singleShot(0, self, self._fit_upper)
 
     def _show_warnings(self, analysis: Identification) -> None:
         clear(self._warnings)
@@ -81,6 +80,13 @@ class ResultView(QWidget):
         for banner, text in zip(self.warnings, texts, strict=True):
             self._warnings.addWidget(banner)
             banner.say(text, "caution")
-        if not texts:
-            self._warnings.addWidget(note := label("No warnings.", "good"))
-            note.show()
+        count = len(analysis.warnings)
+        self.verdict.setText(f"{count or 'No'} warning{'s' * (count != 1)}")
+        set_role(self.verdict, "warning" if count else "good")
+
+    def resizeEvent(self, event: object) -> None:
+        QTimer.singleShot(0, self, self._fit_upper)
+
+    def _fit_upper(self) -> None:
+        wanted = self._summary.heightForWidth(self.width()) + 2
+        self._upper.setMaximumHeight(max(min(wanted, int(_LARGEST_SHARE * self.height())), 80))

@@ -1,17 +1,19 @@
 """Where an open record came from, and the calls to labid that are made for it. They run as jobs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gui.plots.envelope import Envelope
-from labid.errors import LabidError
+from gui.plots.spectra import Spectrum, measure_spectrum
+from labid.errors import FilterError, LabidError
 from labid.record import Record
-from labid.results import Estimates, Identification, Notice, Replay
+from labid.results import Identification, Notice, Replay
 from labid.rig import Rig
 from labid.types import Progress
 
 Window = tuple[float | None, float | None]  # s; None is the record's own start or end
-Exportable = Record | Estimates | Replay | Identification
+Exportable = Record | Replay | Identification
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,21 @@ def replay_window(
     return replay(record, parameters=parameters, start_s=window[0], stop_s=window[1], progress=progress)
 
 
+def window_spectrum(
+    opened: Opened, analysis: Identification | None, window: Window, progress: Progress
+) -> Spectrum:
+    """The spectra of a time window and, if it is short enough to keep whole, of its replay."""
+    from labid.analysis.replay import MOST_ROWS, replay
+
+    if analysis is None:
+        return measure_spectrum(opened.record.window(*window), None, None)
+    record, computed = opened.record_for(analysis.rig).window(*window), None
+    if record.samples <= MOST_ROWS:
+        with suppress(FilterError):  # a model that diverges has no spectrum
+            computed = replay(record, parameters=analysis.values, progress=progress).response.channels
+    return measure_spectrum(record, computed, analysis.values)
+
+
 def write_report(opened: Opened, analysis: Identification, path: Path) -> None:
     """Write the HTML report. The user has agreed to replace what is at `path`."""
     from labid import report
@@ -108,4 +125,4 @@ def write_export(opened: Opened, subject: Exportable, rig: Rig | None, path: Pat
     from labid.output import check_output
 
     check_output(path, overwrite=True, inputs=opened.source.paths)
-    export(subject, path, rig=rig, overwrite=True)
+    export(subject, path, rig=rig, simulated=opened.record.simulated, overwrite=True)

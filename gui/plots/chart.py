@@ -54,13 +54,24 @@ class _Axis(pg.AxisItem):
     def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
         if not 0 < abs(high - low) < math.inf:
             return []
-        rough = abs(high - low) / max(size / (32 if self.orientation == "left" else 60), 4.5)
-        power = 10 ** math.floor(math.log10(rough))
-        return [(next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= rough * 0.95), 0)]
+        low, high = sorted((low, high))
+        apart = min(max(size / 4.5, 18), 32) if self.orientation == "left" else 60  # pixels
+        rough = (high - low) * apart / max(size, apart)
+        steps = [step * 10 ** math.floor(math.log10(rough)) for step in (0.5, 1, 2, 2.5, 5, 10)]
+        # The finest that leaves room for the numbers, unless that would show one number alone.
+        enough = [step for step in steps if math.floor(high / step) > math.ceil(low / step)]
+        return [(next((step for step in enough if step >= 0.95 * rough), max(enough or steps[:1])), 0)]
+
+    def tickValues(self, low: float, high: float, size: float) -> list[Any]:
+        levels = super().tickValues(low, high, size)
+        if self.orientation != "left":
+            return levels
+        top = max(low, high) - 3 * abs(high - low) / max(size, 1)  # above it, a number meets the next plot's
+        return [(spacing, [value for value in values if value <= top]) for spacing, values in levels]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         if self.logMode:
-            return [f"{10**value:.3g}" for value in values]
+            return [f"{10**value:.5g}" for value in values]
         return [f"{round(value / spacing) * spacing + 0.0:.7g}" for value in values]
 
     def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:

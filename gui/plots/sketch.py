@@ -17,7 +17,7 @@ class Sketch(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(130, 110)
+        self.setMinimumSize(130, 70)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setToolTip(
@@ -47,7 +47,7 @@ class Sketch(QWidget):
                 self._draw(painter, self._rig)
 
     def _draw(self, painter: QPainter, rig: Rig) -> None:
-        half = min(self.width() * 0.22, 70.0)
+        half = min(self.width() * 0.22, self.height() * 0.24, 70.0)
         rise = min((self.height() - 26) / len(rig.storeys), 2.1 * half)
         ground = (self.height() + rise * len(rig.storeys)) / 2 - 5
         sway = np.clip(np.concatenate([[0], np.cumsum(self.drift)]) / self._full_sway, -1, 1)

@@ -1,4 +1,4 @@
-"""Spectrum, frequency response and coherence, with the model's response beside the measured one."""
+"""Spectrum, frequency response and coherence, with the model's beside the measured ones."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,53 +9,55 @@ from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.text import unit_text
 from gui.widgets import Card, Choice, Legend
-from labid.rig import Rig
+from labid.analysis.spectra import Spectra, spectra
+from labid.record import Record
 from labid.types import Array
 
 _VIEWS = ("FRF", "Phase", "Spectrum", "Coherence")
 _DECADES = {"FRF": 4, "Spectrum": 8}  # shown below the peak
+_POINTS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """What the card draws. Arrays are (frequencies, channels)."""
+    """What the card draws."""
 
     names: tuple[str, ...]
     units: tuple[str, ...]
     reference: int
-    frequencies_hz: Array
-    power: Array
-    frf: np.ndarray
-    coherence: Array
-    model_hz: Array
-    model: dict[str, np.ndarray]
+    measured: Spectra
+    modelled: Spectra | None  # of the whole model's response, nonlinear elements and all
+    linear_hz: Array
+    linear: dict[str, np.ndarray]  # the exact frequency response of the linear part
     highest_hz: float
 
 
 def measure_spectrum(
-    values: Array,
-    rate_hz: float,
-    names: tuple[str, ...],
-    units: tuple[str, ...],
-    rig: Rig | None,
-    parameters: Mapping[str, float] | None,
+    record: Record, modelled: Array | None, parameters: Mapping[str, float] | None
 ) -> Spectrum:
-    """Ask labid for the spectra of `values` and, where the parameters are known, for the model's response."""
+    """Ask labid for the spectra of a record and of the model's version of it. It runs as a job."""
     from labid.analysis.modal import frequency_response, modes
-    from labid.analysis.spectra import spectra
 
+    rig, rate_hz = record.rig, record.rate_hz
     inputs = [index for index, channel in enumerate(rig.channels if rig else ()) if channel.is_input]
     reference = inputs[0] if inputs else 0
-    found = spectra(values, rate_hz, reference)
-    highest, model_hz, model = rate_hz / 2, np.empty(0), {}
+    highest, linear_hz, linear = rate_hz / 2, np.empty(0), {}
     if rig is not None and inputs and parameters is not None:
         natural = modes(rig, dict(parameters)).frequencies_hz
         if len(natural) and natural[-1] > 0:
-            highest = min(highest, 5 * np.ceil(1.5 * natural[-1] / 5))
-        model_hz = np.linspace(highest / 600, highest, 600)
-        model = frequency_response(rig, dict(parameters), model_hz)
-    arrays = (found.frequencies_hz, found.power, found.frf, found.coherence)
-    return Spectrum(names, units, reference, *arrays, model_hz, model, float(highest))
+            highest = min(highest, 5 * float(np.ceil(1.25 * natural[-1] / 5)))
+        linear_hz = np.linspace(highest / _POINTS, highest, _POINTS)
+        linear = frequency_response(rig, dict(parameters), linear_hz)
+    measured = spectra(record.values, rate_hz, reference)
+    model = None if modelled is None else spectra(modelled, rate_hz, reference)
+    return Spectrum(record.names, record.units, reference, measured, model, linear_hz, linear, highest)
+
+
+def _height(view: str, values: np.ndarray) -> Array:
+    if view == "Phase":
+        return np.angle(values, deg=True)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log10(np.abs(values)) if view in _DECADES else values
 
 
 class SpectrumCard(Card):
@@ -64,29 +66,34 @@ class SpectrumCard(Card):
     def __init__(self, *, live: bool) -> None:
         self.chart = Chart("spectrum", interactive=not live)
         self.view, self.channel = Choice(_VIEWS), Choice()
-        self.view.setMinimumContentsLength(8)
-        legend = Legend(measured="measured", model="model")
-        tools = (legend, self.view, self.channel, self.chart.export_button())
-        super().__init__("Spectra", self.chart, tools=tools)
-        self._live = live
+        self.channel.setMinimumContentsLength(7)
+        legend = Legend(
+            {"measured": "beneath", "estimate" if live else "computed": "model", "linear part": "third"}
+        )
+        super().__init__(
+            "Spectra", self.chart, tools=(legend, self.view, self.channel, self.chart.export_button())
+        )
         self._spectrum: Spectrum | None = None
+        self._names: tuple[str, ...] = ()
         self.plot = self.chart.add_plot("", "Frequency (Hz)")
-        self.measured = self.plot.curve("measured", 1.5)
-        self.model = self.plot.curve("model", 1.5)
+        self.linear = self.plot.curve("third")
+        self.measured, self.model = self.plot.curve("beneath", 4), self.plot.curve("model", 1.3)
         self.view.currentIndexChanged.connect(self._draw)
         self.channel.currentIndexChanged.connect(self._draw)
 
     def reset(self, names: tuple[str, ...]) -> None:
         """Empty the plot, and offer these channels."""
-        self._spectrum = None
+        self._spectrum, self._names = None, names
         self.channel.offer(names, len(names) - 1)
         self.plot.set_caption("")
         self.plot.show_x(0, 20)
-        for curve in (self.measured, self.model):
+        for curve in (self.measured, self.model, self.linear):
             curve.setData([], [])
 
     def show_spectrum(self, spectrum: Spectrum) -> None:
         """Draw new spectra."""
+        if spectrum.names != self._names:
+            self.reset(spectrum.names)
         self._spectrum = spectrum
         self._draw()
 
@@ -95,32 +102,31 @@ class SpectrumCard(Card):
             return
         view, index = self.view.currentText(), self.channel.currentIndex()
         name, reference = spectrum.names[index], spectrum.names[spectrum.reference]
-        shown = (spectrum.frequencies_hz > 0) & (spectrum.frequencies_hz <= spectrum.highest_hz)
-        model = spectrum.model.get(name, np.empty(0)) if view in ("FRF", "Phase") else np.empty(0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if view == "FRF":
-                measured, model = np.log10(np.abs(spectrum.frf[shown, index])), np.log10(np.abs(model))
-                caption = f"|{name} / {reference}|"
-            elif view == "Phase":
-                measured, model = np.angle(spectrum.frf[shown, index], deg=True), np.angle(model, deg=True)
-                caption = f"{name} against {reference} (degrees)"
-            elif view == "Spectrum":
-                measured = np.log10(spectrum.power[shown, index])
-                caption = f"{name}, ({unit_text(spectrum.units[index]) or 'unit'})²/Hz"
-            else:
-                measured, caption = spectrum.coherence[shown, index], f"{name} with {reference}"
-        self.plot.set_caption(caption + ("; the model's linear part" if len(model) else ""))
+        key, caption = {
+            "FRF": ("frf", f"|{name} / {reference}|"),
+            "Phase": ("frf", f"{name} against {reference} (degrees)"),
+            "Spectrum": ("power", f"{name}, ({unit_text(spectrum.units[index]) or 'unit'})²/Hz"),
+            "Coherence": ("coherence", f"{name} with {reference}"),
+        }[view]
+        lines = dict.fromkeys((self.measured, self.model, self.linear), (np.empty(0), np.empty(0)))
+        for curve, found in ((self.measured, spectrum.measured), (self.model, spectrum.modelled)):
+            if found is not None:
+                shown = (found.frequencies_hz > 0) & (found.frequencies_hz <= spectrum.highest_hz)
+                lines[curve] = found.frequencies_hz[shown], _height(view, getattr(found, key)[shown, index])
+        if key == "frf" and name in spectrum.linear:
+            lines[self.linear] = spectrum.linear_hz, _height(view, spectrum.linear[name])
+        self.plot.set_caption(caption)
         if (axis := self.plot.getAxis("left")).logMode != (view in _DECADES):
             axis.setLogMode(view in _DECADES)
         self.plot.show_x(0, spectrum.highest_hz)
-        self._scale(view, np.concatenate([measured, model]))
-        self.measured.setData(*thinned(spectrum.frequencies_hz[shown], measured, 500))
-        self.model.setData(spectrum.model_hz[: len(model)], model)
+        self._scale(view, np.concatenate([heights for _, heights in lines.values()]))
+        for curve, line in lines.items():
+            curve.setData(*thinned(*line, 2 * _POINTS))
 
     def _scale(self, view: str, values: Array) -> None:
         values = values[np.isfinite(values)]
         if view not in _DECADES:
-            self.plot.fit_y(np.array([-180.0, 200.0] if view == "Phase" else [0.05, 1.05]))
+            self.plot.fit_y(np.array([-160.0, 160.0] if view == "Phase" else [0.07, 0.95]))
         elif len(values):
             ends = [max(values.min(), values.max() - _DECADES[view]), values.max()]
-            self.plot.fit_y(np.round(2 * np.array(ends) + [-0.5, 0.5]) / 2)
+            self.plot.fit_y(np.round(2 * np.array(ends) + [-0.3, 0.3]) / 2)

@@ -71,10 +71,10 @@ class TraceCard(Card):
     def __init__(self, title: str, x_label: str, model: str, *tools: QWidget, live: bool = False) -> None:
         self.chart = Chart(title.lower(), interactive=not live, compact=True)
         self._menu = QMenu()
-        legend = [Legend(**{"measured": "beneath", model: "model"})] if model else []
+        legend = [Legend({"measured": "beneath", model: "model"})] if model else []
         choose = button("Channels", self._menu)
         super().__init__(title, self.chart, tools=(*tools, *legend, choose, self.chart.export_button()))
-        self._x_label, self._live = x_label, live
+        self._x_label, self._live, self._has_model = x_label, live, bool(model)
         self._lanes: Sequence[Lane] = ()
         self._is_thin = False
         self.traces: list[Trace] = []
@@ -84,8 +84,9 @@ class TraceCard(Card):
         for trace in self.traces:
             trace.measured.setData([], [])
             trace.model.setData([], [])
-        if afresh or lanes != self._lanes:
-            self._lanes = lanes
+        self.chart.paint_s = 0.0
+        if afresh or lanes != self._lanes or self._is_thin:
+            self._lanes, self._is_thin = lanes, False
             self._menu.clear()
             first = set(np.linspace(0, len(lanes) - 1, _LANES_AT_FIRST).round().astype(int).tolist())
             for index, lane in enumerate(lanes):
@@ -107,7 +108,7 @@ class TraceCard(Card):
             plot.fit_y(np.array([-1.0, 1.0]))
             if self.traces and not self._live:
                 plot.setXLink(self.traces[0].plot)
-            is_broad = lane.model is not None and not self._is_thin
+            is_broad = self._has_model and lane.model is not None and not self._is_thin
             curves = plot.curve(*(("beneath", 3) if is_broad else ("measured", 1))), plot.curve("model")
             self.traces.append(Trace(lane, plot, *curves))
         self.rebuilt.emit()

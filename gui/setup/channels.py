@@ -1,7 +1,6 @@
 """The channels side by side, and the measurement of their noise."""
 
 from functools import partial
-from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
@@ -10,7 +9,7 @@ from gui import dialogs
 from gui.jobs import Latest
 from gui.setup.device import Discovery
 from gui.setup.document import RigDocument, Values
-from gui.setup.editors import Editor, Setting, settings_of
+from gui.setup.editors import Editor, Setting, SuggestingEditor, settings_of
 from gui.setup.forms import document_editor, grid, heading
 from gui.widgets import Banner, Card, button, clear, column, holding, icon_button, label, row, scrolling
 from labid.rig import Rig
@@ -65,9 +64,10 @@ class ChannelSection(Card):
         return self._discovery.inputs if setting.key == "terminal" else None
 
     def _offer_units(self, index: int, values: Values, before: object) -> None:
-        editor: Any = self.editors[index]["unit"]
+        editor = self.editors[index]["unit"]
+        assert isinstance(editor, SuggestingEditor)
         units = self._suggestions(editor.setting, values) or []
-        editor.box.offer(units)
+        editor.suggest(units)
         editor.set_value(editor.value if editor.value in units else units[0])
 
     def _add(self) -> None:

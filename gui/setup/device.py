@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from gui.jobs import Latest
 from gui.setup.document import RigDocument, Values
-from gui.setup.editors import Editor, Setting
+from gui.setup.editors import Editor, Setting, SuggestingEditor
 from gui.setup.forms import Form, document_editor
 from gui.widgets import Banner, Card, Grid, button, column, holding, label, scrolling
 from labid.rig.bench import DaqSettings
@@ -84,9 +84,8 @@ class DeviceSection(QWidget):
 
     def _found(self) -> None:
         self._list()
-        output: Any = self.form.editors["output"]
-        output.box.offer(self._discovery.outputs)
-        output.refresh()
+        if isinstance(output := self.form.editors["output"], SuggestingEditor):
+            output.suggest(self._discovery.outputs)
         if self._discovery.devices:
             self.banner.say("Their terminals are now listed under Output, and under Terminal in Channels.")
         else:

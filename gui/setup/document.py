@@ -19,7 +19,6 @@ Values = dict[str, Any]  # one table of the rig file
 
 ELEMENTS: dict[str, type[Table]] = {kind.model_fields["kind"].default: kind for kind in get_args(Element)}
 
-_SOURCE = "Set-up"
 _SYMBOLS = {"mass": "m", "stiffness": "k", "damping": "c"}
 
 
@@ -50,9 +49,9 @@ class RigDocument(QObject):
 
     def _check(self) -> None:
         try:
-            self.rig, self.problem = rig_from_dict(self.tables, _SOURCE), ""
+            self.rig, self.problem = rig_from_dict(self.tables, ""), ""
         except RigError as error:
-            self.problem = str(error).removeprefix(f"{_SOURCE}:").strip()
+            self.problem = str(error)
 
     @property
     def is_modified(self) -> bool:

@@ -64,7 +64,7 @@ class DriveSection(QWidget):
         plots[1].setXLink(plots[0])
         self.curves = [plot.curve("measured") for plot in plots]
         self.limits = [[plot.line("danger", 0, upright=False) for _ in range(2)] for plot in plots]
-        tools = (Legend(signal="measured", limit="danger"), self.chart.export_button())
+        tools = (Legend({"signal": "measured", "limit": "danger"}), self.chart.export_button())
         self.setLayout(row(settings, Card("Preview", self.banner, self.chart, tools=tools)))
         self._empty("")
         self._previewed: Rig | None = None

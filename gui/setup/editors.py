@@ -242,11 +242,18 @@ class SuggestingEditor(Editor):
         self.setLayout(row(self.box))
         self.refresh()
 
+    def suggest(self, suggestions: list[str]) -> None:
+        """Replace the list, and keep the text."""
+        self.box.offer(suggestions)
+        self.refresh()
+
     def refresh(self) -> None:
+        self.box.setCurrentIndex(self.box.findText(_as_text(self.value)))
         self.box.setEditText(_as_text(self.value))
 
     def _commit(self) -> None:
-        self.set_value(self.box.currentText().strip() or None)
+        if self.box.currentText() != _as_text(self.value):
+            self.set_value(self.box.currentText().strip() or None)
 
 
 def create_editor(setting: Setting, values: Values, suggestions: list[str] | None = None) -> Editor:

@@ -62,10 +62,12 @@ class Form(QWidget):
             if key in skip:
                 continue
             self.editors[key] = editor = make(setting, values)
-            parts: list[QWidget] = [label(setting.title, tip=setting.help), editor, label(setting.unit)]
+            parts: list[QWidget] = [label(setting.title, tip=setting.help), editor]
             if explain:
                 editor.setFixedWidth(EDITOR_WIDTH)
-                parts.append(label(setting.help, "muted", wrap=True))
+                parts += [label(setting.unit), label(setting.help, "muted", wrap=True)]
+            else:
+                parts[0] = label(with_unit(setting.title, setting.unit), wrap=True, tip=setting.help)
             for place, part in enumerate(parts):
                 layout.addWidget(part, len(self._rows), place)
             self._rows[key] = parts
