@@ -14,6 +14,8 @@ _FILTERS: dict[str, tuple[str, ...]] = {
     "enkf": ("sampling.EnsembleKalman",),
     "ekf": ("kalman.ExtendedKalman",),
     "ukf": ("kalman.UnscentedKalman",),
+    "ltl": ("transversal.Ltl",),
+    "mtrl": ("transversal.Mtrl",),
 }
 
 

@@ -1,0 +1,138 @@
+"""Carry a covariance through a step by the exponential of the linearised equations of motion.
+
+B is the (states, rows) matrix of the equations' secants with respect to every row of a point; the unknowns
+and the inputs' disturbances have no equations, as they stay constant over a step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labid.filters.problem import Problem, clamp_unknowns
+from labid.model.chain import Chain, Workspace, advance
+from labid.model.model import Model
+from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.lanes import LANES, lane_zeros, lanes, packs_for
+from labid.types import Array
+
+_INSTANT = 1e-4  # of a substep: moving for so short a time gives the slopes
+_TERMS = 12  # of the exponential series; a substep keeps the exponent's eigenvalues under 1.5
+
+
+class Flow(NamedTuple):
+    """A path of estimates to linearise along, and scratch."""
+
+    instant: Chain
+    path: Array  # (order + 1, n) at the samples
+    reaches: Array  # (rows,) of the secants; set by the caller
+    columns: Array  # (rows, rows) a root of the covariance of a point; set by the caller
+    secants: Array  # (3, states, rows) B at the start, middle and end of a substep
+    exponent: Array  # (states, rows)
+    series: Array  # (2, rows, rows)
+    centre: Array  # (rows,)
+    held: Array  # (3, inputs)
+    points: Array
+
+
+def new_flow(model: Model, order: int) -> Flow:
+    """Scratch for paths of up to `order` steps."""
+    rows, states = model.rows, model.states
+    shapes = [(order + 1, model.estimated), (rows,), (rows, rows), (3, states, rows), (states, rows)]
+    shapes += [(2, rows, rows), (rows,), (3, model.inputs)]
+    return Flow(
+        model.chain._replace(substeps=1, substep_s=_INSTANT * model.chain.substep_s),
+        *(np.zeros(shape) for shape in shapes),
+        lane_zeros(packs_for(rows + 1), rows),
+    )
+
+
+@inline
+def _interpolate(flow: Flow, steps: int, place: float) -> None:
+    """Set the centre on the Lagrange polynomial through the first `steps` + 1 points of the path."""
+    for row in range(len(flow.centre)):
+        flow.centre[row] = 0.0
+    for node in range(steps + 1):
+        weight = 1.0
+        for other in range(steps + 1):
+            if other != node:
+                weight *= (place - other) / (node - other)
+        for row in range(flow.path.shape[1]):
+            flow.centre[row] += weight * flow.path[node, row]
+
+
+@inline
+def _take_secants(work: Workspace, flow: Flow, inputs: Array, out: Array) -> None:
+    points, centre, rows = flow.points, flow.centre, len(flow.centre)
+    for node in range(3):
+        for index in range(len(inputs)):
+            flow.held[node, index] = inputs[index]
+    for row in range(rows):
+        for pack in range(len(points)):
+            lanes(points)[pack, row] = centre[row]
+        points[row // LANES, row, row % LANES] += flow.reaches[row]
+    advance(flow.instant, work, points, flow.held)
+    for column in range(rows):
+        reach = (centre[column] + flow.reaches[column]) - centre[column]
+        for row in range(len(out)):
+            apart = points[column // LANES, row, column % LANES] - points[rows // LANES, row, rows % LANES]
+            out[row, column] = (apart - (reach if row == column else 0.0)) / (reach * flow.instant.substep_s)
+
+
+@inline
+def _magnus(flow: Flow, h: float) -> None:
+    """The fourth-order expansion h (B0 + 4 B1 + B2) / 6 + h^2 (B2 B0 - B0 B2) / 12."""
+    start, middle, end = flow.secants[0], flow.secants[1], flow.secants[2]
+    for i in range(len(start)):
+        for j in range(start.shape[1]):
+            commutator = 0.0
+            for k in range(len(start)):
+                commutator += end[i, k] * start[k, j] - start[i, k] * end[k, j]
+            flow.exponent[i, j] = h / 6 * (start[i, j] + 4 * middle[i, j] + end[i, j] + h / 2 * commutator)
+
+
+@inline
+def _apply_exponential(flow: Flow) -> None:
+    states, rows = flow.exponent.shape
+    for order in range(1, _TERMS + 1):
+        last, term = flow.columns if order == 1 else flow.series[order % 2], flow.series[1 - order % 2]
+        for i in range(states):
+            for j in range(rows):
+                term[i, j] = 0.0
+            for k in range(rows if order == 1 else states):
+                factor = flow.exponent[i, k] / order
+                for j in range(rows):
+                    term[i, j] += factor * last[k, j]
+        for i in range(states):
+            for j in range(rows):
+                flow.columns[i, j] += term[i, j]
+
+
+@hot_kernel
+def carry_columns(
+    problem: Problem, work: Workspace, flow: Flow, drive: Array, step: int, steps: int, frozen: bool
+) -> None:
+    """Move `columns` from point `step` of a path of `steps` steps to the next.
+
+    B follows the path, or stays at its value at the step's end if `frozen`.
+    """
+    substeps, secants = problem.chain.substeps, flow.secants
+    for node in range(2 * substeps + 1):
+        slot = 0 if node == 0 else 2 - node % 2
+        if node == 0 or not frozen:
+            at = 2 * substeps if frozen else node
+            _interpolate(flow, steps, step + at / (2 * substeps))
+            clamp_unknowns(problem, flow.centre)
+            _take_secants(work, flow, drive[at], secants[slot])
+        else:
+            _copy(secants[0], secants[slot])
+        if slot == 2:
+            _magnus(flow, problem.chain.substep_s)
+            _apply_exponential(flow)
+            _copy(secants[2], secants[0])
+
+
+@inline
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
