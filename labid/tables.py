@@ -74,6 +74,8 @@ def mode_table(modes: Modes) -> Table:
             plus_minus(modes.frequencies_hz[mode], modes.frequency_std[mode]),
             plus_minus(100 * modes.damping_ratios[mode], 100 * modes.damping_ratio_std[mode]),
         ]
+        if modes.frequencies_hz[mode]
+        else [str(mode + 1), "0 (no restoring force)", "none"]
         for mode in range(len(modes.frequencies_hz))
     ]
     return Table("Modes of the linear part", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)

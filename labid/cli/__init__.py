@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from labid._version import __version__
-from labid.cli import acquire, analyse, files
+from labid.cli import acquire, analyse, files, study
 from labid.cli.terminal import BAD_INPUT, INTERRUPTED, tell
 from labid.errors import LabidError
 
@@ -87,5 +87,6 @@ for _command in (
     files.import_,
     files.export,
     acquire.devices,
+    study.study,
 ):
     main.add_command(_command)

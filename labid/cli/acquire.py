@@ -22,7 +22,7 @@ _PHASES = {
     "preparing": "Preparing",
     "rest": "Measuring at rest",
     "running": "Recording (Ctrl+C stops)",
-    "stopping": "Finishing",
+    "stopping": "Stopping",
 }
 _NOTABLE_LAG_S = 1.0
 
@@ -55,7 +55,7 @@ def _watch(experiment: "Experiment", rig: "Rig") -> "RunResult":
         def update(stage: str, fraction: float) -> None:
             status = experiment.status()
             if status.phase in _PHASES:
-                report(_PHASES[status.phase], fraction)
+                report(stage if stage == "Filtering" else _PHASES[status.phase], fraction)
             clipped = (each.name for each, clips in zip(rig.channels, status.clipped, strict=False) if clips)
             announce(status, *(f"Warning: {name} is clipping; reduce the drive." for name in clipped))
 

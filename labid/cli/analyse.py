@@ -103,6 +103,9 @@ def replay(
     else:
         record, identification = saved_or_new(source, record, Method(start_s=start_s, stop_s=stop_s))
         values, notices = identification.values, identification.warnings
+        if identification.changes:
+            since = identification.replay.time[0]
+            tell(f"A change was flagged, so these values hold only after it; add --from {since:.2f}.")
     with progress() as report:
         result = replay(record, parameters=values, start_s=start_s, stop_s=stop_s, progress=report)
     if as_json:

@@ -107,6 +107,8 @@ def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
             # Mostly the kernels are only loaded; a real compilation is announced separately.
             stage = "Preparing" if stage == "compiling" else stage[:1].upper() + stage[1:]
             if bar is not None:
+                if bar.tasks[0].description != stage:
+                    bar.reset(bar.task_ids[0])  # each stage has its own clock
                 bar.update(
                     bar.task_ids[0], description=stage, completed=fraction, visible=True, detail=detail()
                 )

@@ -208,7 +208,10 @@ def _replay(result: Identification) -> Figure:
             replay.response.channels[:, column],
         )
         whole.axvspan(time[first], time[close][-1], **_SHADE)
-        for axes, rows, width in ((whole, slice(None), 0.4), (detail, close, 0.9)):
+        for axes, rows, width in (
+            (whole, slice(None), 0.4 if len(time) > 15 * cycle else 0.9),
+            (detail, close, 0.9),
+        ):
             axes.plot(
                 *_outline(time[rows], measured[rows]), color=_MEASURED, linewidth=width, label="Measured"
             )

@@ -27,7 +27,7 @@ class ResidualCheck:
 
 
 def residual_checks(result: Identification, rate_hz: float) -> list[ResidualCheck]:
-    """Check the refinement's residuals, or without a refinement the filter's innovations once it has settled."""
+    """Check the refinement's residuals, or else the filter's innovations once it has settled."""
     history = result.filter.history
     if result.refinement is not None:
         columns, step_s = result.refinement.residuals, 1 / rate_hz

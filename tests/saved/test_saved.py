@@ -12,6 +12,7 @@ from labid.experiment import simulate
 from labid.results import Change, Notice
 from labid.saved import load_analyses, save_analysis
 
+# Written by the first release, thinned to a few rows. It must keep loading, so it is never made anew.
 SAMPLES = Path(__file__).parent / "version-1"
 
 
@@ -101,7 +102,7 @@ def test_a_failed_save_leaves_nothing_behind(analysis, record, monkeypatch):
 
 def test_version_1_still_loads_after_a_move(tmp_path):
     shutil.copytree(SAMPLES, tmp_path / "moved")
-    record = tmp_path / "moved" / "simulated.npz"
+    record = tmp_path / "moved" / "simulated.csv"
     (loaded,) = load_analyses(record)
     assert loaded.source == str(record) and loaded.simulated and loaded.filter.name == "ekf"
     assert loaded.values == pytest.approx({"kw": 13511, "c1": 1.89}, rel=0.2)
