@@ -174,7 +174,9 @@ def _silence(record: Record, column: int, activity: _Activity) -> str | None:
     for first, stop in edges.reshape(-1, 2):
         if stop - first < _SHORTEST_SILENCE or not _cut_off(record, activity, column, witnesses, first, stop):
             continue
-        if is_input and not _driven(activity, inputs, slice(first, stop)):
+        # An input may rest; but one that showed noise at rest before does not rest at a constant.
+        noisy_at_rest = 0 < levels[0] < np.nanmax(levels) / 10 and np.all(levels[:first] > 0)
+        if is_input and not (stuck and noisy_at_rest) and not _driven(activity, inputs, slice(first, stop)):
             continue
         start_s, stop_s = record.start_s + np.array([first, stop]) * activity.window / record.rate_hz
         until = "the end" if stop == len(levels) else f"{stop_s:.1f} s"

@@ -99,6 +99,14 @@ def test_dead_channels_are_found_with_the_time(kind, column, noise, start_s):
     assert ("dead from about 10.0 s to the end" if start_s else "is dead:") in found[name]
 
 
+def test_a_stuck_input_is_told_from_an_exact_one_at_rest_while_the_frame_rings_down():
+    values = shaken(stop_s=8)
+    values[4000:, 0] = 0
+    assert "dead from about 8.0 s" in faults(values)["base"]
+    values[:500, 0] = 0
+    assert faults(values) == {}
+
+
 def test_a_dropout_is_found_and_missing_readings_are_not_one():
     values = shaken()
     values[4000:6000, 1] = 0
