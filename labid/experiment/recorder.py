@@ -13,6 +13,7 @@ from labid.errors import RecordError
 from labid.storage.writing import FREE_MARGIN, RecordWriter, free_bytes
 
 _COMMIT_EVERY_S = 0.15
+_COMMIT_BYTES = 2**16  # a backlog goes in pieces, so that a failed write takes little with it
 _MOST_QUEUED = 64 * 2**20  # bytes waiting for the disk, beyond which the run ends
 _MOST_QUEUED_FAST = 2**20  # a device that outruns the clock waits instead
 _HUNG_S = 30.0
@@ -68,8 +69,10 @@ class Recorder:
                     self._wake.wait(due - time.monotonic())
                     self._wake.clear()
                 due = time.monotonic() + _COMMIT_EVERY_S
-                if blocks := [self._blocks.popleft() for _ in range(len(self._blocks))]:
-                    self._commit(blocks)
+                blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]
+                step = max(_COMMIT_BYTES // _size(blocks[0]), 1) if blocks else 1
+                for first in range(0, len(blocks), step):
+                    self._commit(blocks[first : first + step])
         except Exception as error:
             self.failure = self.failure or (str(error) if isinstance(error, RecordError) else describe(error))
             self._abort(self.failure)

@@ -55,7 +55,8 @@ def read_volts(path: Path, first: int, count: int) -> Array:
 def read_hdf5(path: str | PathLike[str], rig: Rig | str | PathLike[str] | None = None) -> Record:
     """Open a record in SI units. A `rig` replaces the one inside and picks the channels by name.
 
-    The record's own calibration is kept: the sensitivities of `rig` are not applied.
+    Where `rig` gives a channel another sensitivity than it had on the hardware, the volts are calibrated
+    anew, with a warning.
     """
     path = Path(path)
     wanted = None if rig is None else load_rig(rig)
@@ -95,13 +96,17 @@ def _read(file: h5py.File, path: Path, rig: Rig | None) -> Record:
 
     rig = rig or _carried_rig(file, path)
     columns = list(range(len(names))) if rig is None else _columns(path, rig, names, units)
+    warnings = [Notice(**notice) for notice in json.loads(_text(file, "warnings"))]
+    recorded = scale = scale[columns]
+    if rig and file.attrs["in_volts"] and not file.attrs["simulated"]:  # a simulated calibration is exact
+        scale = _recalibrate(rig, recorded, warnings)
+    full_scale = file["full_scale"][()][columns] * np.abs(scale / recorded) if "full_scale" in file else None
     values = allocate_samples(samples, len(columns))
     rows = max(_BYTES_AT_ONCE // (8 * len(names)), 1)
     for first in range(0, samples, rows):
         last = min(first + rows, samples)
-        values[first:last] = (source[first:last] * scale)[:, columns]
+        values[first:last] = source[first:last][:, columns] * scale
 
-    warnings = [Notice(**notice) for notice in json.loads(_text(file, "warnings"))]
     reason = _text(file, "reason")
     if status in ("aborted", "interrupted") and not any(notice.code == status for notice in warnings):
         message = f"The run ended early: {reason.rstrip('.')}. Its {samples} samples are intact."
@@ -118,10 +123,25 @@ def _read(file: h5py.File, path: Path, rig: Rig | None) -> Record:
         reason=reason,
         simulated=bool(file.attrs["simulated"]),
         rest_samples=min(int(file.attrs["rest_samples"]), samples),
-        full_scale=tuple(file["full_scale"][()][columns].tolist()) if "full_scale" in file else None,
+        full_scale=None if full_scale is None else tuple(full_scale.tolist()),
         warnings=tuple(warnings),
         details=_details(file),
     )
+
+
+def _recalibrate(rig: Rig, recorded: Array, warnings: list[Notice]) -> Array:
+    scale = recorded.copy()
+    for column, channel in enumerate(rig.channels):
+        before = channel.si_factor / recorded[column]
+        if channel.sensitivity is not None and not math.isclose(channel.sensitivity, before):
+            scale[column] = channel.si_factor / channel.sensitivity
+            message = (
+                f"Channel {channel.name!r} was recorded at {before:g} V per "
+                f"{channel.unit or channel.si_unit}, and is read at the rig's {channel.sensitivity:g}. "
+                "To keep the recorded sensitivity, remove the rig's."
+            )
+            warnings.append(Notice("recalibrated", channel.name, message))
+    return scale
 
 
 def _text(file: h5py.File, name: str) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -54,7 +55,8 @@ def check_destination(path: Path, overwrite: bool, size: int = 0) -> None:
 def _write_error(path: Path, error: Exception) -> RecordError:
     if isinstance(error, FileExistsError):
         return RecordError(f"{path} exists already; choose another name, or ask to overwrite it")
-    number = getattr(error, "errno", None)
+    quoted = re.search(r"errno = (\d+)", str(error))  # HDF5 often gives it only in its text
+    number = int(quoted[1]) if quoted else getattr(error, "errno", None)
     cause = os.strerror(number) if number else str(error).partition("\n")[0]
     return RecordError(f"{path} cannot be written ({cause}); check the disk's free space and permissions")
 
@@ -140,6 +142,10 @@ class RecordWriter:
 
     def release(self) -> None:
         """Let the process close the file and end. May be called twice."""
+        # Said outright, as a child that the program forked meanwhile would keep the pipe open.
+        with contextlib.suppress(OSError, ValueError):
+            if self._process.stdin:
+                pickle.dump(None, self._process.stdin)
         for pipe in (self._process.stdin, self._process.stdout):
             with contextlib.suppress(OSError):
                 if pipe:

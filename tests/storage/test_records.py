@@ -127,14 +127,29 @@ def test_foreign_damaged_and_absent_files_are_refused_by_name(path, record):
 
 def test_a_growing_record_is_readable_and_a_long_reason_is_cut_between_characters(path, record):
     writer = RecordWriter(path)
-    writer.create(record, np.full(4, 0.5), overwrite=False)
+    writer.create(record, np.full(4, 0.1), overwrite=False)
     assert read_hdf5(path).samples == 0
     writer.append(record.values, np.zeros(300), np.zeros((0, 3)))
     assert (read_hdf5(path).status, read_hdf5(path).samples) == ("interrupted", 300)
     writer.close("stopped", "é" * 5000, ["one", "two"])
     read = read_hdf5(path)
-    np.testing.assert_array_equal(read.values, record.values / 2)
+    np.testing.assert_array_equal(read.values, record.values * 0.1)
     assert (read.status, set(read.reason), read.details["notes"]) == ("stopped", {"é"}, ["one", "two"])
+
+
+def test_a_corrected_sensitivity_recalibrates_the_volts_with_a_warning(path, record):
+    writer = RecordWriter(path)
+    writer.create(record, np.full(4, 0.1), overwrite=False)
+    writer.append(record.values, np.zeros(300), np.zeros((0, 3)))
+    writer.close("complete", "")
+    assert read_hdf5(path).warnings == ()
+    tables = rig_to_dict(record.rig)
+    tables["channels"][1]["sensitivity"] = -5.0
+    del tables["channels"][2]["sensitivity"]
+    read = read_hdf5(path, rig_from_dict(tables))
+    np.testing.assert_allclose(read.values, record.values * [0.1, -0.2, 0.1, 0.1])
+    assert read.full_scale == (1, 4, 3, 4)
+    assert [(notice.code, notice.subject) for notice in read.warnings] == [("recalibrated", "floor1")]
 
 
 def test_rows_beyond_the_valid_count_are_left_out(path, record):
