@@ -9,6 +9,7 @@ import click
 from labid.cli import options
 from labid.cli.options import Source
 from labid.cli.terminal import print_json, progress, say, show, tell, warn
+from labid.output import check_output
 
 
 def _list(as_json: bool) -> None:
@@ -24,8 +25,14 @@ def _list(as_json: bool) -> None:
 
 def _names_a_study(source: Source) -> bool:
     """Whether the argument is a study, or a mistaken one, rather than a record."""
+    from labid.studies.catalogue import study_names
+
     first = source.files[0]
-    return first.suffix.lower() == ".toml" or not (first.suffix or first.is_file())
+    return (
+        str(first) in study_names()
+        or first.suffix.lower() == ".toml"
+        or not (first.suffix or first.is_file())
+    )
 
 
 @click.command()
@@ -88,6 +95,8 @@ def study(
 
     output = output or Path(f"study-{source.files[0].stem}")
     check_folder(output, overwrite=overwrite)
+    if output.is_dir():
+        check_output(output / "results.txt", overwrite=True, inputs=source.inputs)
     shared: dict[str, Any] = {"runs": runs, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     with progress() as report:
         if _names_a_study(source):

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from labid.errors import FilterError
 from labid.filters import Filter
 from labid.model.linear import numbers_of
 from labid.results import Estimates
 from labid.rig.structure import Storey
 from labid.studies.schema import Control
-from labid.studies.truth import Truth
+from labid.studies.truth import RUNAWAY, Truth
 from labid.types import Array
 
 
@@ -33,16 +34,18 @@ def close_loop(estimator: Filter, truth: Truth, weights: Control) -> tuple[Array
     load over each step, since interpolating it would need samples that the controller has yet to decide.
     """
     case, storey, force = truth.case, estimator.setup.rig.storeys[0], 0.0
-    offsets = np.linspace(-1 / case.rate_hz, 0.0, 2 * case.substeps + 1)
+    offsets = np.linspace(-1 / case.rate_hz, 0.0, 2 * estimator.model.chain.substeps + 1)
     loads = truth.loads((truth.time[:, None] + offsets).ravel())[:, 0].reshape(-1, 1, len(offsets), 1)
     motion = truth.motion.copy()
     parts: list[Estimates] = []
     for k in range(case.steps + 1):
         if k:
             motion[k] = truth.move(motion[k - 1], k - 1, k, force)[0]
-        latest = estimator._filter(truth.samples(motion[k : k + 1], k), loads[k] + force, k == case.steps)
+            if not np.all(np.abs(motion[k]) < RUNAWAY):
+                raise FilterError(f"the controlled structure ran away at {truth.time[k]:.3f} s")
+        latest = estimator.step(truth.samples(motion[k : k + 1], k), loads[k] + force)
         if len(latest):
             parts.append(latest)
             values = dict(zip(latest.parameter_names, latest.parameters[-1], strict=True))
             force = sdre_force(storey, values, weights, *latest.states[-1])
-    return motion, Estimates.join(parts)
+    return motion, Estimates.join([*parts, estimator.finish()])

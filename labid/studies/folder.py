@@ -27,7 +27,7 @@ def check_folder(folder: str | PathLike[str], *, overwrite: bool = False) -> Non
 
 
 def write_study(result: StudyResult, folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
-    """Write results.json, table.txt and the plots, and return their paths.
+    """Write results.json, results.txt and the plots, and return their paths.
 
     `overwrite` replaces an earlier study's files, its plots included, and leaves all others.
     """
@@ -43,7 +43,7 @@ def write_study(result: StudyResult, folder: str | PathLike[str], *, overwrite: 
         written.append(folder / name)
 
     write("results.json", (json.dumps(result.to_json(), indent=2) + "\n").encode())
-    write("table.txt", as_text(result).encode(errors="backslashreplace"))
+    write("results.txt", as_text(result).encode(errors="backslashreplace"))
     for name, image in draw_all(result).items():
         if image:
             write(f"{name}.png", image)

@@ -22,6 +22,7 @@ class Entrant(FilterSettings):
 
     label: str = setting(help="Its name in tables and plots", min_length=1)
     tuned: bool = setting(False, help="Take the case's `tuning`")
+    substeps: int | None = setting(None, help="In place of the case's", ge=1, le=200)
     reference: bool = setting(False, help="The near-optimal filter, which runs once on each record")
 
 

@@ -18,7 +18,7 @@ from labid.rig import Rig
 from labid.rig.filtering import FilterSettings
 from labid.studies.control import close_loop
 from labid.studies.schema import Case, Entrant, Study
-from labid.studies.truth import Truth
+from labid.studies.truth import RUNAWAY, Truth
 from labid.types import Array
 
 _MOST_POINTS = 1001  # of a history
@@ -89,7 +89,8 @@ def setup_for(case: Case, entrant: Entrant, seed: int, truth: Truth) -> Setup:
     entrant = entrant.model_copy(update=settings | {"adapt": bool(entrant.adapt)})
     rig = seeded(rig.model_copy(update={"unknowns": unknowns, "channels": channels}), entrant, seed)
 
-    setup = Setup.of(rig, case.rate_hz, assess_start(rig, case.rate_hz), substeps=case.substeps)
+    substeps = entrant.substeps or case.substeps
+    setup = Setup.of(rig, case.rate_hz, assess_start(rig, case.rate_hz), substeps=substeps)
     states, zeros = len(case.states), np.zeros(len(case.states))
     added = np.full(states, case.step_noise**2)
     added[2 * len(case.storeys) :] += case.hysteretic_noise**2 / case.rate_hz
@@ -103,7 +104,7 @@ def setup_for(case: Case, entrant: Entrant, seed: int, truth: Truth) -> Setup:
 
 
 def _filter_simulation(setup: Setup, truth: Truth) -> Outcome:
-    began, control = time.process_time(), truth.case.control
+    began, control = time.thread_time(), truth.case.control
     if control:
         running = start_filter(setup)
         motion, history = close_loop(running, truth, control)
@@ -114,7 +115,7 @@ def _filter_simulation(setup: Setup, truth: Truth) -> Outcome:
     actual, rows = np.hstack([motion[:, :-1], truth.parameters]), _kept(len(motion))
     errors = np.hstack([history.states, history.parameters]) - actual
     return replace(
-        _outcome(running, history, time.process_time() - began),
+        _outcome(running, history, time.thread_time() - began),
         actual=actual[rows],
         rmse=np.sqrt(np.mean(errors[1:] ** 2, axis=0)),
         uncontrolled=truth.motion[rows, :-1] if control else None,
@@ -130,7 +131,7 @@ def simulated_run(study: Study, case: Case, seed: int, run: int) -> list[Attempt
     for entrant in study.filters:
         if entrant.reference and repeat:
             attempts.append(None)
-        elif not np.all(np.abs(truth.motion[1:]) < 1e50):
+        elif not np.all(np.abs(truth.motion[1:]) < RUNAWAY):
             attempts.append("the simulated structure itself ran away")
         else:
             try:

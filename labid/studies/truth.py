@@ -10,6 +10,8 @@ from labid.studies.integrator import integrate
 from labid.studies.schema import Case, Drive
 from labid.types import Array
 
+RUNAWAY = 1e50  # SI; motion beyond it has no meaning, and its squares would overflow
+
 
 def _sines(drive: Drive, signals: int, generator: np.random.Generator) -> Array:
     """Amplitudes, angular frequencies and phases, shape (3, sines, signals)."""

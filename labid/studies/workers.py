@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
@@ -10,6 +11,7 @@ import joblib
 from labid.errors import RunError
 
 _CONNECT_S = 10
+_WAIT_FOR_WORKER_S = 30
 
 Starmap = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
 
@@ -36,7 +38,10 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Starmap]:
                 closing(parallel(joblib.delayed(function)(*each) for each in arguments))
             )
 
-        yield starmap
+        try:
+            yield starmap
+        except BrokenExecutor:
+            raise RunError("a worker was killed, probably for lack of memory; try fewer --jobs") from None
 
 
 def _connect(scheduler: str) -> Any:
@@ -69,7 +74,7 @@ def _check_workers(client: Any, scheduler: str) -> None:
         return theirs
 
     try:
-        client.wait_for_workers(1, timeout=_CONNECT_S)
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKER_S)
     except TimeoutError:
         raise RunError(f"the cluster has no workers; start some with `dask worker {scheduler}`") from None
     for worker, theirs in client.run(version).items():
