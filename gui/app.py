@@ -60,11 +60,12 @@ def running_window() -> Iterator["MainWindow"]:
 
     application = QApplication.instance() or QApplication(["labid"])
     assert isinstance(application, QApplication)
-    application.styleHints().colorSchemeChanged.connect(follow_theme)
     follow_theme()
     switch_s = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_S)
     window = MainWindow()
+    application.styleHints().colorSchemeChanged.connect(lambda: window.run.is_active or follow_theme())
+    window.run.ended.connect(follow_theme)
     # This timer also lets Python run its signal handlers while the window is idle.
     collector = QTimer(window, interval=_COLLECT_MS)
     collector.timeout.connect(lambda: _collect_garbage(window))

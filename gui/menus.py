@@ -60,7 +60,7 @@ def build_menus(window: "MainWindow") -> list[QAction]:
         action = view.addAction(f"{sentence(theme)} theme", partial(_choose_theme, theme))
         action.setCheckable(True)
         action.setChecked(theme == preferences.recall("theme", "system"))
-        themes.addAction(action)
+        waiting.append(themes.addAction(action))  # restyling holds up every thread
 
     about = f"labid {__version__}\n\nIdentifies the stiffness and damping of a structure on a shake table."
     guide, icon = bar.addMenu("&Help"), QMessageBox.Icon.NoIcon

@@ -38,7 +38,7 @@ def records_folder() -> Path:
 
 def last_folder() -> Path:
     """Where a file chooser starts."""
-    folders = (Path(recall("last_folder", "") or records_folder()), records_folder())
+    folders = (Path(recall("last_folder", "") or records_folder()), records_folder(), records_folder().parent)
     return next((folder for folder in folders if folder.is_dir()), Path.cwd())
 
 

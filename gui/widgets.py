@@ -245,6 +245,7 @@ class Banner(QFrame):
         clear(self._actions)
         for each in buttons:
             self._actions.addWidget(each)
+            each.show()
         self.setVisible(bool(text))
 
 

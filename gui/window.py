@@ -22,7 +22,7 @@ from gui.setup.files import RigFiles, commit_typing
 from gui.setup.page import SetupPage
 from gui.text import change_text, equation, sentence
 from gui.theme import icon
-from gui.widgets import button, column, holding
+from gui.widgets import Banner, button, column, holding
 from labid.errors import RigError
 from labid.results import Identification
 from labid.rig import Rig, load_rig
@@ -52,7 +52,8 @@ class MainWindow(QMainWindow):
         self._stack = QStackedWidget()
         self.live = LivePage(self.document, self.run)
         self._add_page(self.live)
-        body = column(self.header, self._stack)
+        self.recovery = Banner()
+        body = column(self.header, self.recovery, self._stack)
         body.setSpacing(0)
         self.setCentralWidget(holding(body))
         self.setStatusBar(self.status)
@@ -115,6 +116,7 @@ class MainWindow(QMainWindow):
         self.header.start.setEnabled(not running)
         self.header.stop.setEnabled(running)
         self._escape.setEnabled(running)
+        self.recovery.setEnabled(not running)
         for action in self._waiting:
             action.setEnabled(not running)
         for tool in self.live.findChildren(QToolButton, "export"):
@@ -129,18 +131,18 @@ class MainWindow(QMainWindow):
 
             def restore() -> None:
                 self.document.restore(draft)
-                self.live.banner.hide()
+                self.recovery.hide()
                 self.show_page("Set-up")
 
             def discard() -> None:
                 self.document.discard_draft()
-                self.live.banner.hide()
+                self.recovery.hide()
 
             choices = (
                 button("Restore", partial(self.files.when_safe, restore), "primary"),
                 button("Discard", discard),
             )
-            self.live.banner.say("labid last ended with unsaved changes to a rig.", "caution", *choices)
+            self.recovery.say("labid last ended with unsaved changes to a rig.", "caution", *choices)
 
     def ask_open(self) -> None:
         """Ask for a rig, a record, or several files that hold one."""

@@ -153,8 +153,11 @@ class LivePage(QWidget):
         if not len(self._samples):
             return
         newest = self._samples.last_s
-        self._now_s += self._ticked - before
-        self._now_s = min(self._now_s + 0.1 * (newest - _DELAY_S - self._now_s), newest)
+        ahead_s = self._now_s + self._ticked - before
+        now_s = min(ahead_s + 0.1 * (newest - _DELAY_S - ahead_s), newest)
+        if now_s <= self._now_s:
+            return
+        self._now_s = now_s
         self.traces.chart.set_hint("")
         self._draw_traces()
         self._draw_sketch()

@@ -9,8 +9,8 @@ from gui.setup.filtering import FilterForm
 from gui.setup.forms import grid
 from gui.text import sentence, tooltip
 from gui.widgets import Card, Choice, ElidedLabel, button, clear, column, holding, label, row, scrolling
-from labid.errors import RigError
 from labid.rig import Rig, rig_from_dict, rig_to_dict
+from labid.rig.filtering import FilterSettings
 
 _OBJECTIVES = {"on prediction error": "prediction", "on replay error": "simulation", "no": None}
 _RIGS = ("the record's own", "the one in Set-up")
@@ -29,6 +29,7 @@ class Controls(Card):
         self._document = document
         self._opened: Opened | None = None
         self._filter: Values = {}
+        self._shown_filter: FilterSettings | None = None
         self.start, self.stop = QDoubleSpinBox(), QDoubleSpinBox()
         for box in (self.start, self.stop):
             box.setDecimals(3)
@@ -58,7 +59,9 @@ class Controls(Card):
         self.start.valueChanged.connect(self._typed)
         self.stop.valueChanged.connect(self._typed)
         self.more.toggled.connect(self._fold)
-        self._build_filter(document.rig)
+        self.model.currentIndexChanged.connect(self._follow_rig)
+        document.changed.connect(self._follow_rig)
+        self._follow_rig()
 
     def set_record(self, opened: Opened) -> None:
         """Start from the record's own settings, with all of it chosen."""
@@ -68,9 +71,18 @@ class Controls(Card):
         self.show_window(record.start_s, record.start_s + record.duration_s)
         self.model.setCurrentIndex(int(opened.source.imported or record.rig is None))
         self.model.setEnabled(record.rig is not None)
-        self._build_filter(record.rig or self._document.rig)
+        self._shown_filter = None
+        self._follow_rig()
 
-    def _build_filter(self, rig: Rig) -> None:
+    def _own_rig(self) -> Rig | None:
+        return self._opened.record.rig if self._opened and self.model.currentIndex() == 0 else None
+
+    def _follow_rig(self) -> None:
+        """Start from the chosen rig's filter settings, whenever those change."""
+        rig = self._own_rig() or self._document.rig
+        if rig.filter == self._shown_filter:
+            return
+        self._shown_filter = rig.filter
         clear(self._filter_place)
         self._filter = rig_to_dict(rig).get("filter", {})
         self.filter = FilterForm(self._filter, explain=False)
@@ -102,12 +114,8 @@ class Controls(Card):
 
     def chosen_rig(self) -> Rig:
         """The rig with the filter settings chosen here. Raises `RigError` for a mistake in either."""
-        if self._opened is None:
-            raise RigError("No record is open; open one first.")
-        own = self._opened.record.rig if self.model.currentIndex() == 0 else None
-        return rig_from_dict(
-            rig_to_dict(own or self._document.checked()) | {"filter": self._filter}, "Settings"
-        )
+        rig = self._own_rig() or self._document.checked()
+        return rig_from_dict(rig_to_dict(rig) | {"filter": self._filter}, "")
 
     def show_progress(self, stage: str, fraction: float) -> None:
         """Show a job at work, in place of the Identify button."""

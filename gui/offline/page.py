@@ -89,8 +89,8 @@ class AnalysePage(QWidget):
         bar.setStretch(1, 1)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         side = column(self.controls, Card("Analyses", self.list, tools=[label("tick to compare", "muted")]))
-        side.setStretch(0, 60)
-        side.setStretch(1, 40)
+        side.setStretch(0, 66)
+        side.setStretch(1, 34)
         panel = holding(side)
         panel.setFixedWidth(290)
         words = (label("Open a record, or drop one here", "title"), label(_FORMATS, "muted"))
@@ -225,12 +225,13 @@ class AnalysePage(QWidget):
     def identify(self) -> None:
         """Identify the chosen window, in the background."""
         commit_typing()
+        if self.opened is None:
+            return
         try:
             rig = self.controls.chosen_rig()
         except RigError as error:
             self._failed("Nothing was identified", error)
             return
-        assert self.opened is not None
         window, objective = self.controls.chosen_window(), self.controls.chosen_objective()
         self._work(
             partial(identify_and_save, self.opened, rig, window, objective), self._identified, "identified"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from gui.plots.parameters import ParameterChart
@@ -10,8 +10,6 @@ from gui.text import change_text, sentence, unit_text
 from gui.widgets import Banner, Card, Grid, Legend, clear, column, holding, label, scrolling, set_role, split
 from labid.results import Identification
 from labid.tables import filter_text, identified_table, mode_table
-
-_LARGEST_SHARE = 0.58  # of the height, for the numbers and warnings
 
 
 def filter_title(analysis: Identification) -> str:
@@ -32,7 +30,7 @@ def method_text(analysis: Identification) -> str:
 
 
 class ResultView(QWidget):
-    """Numbers above, and the filter's convergence below."""
+    """The numbers, beside the filter's convergence."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,17 +39,14 @@ class ResultView(QWidget):
         self._warnings = column()
         self.warnings: list[Banner] = []
         self.chart = ParameterChart(live=False)
-        parts = (self.method, self.values, self._warnings, None)
-        self._summary = Card("Identified parameters", *parts, tools=[self.verdict])
+        summary = Card(
+            "Identified parameters", self.method, self.values, self._warnings, tools=[self.verdict]
+        )
+        modes = Card("Modes of the linear part", self.modes, tools=[label("± std", "muted")])
         tools = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
-        history = Card("The filter's history, with its 95 % band", scrolling(self.chart), tools=tools)
-        note = label("± is a standard deviation.", "muted")
-        modes = Card("Modes of the linear part", self.modes, note, None)
-        self._upper = scrolling(holding(column(self._summary)))
-        lower = split("result", Qt.Orientation.Horizontal, (history, 62), (modes, 38))
-        self.setLayout(layout := column(self._upper, lower))
-        layout.setStretch(0, 100)  # as much as its maximum allows
-        layout.setStretch(1, 1)
+        history = Card("History, 95 % band", scrolling(self.chart), tools=tools)
+        numbers = scrolling(holding(column(summary, modes, None)))
+        self.setLayout(column(split("result", Qt.Orientation.Horizontal, (numbers, 60), (history, 40))))
 
     def show_analysis(self, analysis: Identification, actual: Mapping[str, float]) -> None:
         """Show an analysis; `actual` holds the values of a simulated frame."""
@@ -60,8 +55,7 @@ class ResultView(QWidget):
         rows = [[*cells[:3], unit_text(cells[3]), *cells[4:]] for cells in table.rows]
         for cells in rows if actual else ():
             cells.append(f"{actual[cells[0]]:.6g}" if cells[0] in actual else "")
-        self.values.fill([*table.headers, *["Actual (simulated)"] * bool(actual)], rows, bold=1)
-        self.values.setMinimumHeight(self.values.maximumHeight())
+        self.values.fill([*table.headers, *["Actual"] * bool(actual)], rows, bold=1)
         self._show_warnings(analysis)
         self.modes.fill(("Mode", "Frequency (Hz)", "Damping (%)"), mode_table(analysis.modes).rows)
         history = analysis.filter.history
@@ -70,12 +64,16 @@ class ResultView(QWidget):
         self.chart.show_values(analysis.parameters, refined=analysis.refinement is not None)
         self.chart.show_history(history.time, history.parameters, history.parameter_std)
         self.chart.show_changes(analysis.changes)
-        QTimer.singleShot(0, self, self._fit_upper)
+        for table in (self.values, self.modes):
+            table.setMinimumHeight(table.maximumHeight())
 
     def _show_warnings(self, analysis: Identification) -> None:
         clear(self._warnings)
         texts = [f"Change: {change_text(change)}" for change in analysis.changes]
-        texts += [f"{sentence(each.code.replace('-', ' '))}: {each.message}" for each in analysis.warnings]
+        texts += [
+            f"{sentence(each.code.replace('-', ' '))}: {each.message.replace('--track', 'Track')}"
+            for each in analysis.warnings
+        ]
         self.warnings = [Banner() for _ in texts]
         for banner, text in zip(self.warnings, texts, strict=True):
             self._warnings.addWidget(banner)
@@ -83,10 +81,3 @@ class ResultView(QWidget):
         count = len(analysis.warnings)
         self.verdict.setText(f"{count or 'No'} warning{'s' * (count != 1)}")
         set_role(self.verdict, "warning" if count else "good")
-
-    def resizeEvent(self, event: object) -> None:
-        QTimer.singleShot(0, self, self._fit_upper)
-
-    def _fit_upper(self) -> None:
-        wanted = self._summary.heightForWidth(self.width()) + 2
-        self._upper.setMaximumHeight(max(min(wanted, int(_LARGEST_SHARE * self.height())), 80))

@@ -205,7 +205,8 @@ class Chart(pg.GraphicsLayoutWidget):
     def __init__(self, name: str, *, interactive: bool = False, compact: bool = False) -> None:
         """A compact chart writes its captions over the plots, not above them."""
         self.plots: list[Plot] = []
-        self.frames = 0  # times really painted
+        self.frames = 0  # paintings that showed new data
+        self.has_new_data = False
         self.paint_s = 0.0  # what a painting has lately taken
         self._dark: bool | None = None
         super().__init__()
@@ -312,7 +313,8 @@ class Chart(pg.GraphicsLayoutWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         began = time.perf_counter()
         super().paintEvent(event)
-        self.frames += 1
+        self.frames += self.has_new_data
+        self.has_new_data = False
         self.paint_s += 0.03 * (min(time.perf_counter() - began, 0.1) - self.paint_s)
         if self._hint:
             with QPainter(self.viewport()) as painter:

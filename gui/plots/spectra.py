@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from PySide6.QtWidgets import QCheckBox
 
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
@@ -73,6 +74,10 @@ class SpectrumCard(Card):
         super().__init__(
             "Spectra", self.chart, tools=(legend, self.view, self.channel, self.chart.export_button())
         )
+        self.whole = QCheckBox("Whole band")
+        if not live:
+            self.heading.insertWidget(3, self.whole)
+        self.whole.toggled.connect(self._draw)
         self._spectrum: Spectrum | None = None
         self._names: tuple[str, ...] = ()
         self.plot = self.chart.add_plot("", "Frequency (Hz)")
@@ -108,17 +113,19 @@ class SpectrumCard(Card):
             "Spectrum": ("power", f"{name}, ({unit_text(spectrum.units[index]) or 'unit'})²/Hz"),
             "Coherence": ("coherence", f"{name} with {reference}"),
         }[view]
+        is_whole = self.whole.isChecked()
+        highest_hz = spectrum.measured.frequencies_hz.max(initial=1) if is_whole else spectrum.highest_hz
         lines = dict.fromkeys((self.measured, self.model, self.linear), (np.empty(0), np.empty(0)))
         for curve, found in ((self.measured, spectrum.measured), (self.model, spectrum.modelled)):
             if found is not None:
-                shown = (found.frequencies_hz > 0) & (found.frequencies_hz <= spectrum.highest_hz)
+                shown = (found.frequencies_hz > 0) & (found.frequencies_hz <= highest_hz)
                 lines[curve] = found.frequencies_hz[shown], _height(view, getattr(found, key)[shown, index])
         if key == "frf" and name in spectrum.linear:
             lines[self.linear] = spectrum.linear_hz, _height(view, spectrum.linear[name])
         self.plot.set_caption(caption)
         if (axis := self.plot.getAxis("left")).logMode != (view in _DECADES):
             axis.setLogMode(view in _DECADES)
-        self.plot.show_x(0, spectrum.highest_hz)
+        self.plot.show_x(0, highest_hz)
         self._scale(view, np.concatenate([heights for _, heights in lines.values()]))
         for curve, line in lines.items():
             curve.setData(*thinned(*line, 2 * _POINTS))

@@ -41,7 +41,7 @@ def rig_lanes(rig: Rig, *, unmeasured: bool = True) -> list[Lane]:
     """A lane for each channel and each floor without a sensor, top floor first."""
     lanes = []
     for index, channel in enumerate(rig.channels):
-        note = ", table" if channel.is_table else "" if channel.identify else ", hidden from the filter"
+        note = ", input" if channel.is_input else "" if channel.identify else ", hidden from the filter"
         lane = Lane(
             with_unit(channel.name, channel.si_unit) + note, index, None if channel.is_input else index
         )
@@ -133,3 +133,4 @@ class TraceCard(Card):
                     shown.append(np.ascontiguousarray(series[1][:, column]))
                     curve.setData(series[0], shown[-1])
             trace.plot.fit_y(*shown, steady=self._live)
+        self.chart.has_new_data = True

@@ -67,7 +67,9 @@ class Form(QWidget):
                 editor.setFixedWidth(EDITOR_WIDTH)
                 parts += [label(setting.unit), label(setting.help, "muted", wrap=True)]
             else:
-                parts[0] = label(with_unit(setting.title, setting.unit), wrap=True, tip=setting.help)
+                parts[0] = label(
+                    with_unit(setting.title, setting.unit).replace(" (", "\n("), tip=setting.help
+                )
             for place, part in enumerate(parts):
                 layout.addWidget(part, len(self._rows), place)
             self._rows[key] = parts

@@ -1,4 +1,5 @@
 import gc
+import math
 import time
 
 import pytest
@@ -11,9 +12,10 @@ from gui.window import MainWindow
 from labid.experiment import simulate, simulated_device
 from labid.rig import load_rig
 from labid.storage import write_hdf5
+from tests.experiment.support import wait_until
 from tests.gui.support import PATIENCE_MS, Chooser
 
-_PACE = 4  # times real time
+_PACE = 8  # times real time
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -61,24 +63,32 @@ def window(open_window):
     return open_window()
 
 
+class Devices(list):
+    pause_at_s = math.inf  # time stands still there, for a look at a run under way
+
+
 @pytest.fixture
 def devices(monkeypatch):
     """The devices of the runs so far. They are simulated, and wait for a slow machine rather than fail."""
-    made = []
+    made = Devices()
 
     def create(rig, fast):
         made.append(device := simulated_device(rig, fast=True))
-        read = device.read
+        read, now_s = device.read, 0.0
 
         def paced_read(samples):
+            nonlocal now_s
+            now_s += samples / rig.daq.rate
             time.sleep(samples / rig.daq.rate / _PACE)
+            wait_until(lambda: now_s < made.pause_at_s)
             return read(samples)
 
         device.read = paced_read
         return device
 
     monkeypatch.setattr("labid.experiment.run.create_device", create)
-    return made
+    yield made
+    made.pause_at_s = math.inf
 
 
 @pytest.fixture(scope="package")

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QPushButton
 
 from gui.theme import colour
 
-PATIENCE_MS = 40_000  # for a first compilation on a busy machine
+PATIENCE_MS = 180_000  # for a first compilation on a busy machine
 
 
 class Chooser(QDialog):

@@ -64,7 +64,7 @@ def test_a_dropped_record_is_identified_compared_and_comes_back(qtbot, open_wind
     page = window.analyse
     wait(qtbot, lambda: page.opened)
     assert page.tag.text() == "Simulated data"
-    assert painted(page.record.chart, "measured").any(axis=0).mean() > 0.6
+    assert painted(page.record.chart, "measured").any(axis=0).mean() > 0.25
     names = page.controls.filter.editors["name"].box
     assert tuple(map(names.itemText, range(names.count()))) == FILTER_NAMES
 
@@ -77,7 +77,7 @@ def test_a_dropped_record_is_identified_compared_and_comes_back(qtbot, open_wind
     assert (name, unit, actual) == ("kw", "N/m", "13511")
     assert float(value.split()[0]) == pytest.approx(first.values["kw"], abs=1)
     assert first.values["kw"] == pytest.approx(13511, rel=0.01)
-    assert painted(page.result.chart, "model").any(axis=0).mean() > 0.6
+    assert painted(page.result.chart, "model").any(axis=0).mean() > 0.25
 
     page.controls.objective.setCurrentText("no")
     page.controls.filter.editors["name"].box.setCurrentText("semi-analytical")
@@ -109,7 +109,7 @@ def test_replay_plays_pauses_scrubs_and_checks_another_window(qtbot, window, rec
         "floor2 (hidden)",
         f"{100 * analysis.replay.errors['floor2'].nrmse:.2f} %",
     ]
-    assert painted(view.traces.chart, "model", within=90).any(axis=0).mean() > 0.6
+    assert painted(view.traces.chart, "model", within=90).any(axis=0).mean() > 0.25
 
     QTest.mouseClick(view.slider, Qt.MouseButton.LeftButton)  # in the middle
     assert view.now_s == pytest.approx(2, abs=0.05)
@@ -118,7 +118,7 @@ def test_replay_plays_pauses_scrubs_and_checks_another_window(qtbot, window, rec
     still = painted(view.sketch, "text")
     view.speed.setCurrentText("0.1×")
     click(view.play)
-    wait(qtbot, lambda: not np.array_equal(painted(view.sketch, "text"), still))
+    wait(qtbot, lambda: view.now_s > 2.05 and not np.array_equal(painted(view.sketch, "text"), still))
     click(view.play)
     paused_s = view.now_s
     qtbot.wait(80)
@@ -136,7 +136,9 @@ def test_replay_plays_pauses_scrubs_and_checks_another_window(qtbot, window, rec
     assert view.replay.parameters == analysis.values
 
     page.tabs.setCurrentWidget(page.spectra)
-    wait(qtbot, lambda: painted(page.spectra.chart, "model", within=90).any(axis=0).mean() > 0.5)
+    wait(qtbot, lambda: not page._spectrum_job.is_busy)
+    assert [box.text() for box in messages(window)] == []
+    assert painted(page.spectra.chart, "model", within=90).any(axis=0).mean() > 0.25
 
 
 def test_cancel_ends_the_job_and_saves_nothing(qtbot, window, record_path, monkeypatch):

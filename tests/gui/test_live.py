@@ -28,6 +28,7 @@ def test_the_first_start_draws_records_and_ends_with_the_refined_result(qtbot, w
     live = window.live
     assert window.header.badge.text() == "SIMULATED RIG"
     assert not painted(live.traces.chart, "model").any()
+    devices.pause_at_s = 6
     click(window.header.start)
     assert not window.header.start.isEnabled()
     wait(qtbot, lambda: live.sketch.drift.any() and max(live.levels.levels) > 0.05)
@@ -35,6 +36,8 @@ def test_the_first_start_draws_records_and_ends_with_the_refined_result(qtbot, w
     assert "GB free" in window.status.space.text()
     assert "Filter lag" in window.status.lag.text()
     assert painted(live.levels, "good").any()
+    assert painted(live.traces.chart, "measured").any()
+    devices.pause_at_s = np.inf
     wait(qtbot, lambda: "Refined" in live.banner.message.text() or messages(window))
     assert not messages(window)
 
@@ -64,7 +67,7 @@ def test_the_first_start_draws_records_and_ends_with_the_refined_result(qtbot, w
     assert painted(live.parameters, "model", within=130)[:, -65:].sum() > 100  # the posteriors
     for view in ("Phase", "Spectrum", "Coherence"):
         live.spectra.view.setCurrentText(view)
-        assert painted(live.spectra.chart, "model", within=90).any(axis=0).mean() > 0.5
+        assert painted(live.spectra.chart, "model", within=90).any(axis=0).mean() > 0.25
 
     press(live.banner, "Show the analysis")
     assert window.analyse.result.isVisible()

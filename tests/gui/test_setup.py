@@ -129,12 +129,12 @@ def test_unsaved_edits_survive_a_preset_a_close_and_a_termination(qtbot, open_wi
 
     later = open_window()
     assert not later.document.is_modified
-    press(later.live.banner, "Restore")
+    press(later.recovery, "Restore")
     assert editors(section(later, "Structure"), "mass")[0].box.text() == "2,5"
     later.files.open("frame")
     press(message(qtbot, later), "Discard")
     assert later.document.checked() == load_rig("frame")
-    assert open_window().live.banner.isHidden()
+    assert open_window().recovery.isHidden()
 
 
 def test_a_files_comments_are_not_dropped_unasked(qtbot, window, tmp_path):
