@@ -11,6 +11,7 @@ from labid._version import __version__
 if TYPE_CHECKING:
     from labid.analysis.identify import identify
     from labid.analysis.replay import replay
+    from labid.analysis.summary import summarise
     from labid.errors import Cancelled, LabidError
     from labid.experiment import Experiment, simulate
     from labid.filters import Filter, create_filter
@@ -19,10 +20,13 @@ if TYPE_CHECKING:
     from labid.report import write_report
     from labid.results import Estimates, Identification, Replay
     from labid.rig import Rig, change_rig, load_rig, save_rig
+    from labid.saved import load_analyses, save_analysis
+    from labid.storage import write_hdf5
 
 _MODULES = {
     "analysis.identify": ("identify",),
     "analysis.replay": ("replay",),
+    "analysis.summary": ("summarise",),
     "errors": ("Cancelled", "LabidError"),
     "experiment": ("Experiment", "simulate"),
     "filters": ("Filter", "create_filter"),
@@ -31,6 +35,8 @@ _MODULES = {
     "report": ("write_report",),
     "results": ("Estimates", "Identification", "Replay"),
     "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
+    "saved": ("load_analyses", "save_analysis"),
+    "storage": ("write_hdf5",),
 }
 
 __all__ = [
@@ -48,11 +54,15 @@ __all__ = [
     "create_filter",
     "export",
     "identify",
+    "load_analyses",
     "load_rig",
     "open_record",
     "replay",
+    "save_analysis",
     "save_rig",
     "simulate",
+    "summarise",
+    "write_hdf5",
     "write_report",
 ]
 

@@ -29,7 +29,11 @@ def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
 
 
 def parameter_warnings(
-    rig: Rig, parameters: Mapping[str, Parameter], correlation: Array, frequencies_hz: Array, widened: Array
+    rig: Rig,
+    parameters: Mapping[str, Parameter],
+    correlation: Array,
+    frequencies_hz: Array,
+    widened: Array,
 ) -> Iterator[Notice]:
     """`weakly-determined` and `at-range-limit`. `widened` is each one's factor for a model that misfits."""
     names = list(parameters)
@@ -39,7 +43,7 @@ def parameter_warnings(
         others = np.abs(correlation[index]) * (np.arange(len(names)) != index)
         causes = []
         if narrowed > _BARELY_NARROWED:
-            causes.append(f"the data narrow it only to {min(narrowed, 1):.0%} of its prior spread")
+            causes.append(f"the data leave {min(narrowed, 1):.0%} of its prior spread")
         elif relative > _IMPRECISE and narrowed > _IMPRECISE:
             causes.append(f"the data fix it only to within {1.96 * relative:.0%}")
         if others.max() > _TRADE_OFF and (causes or min(relative, narrowed) > _IMPRECISE / 2):

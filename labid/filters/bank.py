@@ -4,11 +4,11 @@ The lanes are the particles of the semi-analytical filter, or the trial paramete
 """
 
 import math
-from typing import NamedTuple
 
 from labid.filters.problem import Problem
 from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
 from labid.numerics.lanes import lane_zeros, lanes
@@ -18,7 +18,7 @@ from labid.types import Array
 _REACH = 0.5
 
 
-class Bank(NamedTuple):
+class Bank(Bundle):
     """One pack's noise, results and scratch, for n uncertain rows and m sensors. Each ends in a lane axis.
 
     A pack's filters are a (rows,) `mean` and an (n + m, n) `root`; rows from n on in `mean` are held fixed.
@@ -41,7 +41,13 @@ def new_bank(model: Model, n: int) -> Bank:
     """Scratch for filters that are uncertain about the first `n` rows."""
     m, directions = len(model.observed_columns), n + model.inputs
     shapes: list[tuple[int, ...]] = [(1 + m,), (model.inputs,), (m,), (m,), (m,), (m,)]
-    shapes += [(1 + directions, model.rows), (1 + directions, m), (n, directions), (n, n), (n + m,)]
+    shapes += [
+        (1 + directions, model.rows),
+        (1 + directions, m),
+        (n, directions),
+        (n, n),
+        (n + m,),
+    ]
     return Bank(*(lane_zeros(*shape) for shape in shapes))
 
 
@@ -73,7 +79,13 @@ def refactor_pack(bank: Bank, root: Array, columns: Array, unit: Array, share: f
 
 @hot_kernel
 def predict_pack(
-    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, drive: Array, share: float
+    problem: Problem,
+    work: Workspace,
+    bank: Bank,
+    mean: Array,
+    root: Array,
+    drive: Array,
+    share: float,
 ) -> None:
     """Move the filters one sample on. `share` of the process noise joins their covariance."""
     _spread(problem, bank, mean, root)
@@ -88,7 +100,13 @@ def predict_pack(
 
 @hot_kernel
 def correct_pack(
-    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, inputs: Array, reading: Array
+    problem: Problem,
+    work: Workspace,
+    bank: Bank,
+    mean: Array,
+    root: Array,
+    inputs: Array,
+    reading: Array,
 ) -> None:
     """Condition the filters on one (m,) reading, and leave their predictions and innovations in `bank`."""
     n, m = root.shape[1], len(reading)

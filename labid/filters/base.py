@@ -96,7 +96,10 @@ class Filter(ABC):
 
     def finish(self) -> Estimates:
         """End the record, and return the estimates that were held back."""
-        return self._filter(*self._stream.push(np.empty((0, len(self.setup.rig.channels))), True), last=True)
+        return self._filter(
+            *self._stream.push(np.empty((0, len(self.setup.rig.channels))), True),
+            last=True,
+        )
 
     def step(self, samples: Array, drive: Array) -> Estimates:
         """In place of `update`, for a closed loop: no lag, as the (samples, nodes, inputs) drive is known."""
@@ -114,17 +117,20 @@ class Filter(ABC):
         samples, drive = samples[:count], drive[:count]
         readings = np.ascontiguousarray(samples[:, self.model.observed_columns])
         n, m = self.model.estimated, readings.shape[1]
-        history = History(*(np.empty((count, *width)) for width in ((n,), (n,), (m,), (m,), (), ())))
+        columns = [np.empty((count, *width)) for width in ((n,), (n,), (m,), (m,), (), ())]
         first_step, changes, done = self._steps, [], 0
         while done < count:
             span = self._tracker.next_span(self._steps, self.stride) if self._tracker else count
             rows = slice(done, min(done + span, count))
-            piece = History(*(array[rows] for array in history))
+            piece = History(*(array[rows] for array in columns))
             self._run_checked(drive[rows], readings[rows], piece)
             if self._tracker:
                 changes += self._tracker.watch(self._steps, piece)
             done = rows.stop
-        return replace(self._estimates(first_step, history, samples, drive), changes=tuple(changes))
+        return replace(
+            self._estimates(first_step, History(*columns), samples, drive),
+            changes=tuple(changes),
+        )
 
     def _run_checked(self, drive: Array, readings: Array, history: History) -> None:
         good = self._run(drive, readings, self._steps, history)
@@ -178,7 +184,10 @@ class Filter(ABC):
     def posterior(self, name: str) -> tuple[Array, Array]:
         """Values of an unknown, and its present density at them."""
         weights, means, within = self.mixture()
-        row, (low, high) = self.model.unknown_rows[name], self.setup.rig.unknowns[name].range
+        row, (low, high) = (
+            self.model.unknown_rows[name],
+            self.setup.rig.unknowns[name].range,
+        )
         centres, weights = means[row, weights > 0], weights[weights > 0]
         mean = float(centres @ weights)
         between = (centres - mean) ** 2 @ weights
@@ -186,7 +195,9 @@ class Filter(ABC):
         grid = np.linspace(max(mean - 4.5 * std, low), min(mean + 4.5 * std, high), 121)
         step = grid[1] - grid[0]
         mass = np.bincount(
-            np.clip(np.rint((centres - grid[0]) / step), 0, 120).astype(int), weights, len(grid)
+            np.clip(np.rint((centres - grid[0]) / step), 0, 120).astype(int),
+            weights,
+            len(grid),
         )
         # Bare particles are smoothed by Silverman's rule.
         width = max(within[row, row], between * (weights @ weights) ** 0.4, step**2)

@@ -7,7 +7,6 @@ once. And each step samples only a share of the nonlinear states' variance, whic
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +35,7 @@ from labid.filters.setup import Setup
 from labid.filters.threads import ChunkThreads
 from labid.model.chain import Indices, Workspace, advance, observe
 from labid.model.linear import quantities
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.kalman import condition, row_variance
 from labid.numerics.lanes import lane_zeros, lanes
@@ -59,14 +59,14 @@ def nonlinear_rows(rig: Rig) -> list[int]:
     return rows
 
 
-class _Shared(NamedTuple):
+class _Shared(Bundle):
     rows: Indices  # those that are sampled
     draws: Array  # (sampled, n + m) how a standard normal draw of each moves a particle
     spread: Array  # (n, n)
     resample_below: float  # effective size
 
 
-class _Scratch(NamedTuple):
+class _Scratch(Bundle):
     work: Workspace
     normals: Array  # (sampled, lanes)
     innovations: Array  # (m, lanes)
@@ -102,7 +102,12 @@ def _prepare(
 
 @inline
 def _correct(
-    problem: Problem, bank: Gaussian, cloud: Cloud, innovations: Array, pack: int, reading: Array
+    problem: Problem,
+    bank: Gaussian,
+    cloud: Cloud,
+    innovations: Array,
+    pack: int,
+    reading: Array,
 ) -> None:
     point, left, n = lanes(cloud.points)[pack], lanes(innovations), len(bank.covariance)
     for j in range(len(reading)):
@@ -197,9 +202,20 @@ def _run(
     history: History,
 ) -> int:
     for k in range(len(readings)):
-        step, start = first + k, k - k  # not the literal 0, for which Numba would compile `_move` again
+        step = first + k
         _prepare(problem, scratch.work, bank, cloud, own, step, drive[k], readings[k])
-        _move(problem, bank, cloud, own, step, drive[k], readings[k], scratch, start, len(cloud.chunks))
+        _move(
+            problem,
+            bank,
+            cloud,
+            own,
+            step,
+            drive[k],
+            readings[k],
+            scratch,
+            0,
+            len(cloud.chunks),
+        )
         if not _conclude(problem, bank, cloud, own, step, readings[k], history, k):
             return k
     return len(readings)
@@ -213,7 +229,11 @@ class Clmc(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        n, m, rows = self.model.estimated, len(setup.sensor_std), nonlinear_rows(setup.rig)
+        n, m, rows = (
+            self.model.estimated,
+            len(setup.sensor_std),
+            nonlinear_rows(setup.rig),
+        )
         points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR if rows else 0.0)
         self._cloud = new_cloud(self.model, points)
         self._bank = new_gaussian(self.model, setup.mean, std)
@@ -230,12 +250,22 @@ class Clmc(Filter):
         )
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        shared, scratch = (self.problem, self._bank, self._cloud, self._own), self._threads.scratches[0]
+        shared, scratch = (
+            (self.problem, self._bank, self._cloud, self._own),
+            self._threads.scratches[0],
+        )
         if len(self._threads.scratches) == 1:
             return _run(*shared, scratch, drive, readings, first_step, history)
         with self._threads.running() as share_out:
             for k, reading in enumerate(readings):
-                _prepare(self.problem, self.work, *shared[1:], first_step + k, drive[k], reading)
+                _prepare(
+                    self.problem,
+                    self.work,
+                    *shared[1:],
+                    first_step + k,
+                    drive[k],
+                    reading,
+                )
                 share_out(_move, *shared, first_step + k, drive[k], reading)
                 if not _conclude(*shared, first_step + k, reading, history, k):
                     return k

@@ -5,13 +5,13 @@ combined in order, so the numbers do not depend on which thread did which chunk.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labid.filters.problem import Problem, clamp_unknowns
 from labid.model.model import Model
+from labid.numerics.bundle import Bundle
 from labid.numerics.functions import exp
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.lanes import (
@@ -35,7 +35,7 @@ _PEAK, _WEIGHT, _SQUARES, _OLD_WEIGHT, _SCALE = range(5)
 _RESAMPLING_STREAM = 0x5DEECE66D5DEECE6  # moves the filter's key to a stream of its own
 
 
-class Cloud(NamedTuple):
+class Cloud(Bundle):
     """Particles of n estimated rows, each with its prediction of m sensors."""
 
     size: int
@@ -116,14 +116,21 @@ def _sum_moments(cloud: Cloud, chunk: int, values: Array, count: int, offset: in
             square += weighted * deviation
             if len(cloud.variances):
                 square += where_positive(weight, weight * lanes(cloud.variances)[pack, offset + row], 0.0)
-        cloud.sums[chunk, offset + row, 0], cloud.sums[chunk, offset + row, 1] = total(linear), total(square)
+        cloud.sums[chunk, offset + row, 0], cloud.sums[chunk, offset + row, 1] = (
+            total(linear),
+            total(square),
+        )
 
 
 @hot_kernel
 def sum_chunk(cloud: Cloud, chunk: int) -> None:
     """Take in a chunk's new points, predictions and log weights."""
     first, last = chunk_bounds(cloud, chunk)
-    log_weights, weights, m = lanes(cloud.log_weights), lanes(cloud.weights), cloud.predictions.shape[1]
+    log_weights, weights, m = (
+        lanes(cloud.log_weights),
+        lanes(cloud.weights),
+        cloud.predictions.shape[1],
+    )
     n, peaks, old = len(cloud.mean) - m, _NO_WEIGHT, 0.0
     for pack in range(first, last):
         alive = log_weights[pack] - _NO_WEIGHT / 2

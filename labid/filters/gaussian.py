@@ -5,13 +5,13 @@ along each column gives the unscented one (scaled, with alpha^2 = 3 / n, beta = 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from labid.filters.problem import Problem, clamp_unknowns
 from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
 from labid.numerics.lanes import LANES, lane_zeros, lanes, packs_for
@@ -22,7 +22,7 @@ _UNSCENTED_REACH = math.sqrt(3.0)  # also the ends of a uniform prior, so points
 _BETA = 2.0
 
 
-class Gaussian(NamedTuple):
+class Gaussian(Bundle):
     """n estimated rows, followed in `mean`, `variance` and `root` by the predictions of m sensors."""
 
     unscented: bool
@@ -75,7 +75,11 @@ def _spread(problem: Problem, state: Gaussian) -> None:
     for column in range(points.shape[1]):
         for side in range(sides):
             index = 1 + sides * column + side
-            point, lane, step = points[index // LANES], index % LANES, reach * (1 - 2 * side)
+            point, lane, step = (
+                points[index // LANES],
+                index % LANES,
+                reach * (1 - 2 * side),
+            )
             if column < n:
                 for row in range(n):
                     point[row, lane] = state.mean[row] + step * state.root[row, column]

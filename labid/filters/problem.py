@@ -1,9 +1,10 @@
 """The filtering problem as the kernels see it, and what each of them does at the end of a step."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from labid.model.chain import Chain, Sensors
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import inline
 from labid.numerics.lanes import maximum, minimum
 from labid.types import Array
@@ -14,7 +15,7 @@ _SMALLEST_SHARE = 0.02  # of an innovation's variance; a sensor's level could no
 _LARGEST_SQUARE = 100.0  # of a normalised innovation, so that one spike cannot swamp the levels
 
 
-class Problem(NamedTuple):
+class Problem(Bundle):
     """A model, its sensors, and its noise. `n` is the number of estimated rows: states, then unknowns."""
 
     chain: Chain
@@ -30,7 +31,7 @@ class Problem(NamedTuple):
     key: int  # of the filter's random stream; the counter follows the step number
 
 
-class History(NamedTuple):
+class History(Bundle):
     """What a kernel writes, a row per sample."""
 
     mean: Array  # (samples, n)
@@ -51,7 +52,13 @@ def clamp_unknowns(problem: Problem, point: Any) -> None:
 
 @inline
 def finish_step(
-    problem: Problem, history: History, k: int, reading: Array, mean: Array, variance: Array, size: float
+    problem: Problem,
+    history: History,
+    k: int,
+    reading: Array,
+    mean: Array,
+    variance: Array,
+    size: float,
 ) -> bool:
     """Write row `k` of the history and adapt the noise; False if the filter has diverged.
 
@@ -82,7 +89,7 @@ def _adapt(problem: Problem, innovation: Array, variance: Array) -> None:
     levels, process_push, seen = problem.levels, 0.0, 0
     for j in range(len(innovation)):
         z = innovation[j] / math.sqrt(variance[j])
-        if z == z:
+        if not math.isnan(z):
             square, previous = min(z * z, _LARGEST_SQUARE), problem.last_innovations[j]
             surplus = _VARIANCE_RATE * (square - 1.0)
             persistence = _WHITENESS_RATE * z * previous / max(1.0, (z * z + previous * previous) / 4)

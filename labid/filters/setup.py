@@ -47,7 +47,14 @@ class Setup:
     start_s: float = 0.0
 
     @classmethod
-    def of(cls, rig: Rig, rate_hz: float, start: Start, start_s: float = 0.0, substeps: int = 0) -> "Setup":
+    def of(
+        cls,
+        rig: Rig,
+        rate_hz: float,
+        start: Start,
+        start_s: float = 0.0,
+        substeps: int = 0,
+    ) -> "Setup":
         """The problem that a rig describes; `substeps` of 0 chooses them."""
         # An offset in a position or a force can be told only from a rest, or else from the model.
         unsettled = [
@@ -62,7 +69,10 @@ class Setup:
             rig, rate_hz, fastest_values(rig), start.motion, _RADIANS_PER_SUBSTEP
         )
         return cls.around(
-            rig, Model(with_offset_unknowns(rig, start, unsettled), rate_hz, substeps), start, start_s
+            rig,
+            Model(with_offset_unknowns(rig, start, unsettled), rate_hz, substeps),
+            start,
+            start_s,
         )
 
     @classmethod

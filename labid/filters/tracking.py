@@ -36,7 +36,11 @@ class ChangeTracker:
     """Watches a filter's history, and widens its parameters through the problem's `fixed_process`."""
 
     def __init__(self, setup: Setup, problem: Problem) -> None:
-        self._setup, self._problem, self._names = setup, problem, tuple(setup.rig.unknowns)
+        self._setup, self._problem, self._names = (
+            setup,
+            problem,
+            tuple(setup.rig.unknowns),
+        )
         self._rows = setup.model.states + np.arange(len(self._names))
         self._usual_walk = problem.fixed_process[self._rows, self._rows].copy()
         self._mean = self._variance = np.empty((0, len(self._names)))
@@ -98,5 +102,12 @@ class ChangeTracker:
             self._setup.start_s + each / self._setup.model.rate_hz for each in (suspicion.onset, step)
         )
         return [
-            Change(self._names[i], onset_s, flagged_s, float(suspicion.mean[i]), float(now[i])) for i in new
+            Change(
+                self._names[i],
+                onset_s,
+                flagged_s,
+                float(suspicion.mean[i]),
+                float(now[i]),
+            )
+            for i in new
         ]

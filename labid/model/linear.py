@@ -58,7 +58,7 @@ def state_matrix(mass: Array, stiffness: Array, damping: Array) -> Array:
 
 def eigenvalues_per_mass(mass: Array, per_storey: Array) -> Array:
     """Ascending eigenvalues of a stiffness (giving omega^2) or a damping (giving 1/s) over the masses."""
-    return np.linalg.eigvalsh(assemble(per_storey) / np.sqrt(np.outer(mass, mass)))
+    return np.linalg.eigvalsh(assemble(per_storey) / np.sqrt(np.outer(mass, mass))).astype(np.float64)
 
 
 def fastest_rates(rig: Rig, values: Mapping[str, float], drift: float, rate: float) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,14 @@ from labid.errors import RigError
 from labid.model import chain as kernel
 from labid.model.forces import ELEMENT_NUMBERS, HYSTERETIC, KINDS
 from labid.model.inputs import InputStream
-from labid.model.linear import fastest_rates, prior_means, quantities, state_matrix, storey_numbers
-from labid.numerics.lanes import from_packs, lane_zeros, to_packs
+from labid.model.linear import (
+    fastest_rates,
+    prior_means,
+    quantities,
+    state_matrix,
+    storey_numbers,
+)
+from labid.numerics.lanes import lane_zeros
 from labid.results import Response
 from labid.rig import Rig
 from labid.rig.channels import Channel
@@ -28,7 +35,11 @@ _QUANTITIES = {
 
 
 def substeps_for(
-    rig: Rig, rate_hz: float, values: Mapping[str, float], motion: tuple[float, float], radians: float
+    rig: Rig,
+    rate_hz: float,
+    values: Mapping[str, float],
+    motion: tuple[float, float],
+    radians: float,
 ) -> int:
     """Substeps per sample that keep each under `radians` of the fastest mode.
 
@@ -91,9 +102,9 @@ class Model:
         numbers = self._numbers
         numbers += [value for storey in self.rig.storeys for value in quantities(storey).values()]
         elements, z_rows = [], iter(range(2 * self.floors, self.states))
-        for element in (element for storey in self.rig.storeys for element in storey.elements):
+        for storey, element in ((i, e) for i, each in enumerate(self.rig.storeys) for e in each.elements):
             z_row = next(z_rows) if element.kind in HYSTERETIC else -1
-            elements.append((KINDS[element.kind], len(numbers), z_row))
+            elements.append((KINDS[element.kind], storey, len(numbers), z_row))
             numbers += [*quantities(element).values(), *[0.0] * ELEMENT_NUMBERS][:ELEMENT_NUMBERS]
         channels = [self.rig.channels[column] for column in self.input_columns]
         inputs = [(channel.floor, self._offset_row(channel)) for channel in channels]
@@ -107,13 +118,14 @@ class Model:
             table_rate_input=len(inputs) if has_rate else -1,
             table_velocity_row=self._row("table_velocity"),
             table_displacement_row=self._row("table_displacement"),
+            forced=any(channel.measures == "force" for channel in channels),
             first_input_row=self.estimated,
             substeps=substeps,
             substep_s=1 / self.rate_hz / substeps,
-            first_element=np.cumsum([0] + [len(storey.elements) for storey in self.rig.storeys]),
-            elements=_indices(elements, 3),
+            elements=_indices(elements, 4),
             ties=_indices(
-                ((i, self.unknown_rows[n]) for i, n in enumerate(numbers) if isinstance(n, str)), 2
+                ((i, self.unknown_rows[n]) for i, n in enumerate(numbers) if isinstance(n, str)),
+                2,
             ),
             inputs=_indices(inputs + [(0, -1)] * has_rate, 2),
             input_scales=np.array([channel.si_factor for channel in channels] + [1.0] * has_rate),
@@ -122,7 +134,14 @@ class Model:
     def workspace(self) -> kernel.Workspace:
         """New scratch for `advance` and `observe`."""
         known = np.array([1.0 if isinstance(number, str) else number for number in self._numbers])
-        counts = (len(known), self.floors, self.inputs, self.states, self.states, self.floors)
+        counts = (
+            len(known),
+            self.floors,
+            self.floors,
+            self.inputs,
+            self.states,
+            self.states,
+        )
         work = kernel.Workspace(*(lane_zeros(count) for count in counts))
         work.numbers[:] = known[:, None]
         work.inverse_masses[:] = 1 / work.numbers[:: kernel.STOREY_NUMBERS][: self.floors]
@@ -170,18 +189,23 @@ class Model:
 
         `samples` are the channels with their known (channels,) `offsets` removed.
         """
-        outputs = [self.rig.channels[column] for column in self.output_columns]
-        sensors = self.sensors_for(
-            outputs, (kernel.DRIFT, kernel.SHEAR, kernel.VELOCITY, kernel.ACCELERATION)
+        sensors, work = self._response_sensors
+        columns, outputs = (
+            np.empty((len(estimates), len(sensors.table))),
+            len(self.output_columns),
         )
-        # Lanes run over time here, so the inputs travel in the rows of their disturbances.
-        points = to_packs(np.hstack([estimates, inputs]).T) if len(inputs) else lane_zeros(0, self.rows)
-        read = lane_zeros(len(points), len(sensors.table))
-        kernel.observe(self.chain, self.workspace(), sensors, points, np.zeros(self.inputs), read)
-        columns = from_packs(read, len(inputs)).T
+        scratch = lane_zeros(1, self.rows), lane_zeros(1, len(sensors.table))
+        inputs = np.vstack([inputs, np.zeros(self.inputs)])
+        kernel.observe_path(self.chain, work, sensors, estimates, inputs, *scratch, columns)
         channels = samples.copy()
-        channels[:, self.output_columns] = columns[:, : len(outputs)]
-        return Response(channels + offsets, *np.hsplit(columns[:, len(outputs) :], 4))
+        channels[:, self.output_columns] = columns[:, :outputs]
+        return Response(channels + offsets, *np.hsplit(columns[:, outputs:], 4))
+
+    @cached_property
+    def _response_sensors(self) -> tuple[kernel.Sensors, kernel.Workspace]:
+        outputs = [self.rig.channels[column] for column in self.output_columns]
+        per_floor = (kernel.DRIFT, kernel.SHEAR, kernel.VELOCITY, kernel.ACCELERATION)
+        return self.sensors_for(outputs, per_floor), self.workspace()
 
 
 def _small_exponential(matrix: Array) -> Array:

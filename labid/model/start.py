@@ -11,7 +11,10 @@ from labid.model.model import Model
 from labid.rig import Rig
 from labid.types import Array
 
-_FASTEST_LIVE_DRIFT = (0.01, 0.3)  # m and m/s, assumed for the integration step before any motion is seen
+_FASTEST_LIVE_DRIFT = (
+    0.01,
+    0.3,
+)  # m and m/s, assumed for the integration step before any motion is seen
 _UNKNOWN_NOISE = 1e-3  # SI, where neither the rig nor any samples give a level
 
 
@@ -42,7 +45,10 @@ def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Ar
         means, spread = rest_statistics(moving)
         # Over a long time a velocity or an acceleration averages to zero; a position or a force need not.
         averages_out = [channel.measures in ("velocity", "acceleration") for channel in rig.channels]
-        offsets, offset_std = np.where(averages_out, _tapered_mean(moving), 0.0), spread + np.abs(means)
+        offsets, offset_std = (
+            np.where(averages_out, _tapered_mean(moving), 0.0),
+            spread + np.abs(means),
+        )
     for index, channel in enumerate(rig.channels):
         if channel.offset is not None:
             offsets[index] = 0.0 if isinstance(channel.offset, str) else channel.offset * channel.si_factor
@@ -56,7 +62,15 @@ def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Ar
         swing = np.hypot(*rest_statistics(moving - offsets))
         drift, rate = _motion_behind(rig, rate_hz, swing)
         motion = (3 * drift, 3 * rate)
-    return Start(offsets, offset_std, noise, _first_positive(measured, noise), first - offsets, swing, motion)
+    return Start(
+        offsets,
+        offset_std,
+        noise,
+        _first_positive(measured, noise),
+        first - offsets,
+        swing,
+        motion,
+    )
 
 
 def _first_positive(*candidates: Array) -> Array:

@@ -16,22 +16,27 @@ import platformdirs
 
 _ROOT = Path(__file__).resolve().parents[2]
 _KERNEL_IMPORT = re.compile(rb"^from (labid\.(?:numerics|model|filters)\.[\w.]+) import", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use and keep it on disk. It releases the GIL."""
-    return _cached(numba.njit(**_OPTIONS)(function))
+    return _cached(_compiled(function))
 
 
 def hot_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that cannot allocate, and so pays nothing for counting references to its arrays."""
-    return _cached(numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _cached(_compiled(function, _nrt=False))
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into each caller. It cannot allocate or be called from Python."""
-    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def intrinsic(typer: Callable[..., Any]) -> Any:
@@ -39,12 +44,23 @@ def intrinsic(typer: Callable[..., Any]) -> Any:
     return numba.extending.intrinsic(typer)
 
 
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    resolve = dispatcher.get_call_template
+    # Left alone, Numba compiles a function again for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: resolve([numba.types.unliteral(a) for a in args], kws)
+    return dispatcher
+
+
 def _cached(dispatcher: Any) -> Any:
     root = _cache_root()
     if root is not None:
         # Numba misses edits to callees in other files, so the folder's name depends on all of them.
         config: Any = numba.config
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(dispatcher.__module__))
+        previous, config.CACHE_DIR = (
+            config.CACHE_DIR,
+            str(root / _digest(dispatcher.__module__)),
+        )
         try:
             dispatcher.enable_caching()
         except RuntimeError:  # no source file to key the cache on, as in a frozen application

@@ -14,7 +14,13 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import (
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
 from numba.np.arrayobj import make_array, populate_array
 
 from labid.numerics.jit import intrinsic
@@ -97,7 +103,10 @@ def _result_type(*operands: Any) -> Any:
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(context.cast(builder, v, kind, signature.return_type) for v, kind in pairs))
+        return emit(
+            builder,
+            *(context.cast(builder, v, kind, signature.return_type) for v, kind in pairs),
+        )
 
     return lower
 
@@ -105,11 +114,20 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
 def _define_operator(operation: Any, instruction: str) -> None:
     type_callable(operation)(lambda _: lambda a, b: _result_type(a, b) if lanes_type in (a, b) else None)
     lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_CONTRACT))
-    for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+    for operands in (
+        (LanesType, LanesType),
+        (LanesType, types.Number),
+        (types.Number, LanesType),
+    ):
         lower_builtin(operation, *operands)(lower)
 
 
-for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+for _name, _instruction in (
+    ("add", "fadd"),
+    ("sub", "fsub"),
+    ("mul", "fmul"),
+    ("truediv", "fdiv"),
+):
     _define_operator(getattr(operator, _name), _instruction)
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
 type_callable(operator.neg)(lambda _: lambda a: a if a == lanes_type else None)
@@ -203,7 +221,10 @@ def _reduction(x: Any, combine: Callable[..., Any]) -> Any:
             width //= 2
             mask = ir.VectorType(cgutils.int32_t, width)
             low, high = (mask(list(range(first, first + width))) for first in (0, width))
-            value = combine(builder, *(builder.shuffle_vector(value, value, half) for half in (low, high)))
+            value = combine(
+                builder,
+                *(builder.shuffle_vector(value, value, half) for half in (low, high)),
+            )
         return builder.extract_element(value, cgutils.int32_t(0))
 
     return (types.float64(x), lower) if x == lanes_type else None
@@ -221,12 +242,61 @@ def largest(context: Any, x: Any) -> Any:
     return _reduction(x, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 
 
+class _LanesView(types.Array):
+    """An array of vectors whose indices cannot be negative, which saves a third of an inner loop."""
+
+    def __init__(self, ndim: int, layout: Any = "C") -> None:
+        super().__init__(
+            lanes_type,
+            ndim,
+            layout,
+            aligned=False,
+            name=f"lanes_view({ndim}d, {layout})",
+        )
+
+    def copy(
+        self,
+        dtype: Any = None,
+        ndim: Any = None,
+        layout: Any = None,
+        readonly: Any = None,
+    ) -> Any:
+        return _LanesView(self.ndim if ndim is None else ndim, layout or self.layout)
+
+
+register_model(_LanesView)(models.ArrayModel)
+
+
+def _plain(kind: Any) -> Any:
+    """The same type for Numba's own indexing, which does not wrap unsigned indices around."""
+    if isinstance(kind, _LanesView):
+        return types.Array(lanes_type, kind.ndim, kind.layout, aligned=False)
+    if isinstance(kind, types.Tuple | types.UniTuple):
+        return types.BaseTuple.from_types([_plain(each) for each in kind.types])
+    return types.uintp if isinstance(kind, types.Integer) else kind
+
+
+def _define_indexing(operation: Any) -> None:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view, index, *value = signature.args
+        plain = _plain(signature.return_type)(_plain(view), _plain(index), *value)
+        unsigned = context.cast(builder, arguments[1], index, _plain(index))
+        return context.get_function(operation, plain)(builder, [arguments[0], unsigned, *arguments[2:]])
+
+    for index in (types.Integer, types.BaseTuple):
+        lower_builtin(operation, _LanesView, index, *[types.Any] * (operation is operator.setitem))(lower)
+
+
+_define_indexing(operator.getitem)
+_define_indexing(operator.setitem)
+
+
 @intrinsic
 def lanes(context: Any, array: Any) -> Any:
     """View a C-contiguous float array of shape (..., LANES) as an array of vectors of shape (...)."""
     if not (isinstance(array, types.Array) and array.layout == "C" and array.ndim > 1):
         return None
-    view_type = types.Array(lanes_type, array.ndim - 1, "C", aligned=False)
+    view_type = _LanesView(array.ndim - 1)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = make_array(array)(context, builder, arguments[0])
