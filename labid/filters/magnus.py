@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from labid.filters.problem import Problem, clamp_unknowns
+from labid.filters.splicing import spliced
 from labid.model.chain import Chain, Workspace, advance
 from labid.model.model import Model
-from labid.numerics.jit import hot_kernel, inline
-from labid.numerics.lanes import LANES, lane_zeros, lanes, packs_for
+from labid.numerics.jit import inline
+from labid.numerics.lanes import LANES, lane_zeros, packs_for
 from labid.types import Array
 
 _INSTANT = 1e-4  # of a substep: moving for so short a time gives the slopes
@@ -20,16 +21,16 @@ _TERMS = 12  # of the exponential series; a substep keeps the exponent's eigenva
 
 
 class Flow(NamedTuple):
-    """A path of estimates to linearise along, and scratch."""
+    """Paths to linearise along, and scratch."""
 
     instant: Chain
-    path: Array  # (order + 1, n) at the samples
+    paths: Array  # (2, order + 1, n) at the samples: for the states' columns of B, and for the others
     reaches: Array  # (rows,) of the secants; set by the caller
     columns: Array  # (rows, rows) a root of the covariance of a point; set by the caller
     secants: Array  # (3, states, rows) B at the start, middle and end of a substep
     exponent: Array  # (states, rows)
     series: Array  # (2, rows, rows)
-    centre: Array  # (rows,)
+    centres: Array  # (2, rows) on the two paths
     held: Array  # (3, inputs)
     points: Array
 
@@ -37,44 +38,50 @@ class Flow(NamedTuple):
 def new_flow(model: Model, order: int) -> Flow:
     """Scratch for paths of up to `order` steps."""
     rows, states = model.rows, model.states
-    shapes = [(order + 1, model.estimated), (rows,), (rows, rows), (3, states, rows), (states, rows)]
-    shapes += [(2, rows, rows), (rows,), (3, model.inputs)]
+    shapes = [(2, order + 1, model.estimated), (rows,), (rows, rows), (3, states, rows), (states, rows)]
+    shapes += [(2, rows, rows), (2, rows), (3, model.inputs)]
     return Flow(
         model.chain._replace(substeps=1, substep_s=_INSTANT * model.chain.substep_s),
         *(np.zeros(shape) for shape in shapes),
-        lane_zeros(packs_for(rows + 1), rows),
+        lane_zeros(packs_for(rows + 2), rows),
     )
 
 
 @inline
-def _interpolate(flow: Flow, steps: int, place: float) -> None:
-    """Set the centre on the Lagrange polynomial through the first `steps` + 1 points of the path."""
-    for row in range(len(flow.centre)):
-        flow.centre[row] = 0.0
+def _interpolate(path: Array, steps: int, place: float, out: Array) -> None:
+    """Evaluate the Lagrange polynomial through the first `steps` + 1 points of a path."""
+    for row in range(len(out)):
+        out[row] = 0.0
     for node in range(steps + 1):
         weight = 1.0
         for other in range(steps + 1):
             if other != node:
                 weight *= (place - other) / (node - other)
-        for row in range(flow.path.shape[1]):
-            flow.centre[row] += weight * flow.path[node, row]
+        for row in range(path.shape[1]):
+            out[row] += weight * path[node, row]
 
 
-@inline
+@spliced
 def _take_secants(work: Workspace, flow: Flow, inputs: Array, out: Array) -> None:
-    points, centre, rows = flow.points, flow.centre, len(flow.centre)
+    """The points are one for each column of B, and then the two centres."""
+    points, (states, rows) = flow.points, out.shape
     for node in range(3):
         for index in range(len(inputs)):
             flow.held[node, index] = inputs[index]
     for row in range(rows):
-        for pack in range(len(points)):
-            lanes(points)[pack, row] = centre[row]
+        for index in range(len(points) * LANES):
+            which = 0 if index < states or index == rows else 1
+            points[index // LANES, row, index % LANES] = flow.centres[which, row]
         points[row // LANES, row, row % LANES] += flow.reaches[row]
     advance(flow.instant, work, points, flow.held)
     for column in range(rows):
-        reach = (centre[column] + flow.reaches[column]) - centre[column]
-        for row in range(len(out)):
-            apart = points[column // LANES, row, column % LANES] - points[rows // LANES, row, rows % LANES]
+        which = 0 if column < states else 1
+        start, centre = flow.centres[which, column], rows + which
+        reach = (start + flow.reaches[column]) - start
+        for row in range(states):
+            apart = (
+                points[column // LANES, row, column % LANES] - points[centre // LANES, row, centre % LANES]
+            )
             out[row, column] = (apart - (reach if row == column else 0.0)) / (reach * flow.instant.substep_s)
 
 
@@ -107,7 +114,7 @@ def _apply_exponential(flow: Flow) -> None:
                 flow.columns[i, j] += term[i, j]
 
 
-@hot_kernel
+@spliced
 def carry_columns(
     problem: Problem, work: Workspace, flow: Flow, drive: Array, step: int, steps: int, frozen: bool
 ) -> None:
@@ -120,8 +127,9 @@ def carry_columns(
         slot = 0 if node == 0 else 2 - node % 2
         if node == 0 or not frozen:
             at = 2 * substeps if frozen else node
-            _interpolate(flow, steps, step + at / (2 * substeps))
-            clamp_unknowns(problem, flow.centre)
+            for which in range(2):
+                _interpolate(flow.paths[which], steps, step + at / (2 * substeps), flow.centres[which])
+                clamp_unknowns(problem, flow.centres[which])
             _take_secants(work, flow, drive[at], secants[slot])
         else:
             _copy(secants[0], secants[slot])

@@ -1,7 +1,7 @@
 """What the filters with point particles share: the noise of a step, drawing it, and the likelihood.
 
-Their transition is x_k = f(x_k-1) + L z, with z standard normal. L L' holds the process noise, the unknowns'
-random walks, and the inputs' noise as it acts at the particles' mean. It may be singular, and is never inverted.
+Their transition is x_k = f(x_k-1) + L z, with z standard normal. L L' may be singular. It holds the process
+noise, the unknowns' random walks, and the inputs' noise as it acts at the particles' mean.
 """
 
 import math
@@ -12,10 +12,11 @@ import numpy as np
 from labid.filters.cloud import Cloud
 from labid.filters.gaussian import Gaussian, new_gaussian, predict, prepare_correction
 from labid.filters.problem import Problem, clamp_unknowns
+from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, observe
 from labid.model.model import Model
 from labid.numerics.functions import Value
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import inline
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 
@@ -59,11 +60,11 @@ def new_scratch(model: Model) -> Scratch:
     return Scratch(model.workspace(), *(lane_zeros(*shape) for shape in [*shapes, (n, n), (m,), (n + m,)]))
 
 
-@inline
+@spliced
 def prepare_noise(
     problem: Problem, work: Workspace, noise: StepNoise, mean: Array, step: int, drive: Array, walked: bool
 ) -> None:
-    """Set the noise of the step that leaves the particles' `mean`. `walked` leaves the early walk out of it."""
+    """Set the noise of the step from the particles' `mean`; without the early walk if they have `walked`."""
     n, linearised = len(noise.root), noise.linearised
     for row in range(n):
         linearised.mean[row] = mean[row]
@@ -83,7 +84,7 @@ def prepare_noise(
 
 @inline
 def misfit(noise: StepNoise, predicted: Any, reading: Array) -> Value:
-    """The negative log likelihood of (m,) lanes of predictions, less a constant; NaN if they have blown up."""
+    """The negative log likelihood of (m,) predictions, less a constant; NaN if they have blown up."""
     result = 0.0
     for j in range(len(reading)):
         if math.isnan(reading[j]):
@@ -104,7 +105,7 @@ def shift_by_gain(point: Any, predicted: Any, gain: Any, innovation: Value) -> N
         predicted[j] += gain[n + j] * innovation
 
 
-@hot_kernel
+@spliced
 def sample_transition(
     problem: Problem, noise: StepNoise, cloud: Cloud, scratch: Scratch, pack: int, inputs: Array, keep: bool
 ) -> None:

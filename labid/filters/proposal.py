@@ -1,6 +1,6 @@
 """A Kalman filter for each particle of a pack, as the density to draw it from.
 
-The particle's normal distribution lives in `Scratch.mean` and `Scratch.root`, its readings in the last m rows.
+Its normal distribution lives in `Scratch.mean` and `Scratch.root`, with the readings in the last m rows.
 The sensors are linearised by a tangent, or by sigma points with the scaling of `labid.filters.gaussian`.
 """
 
@@ -9,6 +9,7 @@ import math
 from labid.filters.cloud import Cloud
 from labid.filters.points import Scratch, StepNoise, misfit
 from labid.filters.problem import Problem, clamp_unknowns
+from labid.filters.splicing import spliced
 from labid.model.chain import advance, observe
 from labid.numerics.functions import Value, log
 from labid.numerics.jit import hot_kernel, inline
@@ -71,7 +72,7 @@ def copy_root(source: Array, target: Array) -> None:
             lanes(target)[row, column] = lanes(source)[row, column]
 
 
-@inline
+@spliced
 def predict_unscented(problem: Problem, noise: StepNoise, scratch: Scratch, drive: Array) -> None:
     """Move the distribution one sample on, and add the step's noise."""
     n, covariance = len(noise.root), lanes(scratch.covariance)
@@ -84,7 +85,7 @@ def predict_unscented(problem: Problem, noise: StepNoise, scratch: Scratch, driv
     cholesky(covariance, lanes(scratch.root), n)
 
 
-@inline
+@spliced
 def linearise_sensors(
     problem: Problem,
     noise: StepNoise,
@@ -136,7 +137,7 @@ def draw(cloud: Cloud, scratch: Scratch, pack: int, scale: float) -> None:
         lanes(cloud.points)[pack, row] = mean[row]
 
 
-@inline
+@spliced
 def drawn_misfit(
     problem: Problem,
     noise: StepNoise,
@@ -158,7 +159,7 @@ def drawn_misfit(
 def linear_misfit(scratch: Scratch, reading: Array) -> Value:
     """The negative log likelihood of the draw under the linearised sensors.
 
-    The proposal is their exact posterior, so by Bayes' rule transition / proposal = evidence / this likelihood.
+    The proposal is their exact posterior, so by Bayes' rule transition / proposal = evidence / likelihood.
     That gives the importance weight without the density of a singular normal distribution.
     """
     n, result = len(scratch.normals), 0.0

@@ -29,14 +29,15 @@ class PointFilter(Filter):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         n, m = self.model.estimated, len(setup.sensor_std)
-        self._cloud = new_cloud(self.model, setup.draw(self.particles), self.method in loop.WITH_PROPOSAL)
+        self._cloud = new_cloud(self.model, setup.draw(self.particles), self.method >= loop.SIS)
         packs = len(self._cloud.points) if self.method >= loop.PUBLISHED_UPF else 0
         roots = lane_zeros(packs, n + m, n)
         roots[:, :n] = np.diag(setup.std)[:, :, None]
-        thresholded = self.method in (loop.BOOTSTRAP, loop.SIS, loop.UPF)
         self._own = loop.Sampler(
             method=self.method,
-            resample_below=self.settings.resample_below * self.particles if thresholded else 0.0,
+            resample_below=self.settings.resample_below * self.particles
+            if self.method in loop.WEIGHTED
+            else 0.0,
             walk_key=stream_key(self.settings.seed, 2),
             second_stage_key=stream_key(self.settings.seed, 3),
             noise=new_step_noise(self.model),
@@ -58,14 +59,24 @@ class PointFilter(Filter):
         return self.problem._replace(fixed_process=self.problem.fixed_process - np.diag(early))
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        shared, scratch = (self._split_walk(), self._own, self._cloud), self._threads.scratches[0]
+        shared = (self._split_walk(), self._own, self._cloud)
+        alone = (self._threads.scratches[0], 0, len(self._cloud.chunks))
         if len(self._threads.scratches) == 1:
-            return loop.run(*shared, scratch, drive, readings, first_step, history)
+            phases = loop.PREPARE | loop.MOVE | loop.CONCLUDE
+            return loop.run(*shared, drive, readings, first_step, history, phases, *alone)
         with self._threads.running() as share_out:
-            for k, reading in enumerate(readings):
-                loop.prepare(*shared, scratch, first_step + k, drive[k])
-                share_out(loop.move, *shared, first_step + k, drive[k], reading)
-                if not loop.conclude(*shared, scratch, first_step + k, drive[k], reading, history, k):
+            for k in range(len(readings)):
+                row = slice(k, k + 1)
+                step = (
+                    *shared,
+                    drive[row],
+                    readings[row],
+                    first_step + k,
+                    History(*(a[row] for a in history)),
+                )
+                loop.run(*step, loop.PREPARE, *alone)
+                share_out(loop.run, *step, loop.MOVE)
+                if not loop.run(*step, loop.CONCLUDE, *alone):
                     return k
         return len(readings)
 
@@ -76,7 +87,7 @@ class PointFilter(Filter):
 class Bootstrap(PointFilter):
     """Draws from the transition, and weighs by the likelihood."""
 
-    default_particles = 2500
+    default_particles = 5000
     method = loop.BOOTSTRAP
 
 
@@ -98,6 +109,7 @@ class EnsembleKalman(PointFilter):
     """Equal members, each corrected toward its own perturbed copy of the reading."""
 
     default_particles = 500
+    adapts_by_default = True  # a weighted cloud would mistake its own sampling error for process noise
     method = loop.ENKF
 
 
@@ -123,15 +135,16 @@ class PublishedSemiAnalytical(PointFilter):
     """Sajeeb, Manohar and Roy (2010), section 2.2: every candidate is weighed against every particle."""
 
     default_particles = 200
+    diffusion = 0.1  # its paper's
     early_share = 0.5  # which gives the walk the covariance with the states that it has in continuous time
 
     def __init__(self, setup: Setup) -> None:
         settings = setup.rig.filter
         if (settings.particles or 0) > _MOST_FOR_SQUARED_COST:
             raise RigError(
-                f"filter, particles: the published semi-analytical filter weighs every particle against every "
-                f"other, which is hopeless for {settings.particles}; use at most {_MOST_FOR_SQUARED_COST}, "
-                "or the default form, whose cost is linear"
+                "filter, particles: the published semi-analytical filter weighs every particle against "
+                f"every other, which is hopeless for {settings.particles}; use at most "
+                f"{_MOST_FOR_SQUARED_COST}, or the default form, whose cost is linear"
             )
         self.method = loop.SCHEME_1 if settings.scheme == 1 else loop.SCHEME_2
         super().__init__(setup)

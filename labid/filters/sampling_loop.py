@@ -16,14 +16,17 @@ from labid.filters.proposal import (
     start_at_point,
 )
 from labid.filters.second_stages import sample_kalman_bank, update_ensemble, weigh_by_mixture
+from labid.filters.splicing import spliced
 from labid.model.chain import advance
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.lanes import lanes
 from labid.numerics.random import fill_normal
 from labid.types import Array
 
+# Those from SIS on have a Kalman filter for each particle, and those from PUBLISHED_UPF on store its root.
 BOOTSTRAP, ENKF, PUBLISHED_CLMC, SIS, UPF, PUBLISHED_UPF, SCHEME_1, SCHEME_2 = range(8)
-WITH_PROPOSAL = (SIS, UPF, PUBLISHED_UPF, SCHEME_1, SCHEME_2)
+WEIGHTED = (BOOTSTRAP, SIS, UPF)  # keep their weights from step to step
+PREPARE, MOVE, CONCLUDE = 1, 2, 4
 
 
 class Sampler(NamedTuple):
@@ -41,12 +44,6 @@ class Sampler(NamedTuple):
     spare_roots: Array
 
 
-@hot_kernel
-def prepare(problem: Problem, own: Sampler, cloud: Cloud, scratch: Scratch, step: int, drive: Array) -> None:
-    """What all particles share in a step."""
-    prepare_noise(problem, scratch.work, own.noise, cloud.mean, step, drive, own.method == PUBLISHED_CLMC)
-
-
 @inline
 def _walk_early(problem: Problem, own: Sampler, cloud: Cloud, scratch: Scratch, step: int, pack: int) -> None:
     point, normals, states = lanes(cloud.points)[pack], lanes(scratch.normals), problem.chain.states
@@ -56,7 +53,7 @@ def _walk_early(problem: Problem, own: Sampler, cloud: Cloud, scratch: Scratch, 
     clamp_unknowns(problem, point)
 
 
-@inline
+@spliced
 def _propose(
     problem: Problem,
     own: Sampler,
@@ -74,8 +71,8 @@ def _propose(
         copy_root(own.roots[pack], scratch.root)
         if step > 0:
             predict_unscented(problem, noise, scratch, drive)
-    linearise_sensors(problem, noise, cloud, scratch, pack, drive, method == UPF or method == PUBLISHED_UPF)
-    by_mixture = method == SCHEME_1 or method == SCHEME_2
+    linearise_sensors(problem, noise, cloud, scratch, pack, drive, method in (UPF, PUBLISHED_UPF))
+    by_mixture = method >= SCHEME_1
     if by_mixture:
         copy_root(scratch.root, own.roots[pack])
         for row in range(len(noise.root)):
@@ -84,82 +81,70 @@ def _propose(
     draw(cloud, scratch, pack, 0.0 if method == SCHEME_2 else 1.0)
     if by_mixture:
         log_weights[pack] += 0.0 * lanes(cloud.variances)[pack, len(noise.root)]  # drops one that blew up
-        return
-    log_weights[pack] -= drawn_misfit(problem, noise, cloud, scratch, pack, drive[-1], reading)
-    if method == PUBLISHED_UPF:
-        copy_root(scratch.root, own.roots[pack])
     else:
-        log_weights[pack] += evidence + linear_misfit(scratch, reading)
+        log_weights[pack] -= drawn_misfit(problem, noise, cloud, scratch, pack, drive[-1], reading)
+        if method == PUBLISHED_UPF:
+            copy_root(scratch.root, own.roots[pack])
+        else:
+            log_weights[pack] += evidence + linear_misfit(scratch, reading)
 
 
-@hot_kernel
-def move(
+@spliced
+def _move(
     problem: Problem,
     own: Sampler,
     cloud: Cloud,
+    scratch: Scratch,
+    chunk: int,
     step: int,
     drive: Array,
     reading: Array,
-    scratch: Scratch,
-    first_chunk: int,
-    last_chunk: int,
 ) -> None:
-    """Advance, draw and weigh the particles of some chunks."""
+    """Advance, draw and weigh the particles of a chunk."""
     method, normals = own.method, lanes(scratch.normals)
-    for chunk in range(first_chunk, last_chunk):
-        first, last = chunk_bounds(cloud, chunk)
-        if step > 0 and method == PUBLISHED_CLMC:
-            for pack in range(first, last):
-                _walk_early(problem, own, cloud, scratch, step, pack)
-        if step > 0 and method != PUBLISHED_UPF:
-            advance(problem.chain, scratch.work, cloud.points[first:last], drive)
+    first, last = chunk_bounds(cloud, chunk)
+    if step > 0 and method == PUBLISHED_CLMC:
         for pack in range(first, last):
-            fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
-            if method >= SIS:
-                _propose(problem, own, cloud, scratch, step, pack, drive, reading)
-                continue
+            _walk_early(problem, own, cloud, scratch, step, pack)
+    if step > 0 and method != PUBLISHED_UPF:
+        advance(problem.chain, scratch.work, cloud.points[first:last], drive)
+    for pack in range(first, last):
+        fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
+        if method >= SIS:
+            _propose(problem, own, cloud, scratch, step, pack, drive, reading)
+        else:
             sample_transition(problem, own.noise, cloud, scratch, pack, drive[-1], method != PUBLISHED_CLMC)
             if method != ENKF:
                 lanes(cloud.log_weights)[pack] -= misfit(own.noise, lanes(cloud.predictions)[pack], reading)
-        sum_chunk(cloud, chunk)
+    sum_chunk(cloud, chunk)
 
 
-@inline
+@spliced
 def _recount(cloud: Cloud) -> float:
     for chunk in range(len(cloud.chunks)):
         sum_chunk(cloud, chunk)
     return combine(cloud)
 
 
-@hot_kernel
-def conclude(
-    problem: Problem,
-    own: Sampler,
-    cloud: Cloud,
-    scratch: Scratch,
-    step: int,
-    drive: Array,
-    reading: Array,
-    history: History,
-    k: int,
-) -> bool:
-    """Finish the method's step and write row `k` of the history; False if the filter has diverged."""
+@spliced
+def _conclude(
+    problem: Problem, own: Sampler, cloud: Cloud, scratch: Scratch, step: int, drive: Array, reading: Array
+) -> float:
+    """Set the cloud's moments, and return the effective sample size: NaN if no particle is left."""
     method, noise, n = own.method, own.noise, len(own.noise.root)
     size = combine(cloud)
     for j in range(len(reading)):
         own.predicted[0, j] = cloud.mean[n + j]
         own.predicted[1, j] = cloud.variance[n + j] + noise.sensor_variances[j]
-    if method == SCHEME_1 or method == SCHEME_2:
+    if method >= SCHEME_1:
         weigh_by_mixture(problem, noise, cloud, scratch, own.centres, own.roots, reading)
         size = _recount(cloud)
-    if not size > 0:
-        return False
-    if method == ENKF:
-        update_ensemble(problem, noise, cloud, scratch, own.second_stage_key, step, reading)
-        _recount(cloud)
-    elif method == PUBLISHED_CLMC or method >= PUBLISHED_UPF:
-        # The papers resample at every step, and take their estimate afterwards.
-        resample(cloud, problem.key, step)
+    if size > 0 and method not in WEIGHTED:
+        # The published forms resample at every step, and take their estimate afterwards.
+        if method == ENKF:
+            update_ensemble(problem, noise, cloud, scratch, own.second_stage_key, step, reading)
+        else:
+            resample(cloud, problem.key, step)
         if method == PUBLISHED_UPF:
             gather(cloud, own.flat_roots, own.spare_roots)
         elif method == PUBLISHED_CLMC:
@@ -167,11 +152,7 @@ def conclude(
         _recount(cloud)
     for j in range(len(reading)):
         cloud.mean[n + j], cloud.variance[n + j] = own.predicted[0, j], own.predicted[1, j]
-    if not finish_step(problem, history, k, reading, cloud.mean, cloud.variance, size):
-        return False
-    if size < own.resample_below:
-        resample(cloud, problem.key, step)
-    return True
+    return size
 
 
 @hot_kernel
@@ -179,17 +160,31 @@ def run(
     problem: Problem,
     own: Sampler,
     cloud: Cloud,
-    scratch: Scratch,
     drive: Array,
     readings: Array,
     first: int,
     history: History,
+    phases: int,
+    scratch: Scratch,
+    first_chunk: int,
+    last_chunk: int,
 ) -> int:
-    """Filter a block on one thread, and return how many samples went well."""
+    """Run these phases of each step of a block, and return how many steps went well.
+
+    Threads share the MOVE phase of one step. A kernel for each phase would take twice as long to compile.
+    """
     for k in range(len(readings)):
-        step, start = first + k, k - k  # not the literal 0, for which Numba would compile `move` again
-        prepare(problem, own, cloud, scratch, step, drive[k])
-        move(problem, own, cloud, step, drive[k], readings[k], scratch, start, len(cloud.chunks))
-        if not conclude(problem, own, cloud, scratch, step, drive[k], readings[k], history, k):
-            return k
+        step, nodes, reading = first + k, drive[k], readings[k]
+        if phases & PREPARE:
+            walked = own.method == PUBLISHED_CLMC
+            prepare_noise(problem, scratch.work, own.noise, cloud.mean, step, nodes, walked)
+        if phases & MOVE:
+            for chunk in range(first_chunk, last_chunk):
+                _move(problem, own, cloud, scratch, chunk, step, nodes, reading)
+        if phases & CONCLUDE:
+            size = _conclude(problem, own, cloud, scratch, step, nodes, reading)
+            if not (size > 0 and finish_step(problem, history, k, reading, cloud.mean, cloud.variance, size)):
+                return k
+            if size < own.resample_below:
+                resample(cloud, problem.key, step)
     return len(readings)

@@ -6,9 +6,10 @@ from labid.filters.cloud import Cloud
 from labid.filters.gaussian import prepare_correction
 from labid.filters.points import Scratch, StepNoise, shift_by_gain
 from labid.filters.problem import Problem, clamp_unknowns
+from labid.filters.splicing import spliced
 from labid.model.chain import observe
 from labid.numerics.functions import exp, log
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import inline
 from labid.numerics.lanes import LANES, lanes, maximum, total, where_positive
 from labid.numerics.random import fill_normal
 from labid.types import Array
@@ -31,7 +32,7 @@ def _moments(cloud: Cloud, values: Array, row: int, sensor: int, sensor_mean: fl
     return origin + total(linear) / cloud.size, total(product) / (cloud.size - 1)
 
 
-@hot_kernel
+@inline
 def update_ensemble(
     problem: Problem, noise: StepNoise, cloud: Cloud, scratch: Scratch, key: int, step: int, reading: Array
 ) -> None:
@@ -57,7 +58,7 @@ def update_ensemble(
         clamp_unknowns(problem, lanes(cloud.points)[pack])
 
 
-@hot_kernel
+@spliced
 def sample_kalman_bank(
     problem: Problem,
     noise: StepNoise,
@@ -97,7 +98,7 @@ def _whiten(noise: StepNoise, cloud: Cloud, source: Array, target: Array) -> Non
         lanes(target)[row] = value / max(noise.root[row, row], narrowest)
 
 
-@hot_kernel
+@inline
 def weigh_by_mixture(
     problem: Problem,
     noise: StepNoise,

@@ -1,8 +1,12 @@
 """The transversally linearised Kalman filters, LTL and MTrL.
 
 The mean is predicted through the nonlinear model, as in the EKF. The covariance and the gain come from the
-model linearised about the estimates that they themselves lead to, which fixed-point iteration finds: about the
+model linearised about the estimates that they themselves lead to, found by fixed-point iteration: about the
 next estimate in LTL, and along a polynomial through the next `order` estimates in MTrL.
+
+An estimate holds some of the noise of its reading. A gain for the unknowns that depends on it is therefore
+correlated with the innovation, which biases damping. So the default forms take the unknowns' coefficients and
+the sensors' slopes on the predicted path, and only the published forms take everything at the estimates.
 """
 
 import math
@@ -15,8 +19,9 @@ from labid.filters.kalman import ExtendedKalman
 from labid.filters.magnus import Flow, carry_columns, new_flow
 from labid.filters.problem import History, Problem, finish_step
 from labid.filters.setup import Setup
+from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, advance, observe
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import hot_kernel
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 
@@ -30,6 +35,7 @@ class _Span(NamedTuple):
     """The samples that are solved for together."""
 
     frozen: bool  # LTL's constant coefficients
+    all_implicit: bool
     flow: Flow
     first_root: Array  # (n, n)
     means: Array  # (order, n + m)
@@ -38,8 +44,21 @@ class _Span(NamedTuple):
     reading: Array  # (1, m, lanes)
 
 
-@inline
-def _predict_along_path(
+@spliced
+def _predict_path(problem: Problem, work: Workspace, state: Gaussian, span: _Span, drive: Array) -> None:
+    """Start both paths as the free motion from the present estimate."""
+    n, paths = len(state.covariance), span.flow.paths
+    for row in range(span.point.shape[1]):
+        lanes(span.point)[0, row] = state.mean[row] if row < n else 0.0
+    for node in range(len(drive) + 1):
+        if node > 0:
+            advance(problem.chain, work, span.point, drive[node - 1])
+        for row in range(n):
+            paths[0, node, row] = paths[1, node, row] = span.point[0, row, 0]
+
+
+@spliced
+def _predict_linearised(
     problem: Problem, work: Workspace, state: Gaussian, span: _Span, drive: Array, step: int, steps: int
 ) -> None:
     flow, n, rows = span.flow, len(state.covariance), len(span.flow.reaches)
@@ -56,13 +75,14 @@ def _predict_along_path(
     for row in range(n):
         for column in range(rows):
             state.root[row, column] = flow.columns[row, column]
-        state.mean[row] = flow.path[step + 1, row]  # where the sensors are linearised
     refactor(state, rows, problem.unit_process, problem.levels[0], problem.fixed_process)
     advance(problem.chain, work, span.point, drive)
     observe(problem.chain, work, problem.sensors, span.point, drive[-1], span.reading)
+    for row in range(n):  # where the sensors are linearised
+        state.mean[row] = flow.paths[0, step + 1, row] if span.all_implicit else span.point[0, row, 0]
 
 
-@inline
+@spliced
 def _pass(
     problem: Problem,
     work: Workspace,
@@ -74,10 +94,10 @@ def _pass(
     implicit: bool,
 ) -> bool:
     """Filter the span once, as the EKF or along the last pass's path; True if the estimates have settled."""
-    n, path, settled = len(state.covariance), span.flow.path, implicit
+    n, path, settled = len(state.covariance), span.flow.paths[0], implicit
     for step in range(len(readings)):
         if implicit:
-            _predict_along_path(problem, work, state, span, drive[step], step, len(readings))
+            _predict_linearised(problem, work, state, span, drive[step], step, len(readings))
         elif moves:
             predict(problem, work, state, drive[step])
         prepare_correction(problem, work, state, drive[step, -1], readings[step])
@@ -92,6 +112,8 @@ def _pass(
             moved = span.means[step, row] - path[step + 1, row]
             settled &= moved * moved <= _SETTLED**2 * span.variances[step, row]
             path[step + 1, row] = span.means[step, row]
+            if span.all_implicit:
+                span.flow.paths[1, step + 1, row] = span.means[step, row]
     return settled
 
 
@@ -111,12 +133,12 @@ def _run(
         moves = first + k > 0
         end = min(k + order - (first + k) % order, len(readings)) if moves else k + 1
         for row in range(n):
-            span.flow.path[0, row] = state.mean[row]
             for column in range(n):
                 span.first_root[row, column] = state.root[row, column]
+        _predict_path(problem, work, state, span, drive[k:end])
         for done in range(_MOST_PASSES if moves else 1):
             for row in range(n):
-                state.mean[row], state.variance[row] = span.flow.path[0, row], 0.0
+                state.mean[row], state.variance[row] = span.flow.paths[0, 0, row], 0.0
                 for column in range(n):
                     state.root[row, column] = span.first_root[row, column]
                     state.variance[row] += span.first_root[row, column] ** 2
@@ -141,6 +163,7 @@ class Ltl(ExtendedKalman):
         self.stride = self.settings.order if self.multi_step else 1
         self._span = _Span(
             frozen=not self.multi_step,
+            all_implicit=self.settings.published,
             flow=new_flow(self.model, self.stride),
             first_root=np.zeros((n, n)),
             means=np.zeros((self.stride, n + m)),
