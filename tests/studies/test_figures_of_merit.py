@@ -90,8 +90,10 @@ def test_fifty_semi_analytical_particles_come_within_a_tenth_of_a_large_bootstra
 def test_global_iteration_forgets_a_wrong_prior():
     filters = [{"label": str(n), "name": "ekf", "global_iterations": n} for n in (1, 6)]
     study = declare(filters, unknowns={"k": {"range": [1, 99], "mean": 27, "std": 0.4}}, process_noise=0.01)
-    once, often = run_study(study, runs=3, jobs=1).cases[0].filters
-    assert often.parameters["k"].final_rmse < 0.5 * once.parameters["k"].final_rmse
+    once, often = run_study(study, runs=20, jobs=1).cases[0].filters
+    # A record alone gives k to about 0.7, so a pass keeps 3/4 of the prior's error, and six keep a fifth.
+    assert once.parameters["k"].mean == pytest.approx(30 - 3 * 0.75, abs=0.2)
+    assert often.parameters["k"].mean == pytest.approx(30 - 3 * 0.75**6, abs=0.5)
 
 
 def test_diverged_runs_are_counted_and_reported():
