@@ -1,4 +1,5 @@
 import json
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +82,7 @@ def test_replay_says_where_its_parameters_come_from(labid):
 )
 def test_an_analysis_of_another_model_or_other_columns_is_not_used(labid, options):
     labid(f"identify run.csv --rig wires {QUICK} --save")
-    told = labid(f"replay run.csv {options} --to 2.5").stderr
+    told = labid(f"replay run.csv {options} --to 1.6").stderr
     assert "Passing over" in told and "identifying first" in told
 
 
@@ -103,9 +104,8 @@ def test_a_clipped_channel_is_warned_of_on_standard_error(labid):
 
 
 def test_report_uses_a_saved_analysis_unless_told_how_to_identify(labid, monkeypatch):
-    monkeypatch.setattr(
-        "labid.report.figures._image", lambda figure: None
-    )  # drawing is slow, and tested apart
+    # Drawing is slow, and tested with the report.
+    monkeypatch.setattr("labid.report.figures.draw_all", lambda *arguments: defaultdict(str))
     labid(f"identify run.h5 {QUICK} --save")
     assert "Using the saved" in labid("report run.h5").stderr
     assert "--no-refine" in Path("run.html").read_text("utf-8")
