@@ -26,7 +26,7 @@ FIGURES = {
     "variance": ("variance", "states", "cumulative_variance"),
     "controlled": ("RMS with control", "states", "controlled_rms"),
     "uncontrolled": ("RMS without", "states", "uncontrolled_rms"),
-    "error": ("error %", "parameters", "final_rmse"),
+    "error": ("error of {}, %", "parameters", "final_rmse"),
     "parameter_variance": ("variance", "parameters", "cumulative_variance"),
 }
 
@@ -61,14 +61,15 @@ def table(results: list[dict[str, Any]], figures: list[str]) -> str:
     for result, case in cases:
         entries = {entry["label"]: entry for entry in case["filters"]}
         unknowns = list(case["filters"][-1]["parameters"])
-        for index, figure in enumerate(figures):
+        name = case["name"]
+        for figure in figures:
             heading, group, _ = FIGURES.get(figure, ("effective size", "states", ""))
-            names = result["shown"][:2] if group == "states" else unknowns
-            if figure == "error":
-                heading = f"{' / '.join(names)}, {heading}"
-            cells = [cell(entries[label], figure, names) if label in entries else "" for label in labels]
-            if any(cells):
-                rows.append(["" if index else case["name"], heading, *cells])
+            threes = [unknowns[first : first + 3] for first in range(0, len(unknowns), 3)]
+            for names in [result["shown"][:2]] if group == "states" else threes:
+                cells = [cell(entries[label], figure, names) if label in entries else "" for label in labels]
+                if any(cells):
+                    rows.append([name, heading.format(" / ".join(names)), *cells])
+                    name = ""
         lost += [
             f"{len(entry['diverged'])} of {entry['runs']} of {label} ({case['name']})"
             for label, entry in entries.items()

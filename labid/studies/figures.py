@@ -1,6 +1,7 @@
 """A study's plots: a row for each case, a panel for each quantity. Matplotlib is used without pyplot."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -84,7 +85,8 @@ def _png(result: StudyResult, title: str, panels: Panels, draw: Draw) -> bytes:
             axes = figure.add_subplot(grid[row, column], title=case.name)
             draw(axes, case, name)
             entries |= {str(line.get_label()): line for line in axes.lines if line.get_gid() == "listed"}
-    figure.suptitle(f"{result.title}{' (simulated)' * result.simulated}\n{title}", fontsize=9)
+    subject = textwrap.fill(result.title + " (simulated)" * result.simulated, int(13 * size[0]))
+    figure.suptitle(f"{subject}\n{title}", fontsize=9)
     if entries:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(columns, 2) + 1)
     image = io.BytesIO()
@@ -139,7 +141,9 @@ def _variance(axes: Axes, case: CaseResult, name: str) -> None:
     for curves, style in _lines(case):
         if curves.cumulative_variance is not None and curves.cumulative_variance.any():
             axes.plot(curves.example.time, curves.cumulative_variance[:, _column(case, name)], **style)
-    axes.set(xlabel="Time (s)", ylabel=f"{name} (({case.units[name] or 1})² s)")
+    unit = case.units[name]
+    squared = f"{unit}² " if unit.isalpha() else f"({unit})² " * bool(unit)
+    axes.set(xlabel="Time (s)", ylabel=f"{name} ({squared}s)")
     _logarithmic(axes, 8)
 
 
