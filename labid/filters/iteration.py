@@ -34,7 +34,7 @@ def iterated_setup(setup: Setup, values: Array, progress: Progress = no_progress
     for done in range(passes):
         running = kind(setup)
         for first in range(0, len(values), _BLOCK):
-            progress("Global iteration", (done + first / len(values)) / passes)
+            progress("iterating", (done + first / len(values)) / passes)
             running.update(values[first : first + _BLOCK])
         running.finish()
         _, means, covariance = running.mixture()
@@ -42,5 +42,5 @@ def iterated_setup(setup: Setup, values: Array, progress: Progress = no_progress
         mean[unknowns] = means[unknowns, 0]
         std[unknowns] = np.minimum(np.sqrt(_WEIGHT * covariance.diagonal()), prior_std)[unknowns]
         setup = replace(setup, mean=mean, std=std)
-    progress("Global iteration", 1.0)
+    progress("iterating", 1.0)
     return setup

@@ -4,7 +4,7 @@ B is the (states, rows) matrix of the equations' secants with respect to every r
 and the inputs' disturbances have no equations, as they stay constant over a step.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from labid.filters.problem import Problem, clamp_unknowns
 from labid.filters.splicing import spliced
 from labid.model.chain import Chain, Workspace, advance
 from labid.model.model import Model
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import inline
 from labid.numerics.lanes import LANES, lane_zeros, packs_for
 from labid.types import Array
@@ -20,7 +21,7 @@ _INSTANT = 1e-4  # of a substep: moving for so short a time gives the slopes
 _TERMS = 12  # of the exponential series; a substep keeps the exponent's eigenvalues under 1.5
 
 
-class Flow(NamedTuple):
+class Flow(Bundle):
     """Paths to linearise along, and scratch."""
 
     instant: Chain
@@ -41,7 +42,7 @@ def new_flow(model: Model, order: int) -> Flow:
     shapes = [(2, order + 1, model.estimated), (rows,), (rows, rows), (3, states, rows), (states, rows)]
     shapes += [(2, rows, rows), (2, rows), (3, model.inputs)]
     return Flow(
-        model.chain._replace(substeps=1, substep_s=_INSTANT * model.chain.substep_s),
+        replace(model.chain, substeps=1, substep_s=_INSTANT * model.chain.substep_s),
         *(np.zeros(shape) for shape in shapes),
         lane_zeros(packs_for(rows + 2), rows),
     )

@@ -5,7 +5,7 @@ noise, the unknowns' random walks, and the inputs' noise as it acts at the parti
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from labid.filters.problem import Problem, clamp_unknowns
 from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, observe
 from labid.model.model import Model
+from labid.numerics.bundle import Bundle
 from labid.numerics.functions import Value
 from labid.numerics.jit import inline
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 
 
-class StepNoise(NamedTuple):
+class StepNoise(Bundle):
     """The noise of the present step, for n estimated rows and m sensors."""
 
     root: Array  # (n, n) L, lower triangular
@@ -31,7 +32,7 @@ class StepNoise(NamedTuple):
     no_reading: Array  # (m,) of NaN
 
 
-class Scratch(NamedTuple):
+class Scratch(Bundle):
     """One pack's scratch; the arrays end in a lane axis. A thread needs its own."""
 
     work: Workspace

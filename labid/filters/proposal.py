@@ -76,7 +76,7 @@ def copy_root(source: Array, target: Array) -> None:
 def predict_unscented(problem: Problem, noise: StepNoise, scratch: Scratch, drive: Array) -> None:
     """Move the distribution one sample on, and add the step's noise."""
     n, covariance = len(noise.root), lanes(scratch.covariance)
-    _transform(problem, scratch, drive, n > 0, n > 0)  # for a literal True, Numba would compile it again
+    _transform(problem, scratch, drive, True, True)
     for i in range(n):
         for j in range(i + 1):
             covariance[i, j] = 0.0
@@ -97,7 +97,7 @@ def linearise_sensors(
 ) -> None:
     """Predict the sensors. What the linear model misses of each joins its noise."""
     n, columns = len(noise.root), lanes(scratch.columns)
-    _transform(problem, scratch, drive, unscented, n < 0)
+    _transform(problem, scratch, drive, unscented, False)
     for j in range(len(scratch.noise)):
         missed = 0.0
         for column in range(n):

@@ -1,5 +1,6 @@
 """The filters whose particles are points, and whose unknowns therefore walk at random."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -56,27 +57,18 @@ class PointFilter(Filter):
         walk = (self.problem.fixed_process - self.setup.extra_process).diagonal()
         early = self.early_share * np.maximum(walk, 0.0)
         self._own.noise.early_walk[:] = np.sqrt(early)
-        return self.problem._replace(fixed_process=self.problem.fixed_process - np.diag(early))
+        return replace(self.problem, fixed_process=self.problem.fixed_process - np.diag(early))
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        shared = (self._split_walk(), self._own, self._cloud)
+        block = (self._split_walk(), self._own, self._cloud, drive, readings, first_step, history)
         alone = (self._threads.scratches[0], 0, len(self._cloud.chunks))
         if len(self._threads.scratches) == 1:
-            phases = loop.PREPARE | loop.MOVE | loop.CONCLUDE
-            return loop.run(*shared, drive, readings, first_step, history, phases, *alone)
+            return loop.run(*block, 0, len(readings), loop.PREPARE | loop.MOVE | loop.CONCLUDE, *alone)
         with self._threads.running() as share_out:
             for k in range(len(readings)):
-                row = slice(k, k + 1)
-                step = (
-                    *shared,
-                    drive[row],
-                    readings[row],
-                    first_step + k,
-                    History(*(a[row] for a in history)),
-                )
-                loop.run(*step, loop.PREPARE, *alone)
-                share_out(loop.run, *step, loop.MOVE)
-                if not loop.run(*step, loop.CONCLUDE, *alone):
+                loop.run(*block, k, k + 1, loop.PREPARE, *alone)
+                share_out(loop.run, *block, k, k + 1, loop.MOVE)
+                if loop.run(*block, k, k + 1, loop.CONCLUDE, *alone) == k:
                     return k
         return len(readings)
 

@@ -1,7 +1,5 @@
 """The one loop of the filters with point particles. The method is chosen at run time, so it compiles once."""
 
-from typing import NamedTuple
-
 from labid.filters.cloud import Cloud, chunk_bounds, combine, gather, resample, sum_chunk
 from labid.filters.points import Scratch, StepNoise, misfit, prepare_noise, sample_transition
 from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
@@ -18,6 +16,7 @@ from labid.filters.proposal import (
 from labid.filters.second_stages import sample_kalman_bank, update_ensemble, weigh_by_mixture
 from labid.filters.splicing import spliced
 from labid.model.chain import advance
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.lanes import lanes
 from labid.numerics.random import fill_normal
@@ -29,7 +28,7 @@ WEIGHTED = (BOOTSTRAP, SIS, UPF)  # keep their weights from step to step
 PREPARE, MOVE, CONCLUDE = 1, 2, 4
 
 
-class Sampler(NamedTuple):
+class Sampler(Bundle):
     """A method, and what it keeps besides the cloud. Arrays that it does not need have no packs."""
 
     method: int
@@ -164,16 +163,18 @@ def run(
     readings: Array,
     first: int,
     history: History,
+    start: int,
+    stop: int,
     phases: int,
     scratch: Scratch,
     first_chunk: int,
     last_chunk: int,
 ) -> int:
-    """Run these phases of each step of a block, and return how many steps went well.
+    """Run these phases on a block from `start` to `stop`; return the first that failed, or `stop`.
 
     Threads share the MOVE phase of one step. A kernel for each phase would take twice as long to compile.
     """
-    for k in range(len(readings)):
+    for k in range(start, stop):
         step, nodes, reading = first + k, drive[k], readings[k]
         if phases & PREPARE:
             walked = own.method == PUBLISHED_CLMC
@@ -187,4 +188,4 @@ def run(
                 return k
             if size < own.resample_below:
                 resample(cloud, problem.key, step)
-    return len(readings)
+    return stop

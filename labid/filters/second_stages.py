@@ -50,7 +50,7 @@ def update_ensemble(
         for row in range(n + m):
             gain[row] /= variance
         for pack in range(packs):
-            fill_normal(key, (step * m + j) * packs + pack, normals, min(n, 1))
+            fill_normal(key, (step * m + j) * packs + pack, normals, 1)
             perturbed = reading[j] + math.sqrt(noise.sensor_variances[j]) * normals[0]
             predicted = lanes(cloud.predictions)[pack]
             shift_by_gain(lanes(cloud.points)[pack], predicted, gain, perturbed - predicted[j])

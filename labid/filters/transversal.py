@@ -10,7 +10,7 @@ the sensors' slopes on the predicted path, and only the published forms take eve
 """
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from labid.filters.problem import History, Problem, finish_step
 from labid.filters.setup import Setup
 from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, advance, observe
+from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
@@ -31,7 +32,7 @@ _SETTLED = 0.01  # standard deviations that an estimate may still move in a pass
 _MOST_PASSES = 10
 
 
-class _Span(NamedTuple):
+class _Span(Bundle):
     """The samples that are solved for together."""
 
     frozen: bool  # LTL's constant coefficients
