@@ -39,12 +39,17 @@ class Flow(Bundle):
 def new_flow(model: Model, order: int) -> Flow:
     """Scratch for paths of up to `order` steps."""
     rows, states = model.rows, model.states
-    shapes = [(2, order + 1, model.estimated), (rows,), (rows, rows), (3, states, rows), (states, rows)]
-    shapes += [(2, rows, rows), (2, rows), (3, model.inputs)]
     return Flow(
-        replace(model.chain, substeps=1, substep_s=_INSTANT * model.chain.substep_s),
-        *(np.zeros(shape) for shape in shapes),
-        lane_zeros(packs_for(rows + 2), rows),
+        instant=replace(model.chain, substeps=1, substep_s=_INSTANT * model.chain.substep_s),
+        paths=np.zeros((2, order + 1, model.estimated)),
+        reaches=np.zeros(rows),
+        columns=np.zeros((rows, rows)),
+        secants=np.zeros((3, states, rows)),
+        exponent=np.zeros((states, rows)),
+        series=np.zeros((2, rows, rows)),
+        centres=np.zeros((2, rows)),
+        held=np.zeros((3, model.inputs)),
+        points=lane_zeros(packs_for(rows + 2), rows),
     )
 
 

@@ -172,7 +172,7 @@ def run(
 ) -> int:
     """Run these phases on a block from `start` to `stop`; return the first that failed, or `stop`.
 
-    Threads share the MOVE phase of one step. A kernel for each phase would take twice as long to compile.
+    One thread runs all three phases at once; several share out the MOVE phase of each step.
     """
     for k in range(start, stop):
         step, nodes, reading = first + k, drive[k], readings[k]
