@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from labid.results import Notice, Parameter, Replay
+from labid.results import Z_95, Notice, Parameter, Replay
 from labid.rig import Rig
 from labid.types import Array
 
@@ -45,7 +45,7 @@ def parameter_warnings(
         if narrowed > _BARELY_NARROWED:
             causes.append(f"the data leave {min(narrowed, 1):.0%} of its prior spread")
         elif relative > _IMPRECISE and narrowed > _IMPRECISE:
-            causes.append(f"the data fix it only to within {1.96 * relative:.0%}")
+            causes.append(f"the data fix it only to within {Z_95 * std:.2g} {each.unit}")
         if others.max() > _TRADE_OFF and (causes or min(relative, narrowed) > _IMPRECISE / 2):
             partner = others.argmax()
             causes.append(

@@ -14,9 +14,8 @@ from labid.analysis.refine import refine as refine_excerpt
 from labid.analysis.replay import MOST_ROWS, replay_excerpt
 from labid.analysis.sensors import sensor_faults
 from labid.errors import RigError
-from labid.filters import Filter, compile_filter, start_filter
+from labid.filters import Filter, compile_filter, setup_for, start_filter
 from labid.filters.iteration import iterated_setup
-from labid.filters.setup import Setup
 from labid.results import (
     Estimates,
     FilterResult,
@@ -124,7 +123,7 @@ def identify(
 def run_filter(excerpt: Excerpt, progress: Progress = no_progress) -> tuple[Filter, FilterResult]:
     """Run the rig's filter over a window, keeping a history of bounded length."""
     record, settings = excerpt.record, excerpt.rig.filter
-    setup = Setup.of(excerpt.rig, record.rate_hz, excerpt.start, record.start_s)
+    setup = setup_for(excerpt.rig, record.rate_hz, excerpt.start, record.start_s)
     progress("compiling", 0.0)
     compile_filter(excerpt.rig, record.rate_hz)
     began = time.perf_counter()

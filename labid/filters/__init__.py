@@ -5,7 +5,7 @@ import numpy as np
 from labid.filters.base import Filter
 from labid.filters.registry import filter_class
 from labid.filters.setup import Setup
-from labid.model.start import assess_start
+from labid.model.start import Start, assess_start
 from labid.rig import Rig, load_rig
 from labid.types import Array
 
@@ -13,6 +13,12 @@ from labid.types import Array
 def default_particles(name: str, published: bool = False) -> int:
     """How many particles a filter has unless told; 1 for one that has none."""
     return filter_class(name, published).default_particles
+
+
+def setup_for(rig: Rig, rate_hz: float, start: Start, start_s: float = 0.0) -> Setup:
+    """The set-up that suits the rig's filter: bare particles cannot learn an offset, which never moves."""
+    keeps_covariance = not filter_class(rig.filter.name, rig.filter.published).diffusion
+    return Setup.of(rig, rate_hz, start, start_s, offsets=keeps_covariance)
 
 
 def start_filter(setup: Setup) -> Filter:
@@ -29,7 +35,7 @@ def create_filter(
     Without it, offsets that the rig does not declare are taken as zero.
     """
     rig = load_rig(rig)
-    return start_filter(Setup.of(rig, rate_hz, assess_start(rig, rate_hz, rest), start_s))
+    return start_filter(setup_for(rig, rate_hz, assess_start(rig, rate_hz, rest), start_s))
 
 
 def compile_filter(rig: Rig, rate_hz: float | None = None) -> None:

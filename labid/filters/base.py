@@ -9,6 +9,7 @@ import numpy as np
 from labid.errors import FilterError, RecordError, RigError
 from labid.filters.problem import History
 from labid.filters.setup import Setup
+from labid.filters.stillness import Stillness
 from labid.filters.tracking import ChangeTracker
 from labid.results import Estimates, Parameter
 from labid.types import Array
@@ -50,6 +51,8 @@ class Filter(ABC):
         self._rows = slice(self.model.states, self.model.states + len(self._names))
         self._recent = np.array([[setup.mean[self._rows], setup.std[self._rows]]])
         self._tracker = ChangeTracker(setup, self.problem) if settings.track and self._names else None
+        self._stillness = Stillness(setup)
+        self._last_rows: list[Array] = []
         self._failure: FilterError | None = None
 
     @abstractmethod
@@ -120,10 +123,19 @@ class Filter(ABC):
         columns = [np.empty((count, *width)) for width in ((n,), (n,), (m,), (m,), (), ())]
         first_step, changes, done = self._steps, [], 0
         while done < count:
-            span = self._tracker.next_span(self._steps, self.stride) if self._tracker else count
-            rows = slice(done, min(done + span, count))
+            span, held = self._stillness.next_span(self._steps, samples[done:], self.stride)
+            if self._tracker:
+                span = min(span, self._tracker.next_span(self._steps, self.stride))
+            rows = slice(done, done + span)
             piece = History(*(array[rows] for array in columns))
-            self._run_checked(drive[rows], readings[rows], piece)
+            if held:
+                for array, last_row in zip(columns, self._last_rows, strict=True):
+                    array[rows] = last_row
+                piece.innovation[:] = readings[rows] - self.setup.start.first[self.model.observed_columns]
+                self._steps += span
+            else:
+                self._run_checked(drive[rows], readings[rows], piece)
+                self._last_rows = [array[rows.stop - 1].copy() for array in columns]
             if self._tracker:
                 changes += self._tracker.watch(self._steps, piece)
             done = rows.stop

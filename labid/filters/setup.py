@@ -15,6 +15,11 @@ from labid.rig.structure import Unknown
 from labid.types import Array
 
 _RADIANS_PER_SUBSTEP = 0.4  # at the stiffest end of the ranges, where the structure rarely is
+_HARMLESS_OFFSET = 0.15  # of the noise
+_INTEGRALS = {
+    "velocity": {"displacement"},
+    "acceleration": {"velocity", "displacement"},
+}
 _LOWEST_LEVEL = 1e-6  # of a starting variance
 
 
@@ -29,6 +34,16 @@ def with_offset_unknowns(rig: Rig, start: Start, columns: Iterable[int]) -> Rig:
             unknowns[name] = Unknown(range=(-20 * std, 20 * std), mean=0.0, std=std, diffusion=0.0)
             channels[column] = channel.model_copy(update={"offset": name})
     return rig.model_copy(update={"channels": tuple(channels), "unknowns": unknowns})
+
+
+def _in_doubt(rig: Rig, start: Start, column: int) -> bool:
+    """Whether an error in a channel's offset would mislead a filter, and the filter could tell it."""
+    channel, measured = rig.channels[column], {each.measures for each in rig.observed}
+    if channel.is_input:  # only an integral of it runs away
+        return bool(measured & _INTEGRALS.get(channel.measures, set()))
+    free_position = channel.measures == "displacement" and rig.storeys[0].stiffness == 0
+    doubtful = start.offset_std[column] > _HARMLESS_OFFSET * start.noise[column]
+    return channel.identify and doubtful and not free_position
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +69,14 @@ class Setup:
         start: Start,
         start_s: float = 0.0,
         substeps: int = 0,
+        offsets: bool = True,
     ) -> "Setup":
-        """The problem that a rig describes; `substeps` of 0 chooses them."""
-        # An offset in a position or a force can be told only from a rest, or else from the model.
+        """The problem that a rig describes; `substeps` of 0 chooses them.
+
+        With `offsets`, those that the start leaves in doubt are estimated along with the unknowns.
+        """
         unsettled = [
-            column
-            for column, channel in enumerate(rig.channels)
-            if channel in rig.observed
-            and channel.measures in ("displacement", "base-shear")
-            and start.offset_std[column] > start.noise[column]
-            and rig.storeys[0].stiffness != 0
+            column for column in range(len(rig.channels)) if offsets and _in_doubt(rig, start, column)
         ]
         substeps = substeps or substeps_for(
             rig, rate_hz, fastest_values(rig), start.motion, _RADIANS_PER_SUBSTEP

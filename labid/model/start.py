@@ -27,6 +27,7 @@ class Start:
     noise: Array  # the rig's, or else as measured
     measured_noise: Array  # at rest, or else the rig's
     first: Array  # the first reading, less its offset
+    rested: bool  # it starts at rest, and that rest has been measured
     swing: Array | None  # the size of the motion about the start; None at rest
     motion: tuple[float, float]  # largest drift (m) and drift rate (m/s) expected
 
@@ -40,15 +41,18 @@ def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Ar
     offsets, offset_std, measured, first = np.zeros((4, count))
     if rest is not None and len(rest) > 1:
         offsets, measured = rest_statistics(rest)
-        offset_std, first = 2 * measured / math.sqrt(len(rest)), offsets.copy()
+        # A frame that is never quite still makes the mean less sure than its scatter says.
+        quarters = np.array([rest_statistics(part)[0] for part in np.array_split(rest, min(4, len(rest)))])
+        offset_std, first = (
+            np.maximum(2 * measured / math.sqrt(len(rest)), quarters.std(axis=0)),
+            offsets.copy(),
+        )
     elif moving is not None:
         means, spread = rest_statistics(moving)
         # Over a long time a velocity or an acceleration averages to zero; a position or a force need not.
         averages_out = [channel.measures in ("velocity", "acceleration") for channel in rig.channels]
-        offsets, offset_std = (
-            np.where(averages_out, _tapered_mean(moving), 0.0),
-            spread + np.abs(means),
-        )
+        offsets = np.where(averages_out, _tapered_mean(moving), 0.0)
+        offset_std = np.where(averages_out, 0.02, 1.0) * spread + np.abs(means - offsets)
     for index, channel in enumerate(rig.channels):
         if channel.offset is not None:
             offsets[index] = 0.0 if isinstance(channel.offset, str) else channel.offset * channel.si_factor
@@ -62,12 +66,14 @@ def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Ar
         swing = np.hypot(*rest_statistics(moving - offsets))
         drift, rate = _motion_behind(rig, rate_hz, swing)
         motion = (3 * drift, 3 * rate)
+    rested = moving is None and bool(measured.any())
     return Start(
         offsets,
         offset_std,
         noise,
         _first_positive(measured, noise),
         first - offsets,
+        rested,
         swing,
         motion,
     )

@@ -4,7 +4,7 @@ Numba passes a named tuple field by field, some ten words per array. With the do
 that more than doubles the time to compile, and slows every call. A bundle is laid out in memory once instead.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, dataclass_transform
 
 import numpy as np
@@ -27,7 +27,7 @@ _WORD = ir.IntType(64)
 
 @dataclass_transform(frozen_default=True, eq_default=False)
 class Bundle:
-    """A frozen dataclass of contiguous arrays, numbers and bundles. Kernels may change the arrays' contents."""
+    """A frozen dataclass of contiguous arrays, numbers and bundles. Only the arrays' contents change."""
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
@@ -43,9 +43,6 @@ class Bundle:
         memory = np.array(words, dtype=np.int64)
         bundle_type = _BundleType(type(self).__name__, tuple(members))
         vars(self).update(_memory=memory, _address=memory.ctypes.data, _numba_type_=bundle_type)
-
-    def _replace(self, **changes: Any) -> Any:
-        return replace(self, **changes)  # type: ignore[type-var]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy has its arrays elsewhere, so it must be laid out anew.
@@ -95,7 +92,7 @@ def _unbox(numba_type: Any, bundle: Any, boxing: Any) -> Any:
 class _Members(AttributeTemplate):
     key = _BundleType
 
-    def generic_resolve(self, numba_type: Any, name: str) -> Any:
+    def generic_resolve(self, numba_type: Any, name: str) -> Any:  # type: ignore[override]
         return (numba_type.member(name) or (None,))[0]
 
 
