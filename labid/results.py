@@ -88,10 +88,7 @@ class Estimates:
     @staticmethod
     def join(parts: Sequence["Estimates"]) -> "Estimates":
         """Consecutive histories as one."""
-        return replace(
-            join_rows(parts),
-            changes=tuple(change for part in parts for change in part.changes),
-        )
+        return replace(join_rows(parts), changes=tuple(change for part in parts for change in part.changes))
 
 
 _Rows = TypeVar("_Rows", Estimates, Response)

@@ -29,11 +29,7 @@ def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
 
 
 def parameter_warnings(
-    rig: Rig,
-    parameters: Mapping[str, Parameter],
-    correlation: Array,
-    frequencies_hz: Array,
-    widened: Array,
+    rig: Rig, parameters: Mapping[str, Parameter], correlation: Array, frequencies_hz: Array, widened: Array
 ) -> Iterator[Notice]:
     """`weakly-determined` and `at-range-limit`. `widened` is each one's factor for a model that misfits."""
     names = list(parameters)

@@ -92,11 +92,7 @@ class Excerpt:
         rate_hz = self.record.rate_hz
         motion = assess_start(self.rig, rate_hz, moving=self.record.values[:_SURVEYED]).motion
         substeps = substeps_for(self.rig, rate_hz, values, motion, _RADIANS_PER_SUBSTEP)
-        model = Model(
-            with_offset_unknowns(self.rig, self.start, offset_columns),
-            rate_hz,
-            substeps,
-        )
+        model = Model(with_offset_unknowns(self.rig, self.start, offset_columns), rate_hz, substeps)
         setup = Setup.around(self.rig, model, self.start, self.record.start_s)
         for name in self.rig.unknowns:
             setup.mean[model.unknown_rows[name]] = values[name]

@@ -16,15 +16,7 @@ from labid.analysis.sensors import sensor_faults
 from labid.errors import RigError
 from labid.filters import Filter, compile_filter, setup_for, start_filter
 from labid.filters.iteration import iterated_setup
-from labid.results import (
-    Estimates,
-    FilterResult,
-    Identification,
-    Notice,
-    Parameter,
-    Replay,
-    join_rows,
-)
+from labid.results import Estimates, FilterResult, Identification, Notice, Parameter, Replay, join_rows
 from labid.rig import change_rig
 from labid.types import Array, Progress, no_progress
 
@@ -56,13 +48,7 @@ def identify(
     if objective not in OBJECTIVES:
         raise RigError(f"there is no objective {objective!r}; use {' or '.join(OBJECTIVES)}")
     record, rig = record_with_rig(record, rig)
-    settings = {
-        "name": filter,
-        "particles": particles,
-        "seed": seed,
-        "published": published,
-        "track": track,
-    }
+    settings = {"name": filter, "particles": particles, "seed": seed, "published": published, "track": track}
     rig = change_rig(rig, filter=settings)
     whole = excerpt = Excerpt.of(record, rig, start_s, stop_s)
     running, filtered = run_filter(excerpt, progress)
@@ -79,10 +65,7 @@ def identify(
     if refine and rig.unknowns:
         refined = refine_excerpt(excerpt, values, filtered.history, objective, progress)
         values = dict(zip(rig.unknowns, refined.values.tolist(), strict=True))
-        std, correlation = (
-            np.sqrt(np.diag(refined.covariance)),
-            _correlation(refined.covariance),
-        )
+        std, correlation = (np.sqrt(np.diag(refined.covariance)), _correlation(refined.covariance))
     replay = replay_excerpt(excerpt, values, progress)
 
     widened, misfit = _check_fit(running, filtered.history, refined, replay, std)
@@ -93,12 +76,7 @@ def identify(
         for name, each_std in zip(values, std, strict=True)
     }
     modal = modes(rig, values, correlation * np.outer(std, std))
-    warnings = [
-        *record.warnings,
-        *sensor_faults(whole.record),
-        *reversed_sensors(excerpt, replay),
-        *misfit,
-    ]
+    warnings = [*record.warnings, *sensor_faults(whole.record), *reversed_sensors(excerpt, replay), *misfit]
     warnings += checks.parameter_warnings(rig, parameters, correlation, modal.frequencies_hz, widened)
     if refined and not refined.summary.converged:
         message = (
@@ -154,11 +132,7 @@ def _correlation(covariance: Array) -> Array:
 
 
 def _check_fit(
-    running: Filter,
-    history: Estimates,
-    refined: Refined | None,
-    replay: Replay,
-    std: Array,
+    running: Filter, history: Estimates, refined: Refined | None, replay: Replay, std: Array
 ) -> tuple[Array, list[Notice]]:
     """The factor that a misfit puts on each unknown's formal standard deviation, and its warning."""
     rig, coloured, excess = running.setup.rig, None, None

@@ -112,11 +112,7 @@ class _Search:
         """(variables, 16) points to try next: the scoring step at several lengths and dampings."""
         steps = [self._step(values, gradient, information, damping) for damping in (0.0, *_DAMPINGS)]
         moves = np.array([steps[0] * length for length in _STEP_LENGTHS] + steps[1:]).T
-        return np.clip(
-            values[:, None] + moves * self.scale[:, None],
-            self.low[:, None],
-            self.high[:, None],
-        )
+        return np.clip(values[:, None] + moves * self.scale[:, None], self.low[:, None], self.high[:, None])
 
     def _step(self, values: Array, gradient: Array, information: Array, damping: float) -> Array:
         """Variables that would leave their range, or go further than their prior's spread, are held there."""
@@ -134,10 +130,7 @@ class _Search:
             if beyond.max() <= 0:
                 break
             worst = beyond.argmax()
-            step[worst], free[worst] = (
-                np.clip(step[worst], low[worst], high[worst]),
-                False,
-            )
+            step[worst], free[worst] = (np.clip(step[worst], low[worst], high[worst]), False)
         return step
 
 
@@ -149,17 +142,12 @@ def _inverse(information: Array) -> Array:
 
 
 def minimise(
-    run: Pass,
-    variables: list[Variable],
-    report: Callable[[float], None] = lambda _: None,
+    run: Pass, variables: list[Variable], report: Callable[[float], None] = lambda _: None
 ) -> Optimum:
     """Fit the variables; `report` gets a rough share of the work done, often enough to cancel from."""
     iterations = 0
     search = _Search(run, variables, lambda: report(1 - 0.8**iterations))
-    values, nudges = (
-        np.clip(search.start, search.low, search.high),
-        np.full(len(variables), 1e-5),
-    )
+    values, nudges = (np.clip(search.start, search.low, search.high), np.full(len(variables), 1e-5))
     converged = False
     with np.errstate(all="ignore"):
         while True:

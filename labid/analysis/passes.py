@@ -22,8 +22,7 @@ def blocks(setup: Setup, values: Array) -> Iterator[tuple[int, Array, Array]]:
     size = min(max(len(values) // (2 * SEGMENTS), 32), _LONGEST_BLOCK)
     for begin in range(0, len(values), size):
         samples, drive = stream.push(
-            values[begin : begin + size] - setup.start.offsets,
-            begin + size >= len(values),
+            values[begin : begin + size] - setup.start.offsets, begin + size >= len(values)
         )
         yield first, samples, drive
         first += len(samples)
@@ -67,10 +66,7 @@ def _filter_trials(
 ) -> Iterator[tuple[int, list[Array]]]:
     model, problem, work = setup.model, setup.problem(), setup.model.workspace()
     n, m, p = model.states, len(setup.sensor_std), model.estimated - model.states
-    means = _points(
-        setup,
-        np.vstack([np.repeat(setup.mean[:n, None], trials.shape[1], axis=1), trials[:p]]),
-    )
+    means = _points(setup, np.vstack([np.repeat(setup.mean[:n, None], trials.shape[1], axis=1), trials[:p]]))
     roots = lane_zeros(len(means), n + m, n)
     roots[:, :n] = np.diag(setup.std[:n])[:, :, None]
     levels, bank = to_packs(np.exp(trials[p:])), new_bank(model, n)
@@ -81,15 +77,7 @@ def _filter_trials(
             bank.levels[:] = levels[pack, : 1 + m]
             bank.input_std[: len(model.input_columns)] = np.sqrt(levels[pack, 1 + m :])
             _filter_pack(
-                problem,
-                work,
-                bank,
-                means[pack],
-                roots[pack],
-                drive,
-                readings,
-                first,
-                *results[:, pack],
+                problem, work, bank, means[pack], roots[pack], drive, readings, first, *results[:, pack]
             )
         yield first, [_by_trial(each, trials.shape[1]) for each in results]
 
@@ -143,13 +131,7 @@ def simulations(
         readings = np.empty((len(samples), len(points), len(setup.sensor_std), LANES))
         path = np.empty((len(samples), model.estimated))
         _simulate(model.chain, work, model.sensors, points, drive, first, readings, path)
-        yield (
-            first,
-            samples,
-            drive,
-            _by_trial(readings.swapaxes(0, 1), trials.shape[1]),
-            path,
-        )
+        yield (first, samples, drive, _by_trial(readings.swapaxes(0, 1), trials.shape[1]), path)
 
 
 def simulation_errors(setup: Setup, values: Array, scales: Array, trials: Array) -> Iterator[Residuals]:
@@ -163,7 +145,5 @@ def simulation_errors(setup: Setup, values: Array, scales: Array, trials: Array)
         measured = samples[:, setup.model.observed_columns, None]
         seen = np.isfinite(measured)
         yield Residuals(
-            first / len(values),
-            np.where(seen, measured - readings, 0.0),
-            np.where(seen, variances, 1.0),
+            first / len(values), np.where(seen, measured - readings, 0.0), np.where(seen, variances, 1.0)
         )

@@ -38,10 +38,7 @@ class Refined:
 def _unknown_variables(setup: Setup) -> list[Variable]:
     return [
         Variable(
-            setup.mean[setup.model.unknown_rows[name]],
-            each.std or each.prior_std,
-            each.mean,
-            *each.range,
+            setup.mean[setup.model.unknown_rows[name]], each.std or each.prior_std, each.mean, *each.range
         )
         for name, each in setup.model.rig.unknowns.items()
     ]
@@ -53,8 +50,7 @@ def _noise_variables(setup: Setup, history: Estimates, has_rest: bool) -> list[V
     typical = typical_process_noise(setup.rig, setup.model.rate_hz, setup.start)
     process = max(float(np.mean(history.process_noise[late] ** 2)), (0.1 * typical) ** 2)
     sensors = np.maximum(
-        np.nan_to_num(history.innovations[late] ** 2).mean(axis=0) / 2,
-        setup.sensor_std**2 / 4,
+        np.nan_to_num(history.innovations[late] ** 2).mean(axis=0) / 2, setup.sensor_std**2 / 4
     )
     inputs = setup.input_std[: len(setup.model.input_columns)] ** 2
     # An input's noise is hard to tell from process noise, but a rest measures it.
@@ -65,19 +61,11 @@ def _noise_variables(setup: Setup, history: Estimates, has_rest: bool) -> list[V
 def _standardised_residuals(setup: Setup, values: Array, optimum: Optimum) -> Array:
     passed = prediction_errors(setup, values[:_KEPT_RESIDUALS], optimum.values[:, None])
     residuals = np.concatenate([(errors / np.sqrt(variances))[:, :, 0] for _, errors, variances in passed])
-    return np.where(
-        np.isnan(values[:_KEPT_RESIDUALS, setup.model.observed_columns]),
-        np.nan,
-        residuals,
-    )
+    return np.where(np.isnan(values[:_KEPT_RESIDUALS, setup.model.observed_columns]), np.nan, residuals)
 
 
 def refine(
-    excerpt: Excerpt,
-    first: Mapping[str, float],
-    history: Estimates,
-    objective: str,
-    progress: Progress,
+    excerpt: Excerpt, first: Mapping[str, float], history: Estimates, objective: str, progress: Progress
 ) -> Refined:
     """Fit the unknowns from their `first` values, together with the noise levels and undeclared offsets."""
     began, rig, values = time.perf_counter(), excerpt.rig, excerpt.record.values
@@ -89,11 +77,7 @@ def refine(
         unknowns + _noise_variables(setup, history, excerpt.has_rest),
         partial(progress, "refining"),
     )
-    best, estimate, covariance = (
-        likeliest,
-        likeliest.values[own],
-        likeliest.covariance[own, own],
-    )
+    best, estimate, covariance = (likeliest, likeliest.values[own], likeliest.covariance[own, own])
     stds = np.sqrt([np.diag(likeliest.covariance)[own], np.diag(likeliest.segment_covariance)[own]])
     if objective == "simulation":
         best, estimate, covariance = _refine_replay(excerpt, setup, unknowns, likeliest, progress)
@@ -113,24 +97,14 @@ def refine(
 
 
 def _refine_replay(
-    excerpt: Excerpt,
-    setup: Setup,
-    unknowns: list[Variable],
-    likeliest: Optimum,
-    progress: Progress,
+    excerpt: Excerpt, setup: Setup, unknowns: list[Variable], likeliest: Optimum, progress: Progress
 ) -> tuple[Optimum, Array, Array]:
     """The least replay error. It has many local minima, so the search starts from three points."""
-    count, report = (
-        len(excerpt.rig.unknowns),
-        partial(progress, "minimising the replay error"),
-    )
+    count, report = (len(excerpt.rig.unknowns), partial(progress, "minimising the replay error"))
     priors = [unknown.prior_mean for unknown in setup.model.rig.unknowns.values()]
     fits = [
         fit_simulation(
-            excerpt,
-            setup,
-            [each._replace(start=x) for each, x in zip(unknowns, start, strict=False)],
-            report,
+            excerpt, setup, [each._replace(start=x) for each, x in zip(unknowns, start, strict=False)], report
         )
         for start in (likeliest.values, [each.start for each in unknowns], priors)
     ]

@@ -41,11 +41,7 @@ def replay(
         from labid.analysis.identify import identify
 
         return identify(record, rig, start_s=start_s, stop_s=stop_s, progress=progress).replay
-    return replay_excerpt(
-        Excerpt.of(record, rig, start_s, stop_s),
-        _checked(rig, parameters or {}),
-        progress,
-    )
+    return replay_excerpt(Excerpt.of(record, rig, start_s, stop_s), _checked(rig, parameters or {}), progress)
 
 
 def _checked(rig: Rig, parameters: Mapping[str, float]) -> dict[str, float]:
@@ -74,10 +70,7 @@ def _fit_rows(
 ) -> Optimum:
     """Fit some rows of the first point to the replay of the first `samples`. Results cover every row."""
     rows, values = [*variables, len(point)], excerpt.record.values[:samples]
-    scales = np.maximum(
-        rest_statistics(excerpt.survey)[1][setup.model.observed_columns],
-        setup.sensor_std,
-    )
+    scales = np.maximum(rest_statistics(excerpt.survey)[1][setup.model.observed_columns], setup.sensor_std)
 
     def run(trials: Array) -> Iterator[Residuals]:
         whole = np.repeat(np.append(point, 0.0)[:, None], trials.shape[1], axis=1)
@@ -113,18 +106,12 @@ def _fit_first_state(excerpt: Excerpt, setup: Setup, point: Array, report: Calla
 
 
 def fit_simulation(
-    excerpt: Excerpt,
-    setup: Setup,
-    unknowns: list[Variable],
-    report: Callable[[float], None],
+    excerpt: Excerpt, setup: Setup, unknowns: list[Variable], report: Callable[[float], None]
 ) -> Optimum:
     """Fit the model's unknowns, and the first state, to the least replay error."""
     states = setup.model.states
     point = _fit_first_state(
-        excerpt,
-        setup,
-        np.append(setup.mean[:states], [each.start for each in unknowns]),
-        report,
+        excerpt, setup, np.append(setup.mean[:states], [each.start for each in unknowns]), report
     )
     variables = _state_variables(setup, point) | dict(enumerate(unknowns, states))
     return _fit_rows(excerpt, setup, point, variables, excerpt.record.samples, report)

@@ -41,13 +41,7 @@ def new_bank(model: Model, n: int) -> Bank:
     """Scratch for filters that are uncertain about the first `n` rows."""
     m, directions = len(model.observed_columns), n + model.inputs
     shapes: list[tuple[int, ...]] = [(1 + m,), (model.inputs,), (m,), (m,), (m,), (m,)]
-    shapes += [
-        (1 + directions, model.rows),
-        (1 + directions, m),
-        (n, directions),
-        (n, n),
-        (n + m,),
-    ]
+    shapes += [(1 + directions, model.rows), (1 + directions, m), (n, directions), (n, n), (n + m,)]
     return Bank(*(lane_zeros(*shape) for shape in shapes))
 
 
@@ -79,13 +73,7 @@ def refactor_pack(bank: Bank, root: Array, columns: Array, unit: Array, share: f
 
 @hot_kernel
 def predict_pack(
-    problem: Problem,
-    work: Workspace,
-    bank: Bank,
-    mean: Array,
-    root: Array,
-    drive: Array,
-    share: float,
+    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, drive: Array, share: float
 ) -> None:
     """Move the filters one sample on. `share` of the process noise joins their covariance."""
     _spread(problem, bank, mean, root)
@@ -100,13 +88,7 @@ def predict_pack(
 
 @hot_kernel
 def correct_pack(
-    problem: Problem,
-    work: Workspace,
-    bank: Bank,
-    mean: Array,
-    root: Array,
-    inputs: Array,
-    reading: Array,
+    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, inputs: Array, reading: Array
 ) -> None:
     """Condition the filters on one (m,) reading, and leave their predictions and innovations in `bank`."""
     n, m = root.shape[1], len(reading)

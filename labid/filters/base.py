@@ -99,10 +99,7 @@ class Filter(ABC):
 
     def finish(self) -> Estimates:
         """End the record, and return the estimates that were held back."""
-        return self._filter(
-            *self._stream.push(np.empty((0, len(self.setup.rig.channels))), True),
-            last=True,
-        )
+        return self._filter(*self._stream.push(np.empty((0, len(self.setup.rig.channels))), True), last=True)
 
     def step(self, samples: Array, drive: Array) -> Estimates:
         """In place of `update`, for a closed loop: no lag, as the (samples, nodes, inputs) drive is known."""
@@ -139,10 +136,7 @@ class Filter(ABC):
             if self._tracker:
                 changes += self._tracker.watch(self._steps, piece)
             done = rows.stop
-        return replace(
-            self._estimates(first_step, History(*columns), samples, drive),
-            changes=tuple(changes),
-        )
+        return replace(self._estimates(first_step, History(*columns), samples, drive), changes=tuple(changes))
 
     def _run_checked(self, drive: Array, readings: Array, history: History) -> None:
         good = self._run(drive, readings, self._steps, history)
@@ -196,10 +190,7 @@ class Filter(ABC):
     def posterior(self, name: str) -> tuple[Array, Array]:
         """Values of an unknown, and its present density at them."""
         weights, means, within = self.mixture()
-        row, (low, high) = (
-            self.model.unknown_rows[name],
-            self.setup.rig.unknowns[name].range,
-        )
+        row, (low, high) = (self.model.unknown_rows[name], self.setup.rig.unknowns[name].range)
         centres, weights = means[row, weights > 0], weights[weights > 0]
         mean = float(centres @ weights)
         between = (centres - mean) ** 2 @ weights
@@ -207,9 +198,7 @@ class Filter(ABC):
         grid = np.linspace(max(mean - 4.5 * std, low), min(mean + 4.5 * std, high), 121)
         step = grid[1] - grid[0]
         mass = np.bincount(
-            np.clip(np.rint((centres - grid[0]) / step), 0, 120).astype(int),
-            weights,
-            len(grid),
+            np.clip(np.rint((centres - grid[0]) / step), 0, 120).astype(int), weights, len(grid)
         )
         # Bare particles are smoothed by Silverman's rule.
         width = max(within[row, row], between * (weights @ weights) ** 0.4, step**2)

@@ -102,12 +102,7 @@ def _prepare(
 
 @inline
 def _correct(
-    problem: Problem,
-    bank: Gaussian,
-    cloud: Cloud,
-    innovations: Array,
-    pack: int,
-    reading: Array,
+    problem: Problem, bank: Gaussian, cloud: Cloud, innovations: Array, pack: int, reading: Array
 ) -> None:
     point, left, n = lanes(cloud.points)[pack], lanes(innovations), len(bank.covariance)
     for j in range(len(reading)):
@@ -204,18 +199,7 @@ def _run(
     for k in range(len(readings)):
         step = first + k
         _prepare(problem, scratch.work, bank, cloud, own, step, drive[k], readings[k])
-        _move(
-            problem,
-            bank,
-            cloud,
-            own,
-            step,
-            drive[k],
-            readings[k],
-            scratch,
-            0,
-            len(cloud.chunks),
-        )
+        _move(problem, bank, cloud, own, step, drive[k], readings[k], scratch, 0, len(cloud.chunks))
         if not _conclude(problem, bank, cloud, own, step, readings[k], history, k):
             return k
     return len(readings)
@@ -229,11 +213,7 @@ class Clmc(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        n, m, rows = (
-            self.model.estimated,
-            len(setup.sensor_std),
-            nonlinear_rows(setup.rig),
-        )
+        n, m, rows = (self.model.estimated, len(setup.sensor_std), nonlinear_rows(setup.rig))
         points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR if rows else 0.0)
         self._cloud = new_cloud(self.model, points)
         self._bank = new_gaussian(self.model, setup.mean, std)
@@ -250,22 +230,12 @@ class Clmc(Filter):
         )
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        shared, scratch = (
-            (self.problem, self._bank, self._cloud, self._own),
-            self._threads.scratches[0],
-        )
+        shared, scratch = ((self.problem, self._bank, self._cloud, self._own), self._threads.scratches[0])
         if len(self._threads.scratches) == 1:
             return _run(*shared, scratch, drive, readings, first_step, history)
         with self._threads.running() as share_out:
             for k, reading in enumerate(readings):
-                _prepare(
-                    self.problem,
-                    self.work,
-                    *shared[1:],
-                    first_step + k,
-                    drive[k],
-                    reading,
-                )
+                _prepare(self.problem, self.work, *shared[1:], first_step + k, drive[k], reading)
                 share_out(_move, *shared, first_step + k, drive[k], reading)
                 if not _conclude(*shared, first_step + k, reading, history, k):
                     return k

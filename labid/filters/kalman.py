@@ -55,9 +55,7 @@ class ExtendedKalman(Filter):
 
     def mixture(self) -> Mixture:
         return Mixture(
-            np.ones(1),
-            self.state.mean[: self.model.estimated, None].copy(),
-            covariance_of(self.state),
+            np.ones(1), self.state.mean[: self.model.estimated, None].copy(), covariance_of(self.state)
         )
 
 

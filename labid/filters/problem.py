@@ -52,13 +52,7 @@ def clamp_unknowns(problem: Problem, point: Any) -> None:
 
 @inline
 def finish_step(
-    problem: Problem,
-    history: History,
-    k: int,
-    reading: Array,
-    mean: Array,
-    variance: Array,
-    size: float,
+    problem: Problem, history: History, k: int, reading: Array, mean: Array, variance: Array, size: float
 ) -> bool:
     """Write row `k` of the history and adapt the noise; False if the filter has diverged.
 

@@ -64,10 +64,7 @@ def _step_pack(
     mean, root, n = cloud.points[pack], own.roots[pack], len(own.spread)
     if step > 0:
         predict_pack(problem, work, bank, mean, root, drive, 1 - _SAMPLED_NOISE)
-        normals, size = (
-            lanes(own.normals),
-            math.sqrt(_SAMPLED_NOISE * problem.levels[0]),
-        )
+        normals, size = (lanes(own.normals), math.sqrt(_SAMPLED_NOISE * problem.levels[0]))
         fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
         for row in range(len(normals)):
             for column in range(row + 1):
@@ -77,10 +74,7 @@ def _step_pack(
     for row in range(n):
         lanes(cloud.variances)[pack, row] = row_variance(lanes(root), row, n)
     for j in range(len(reading)):
-        innovation, variance = (
-            lanes(bank.innovations)[j],
-            lanes(bank.innovation_variances)[j],
-        )
+        innovation, variance = (lanes(bank.innovations)[j], lanes(bank.innovation_variances)[j])
         lanes(cloud.log_weights)[pack] -= 0.5 * (innovation * innovation / variance + log(variance))
         lanes(cloud.predictions)[pack, j] = lanes(bank.predictions)[j]
         lanes(cloud.variances)[pack, n + j] = lanes(bank.prediction_variances)[j]
@@ -95,14 +89,7 @@ def _renew(problem: Problem, bank: Bank, cloud: Cloud, own: _Particles, step: in
         # Nothing else renews the unknowns, so the variety that resampling loses goes into each covariance.
         draw_together(problem, cloud, own.spread, _KEPT_SPREAD)
         for pack in range(len(cloud.points)):
-            refactor_pack(
-                bank,
-                own.roots[pack],
-                own.roots[pack],
-                problem.unit_process,
-                0.0,
-                own.spread,
-            )
+            refactor_pack(bank, own.roots[pack], own.roots[pack], problem.unit_process, 0.0, own.spread)
 
 
 @hot_kernel
@@ -140,11 +127,7 @@ class SemiAnalytical(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        n, m, moving = (
-            self.model.estimated,
-            len(setup.sensor_std),
-            2 * self.model.floors,
-        )
+        n, m, moving = (self.model.estimated, len(setup.sensor_std), 2 * self.model.floors)
         self._bank = new_bank(self.model, n)
         self._bank.input_std[:] = setup.input_std[:, None]
         points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR)
@@ -167,15 +150,7 @@ class SemiAnalytical(Filter):
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         return _run(
-            self.problem,
-            self.work,
-            self._bank,
-            self._cloud,
-            self._own,
-            drive,
-            readings,
-            first_step,
-            history,
+            self.problem, self.work, self._bank, self._cloud, self._own, drive, readings, first_step, history
         )
 
     def mixture(self) -> Mixture:

@@ -16,10 +16,7 @@ from labid.types import Array
 
 _RADIANS_PER_SUBSTEP = 0.4  # at the stiffest end of the ranges, where the structure rarely is
 _HARMLESS_OFFSET = 0.15  # of the noise
-_INTEGRALS = {
-    "velocity": {"displacement"},
-    "acceleration": {"velocity", "displacement"},
-}
+_INTEGRALS = {"velocity": {"displacement"}, "acceleration": {"velocity", "displacement"}}
 _LOWEST_LEVEL = 1e-6  # of a starting variance
 
 
@@ -82,10 +79,7 @@ class Setup:
             rig, rate_hz, fastest_values(rig), start.motion, _RADIANS_PER_SUBSTEP
         )
         return cls.around(
-            rig,
-            Model(with_offset_unknowns(rig, start, unsettled), rate_hz, substeps),
-            start,
-            start_s,
+            rig, Model(with_offset_unknowns(rig, start, unsettled), rate_hz, substeps), start, start_s
         )
 
     @classmethod

@@ -23,10 +23,7 @@ class Stillness:
         """How many of these (samples, channels), from `step` on, go together, and whether they are held."""
         if not self._waiting:
             return len(samples), False
-        moving = np.any(
-            np.abs(samples - self._start.first) > _MOVING * self._start.measured_noise,
-            axis=1,
-        )
+        moving = np.any(np.abs(samples - self._start.first) > _MOVING * self._start.measured_noise, axis=1)
         still = int(moving.argmax()) // stride * stride if moving.any() else len(samples)
         if not still:
             self._waiting = False

@@ -16,10 +16,7 @@ class ChunkThreads:
 
     def __init__(self, cloud: Cloud, threads: int | None, new_scratch: Callable[[], Any]) -> None:
         chunks = len(cloud.chunks)
-        count = min(
-            threads or max(min(os.cpu_count() or 1, cloud.size // _PARTICLES_PER_THREAD), 1),
-            chunks,
-        )
+        count = min(threads or max(min(os.cpu_count() or 1, cloud.size // _PARTICLES_PER_THREAD), 1), chunks)
         self.scratches = [new_scratch() for _ in range(count)]
         self._shares = [
             (scratch, chunks * index // count, chunks * (index + 1) // count)

@@ -18,6 +18,7 @@ _HOP = 24  # samples between checks
 _MEMORY = 50 * _HOP
 _SETTLING = 10 * _HOP  # samples before the new values are first compared with the old
 _PATIENCE = 100 * _HOP  # and before giving up on a difference
+_AFTERMATH = 32 * _HOP  # a second alarm this soon is the filter still settling from the first
 _RUN = 5.0  # standard deviations of a run of steps
 _SURGE = 4.0  # ratio of the innovations' root mean square to that before
 _MOVED = 5.0  # standard deviations
@@ -36,11 +37,7 @@ class ChangeTracker:
     """Watches a filter's history, and widens its parameters through the problem's `fixed_process`."""
 
     def __init__(self, setup: Setup, problem: Problem) -> None:
-        self._setup, self._problem, self._names = (
-            setup,
-            problem,
-            tuple(setup.rig.unknowns),
-        )
+        self._setup, self._problem, self._names = (setup, problem, tuple(setup.rig.unknowns))
         self._rows = setup.model.states + np.arange(len(self._names))
         self._usual_walk = problem.fixed_process[self._rows, self._rows].copy()
         self._mean = self._variance = np.empty((0, len(self._names)))
@@ -70,8 +67,13 @@ class ChangeTracker:
         since = step - (self._suspicion.raised if self._suspicion else 0)
         age = self._onset_age(min(since - _SETTLING, len(self._mean))) if since >= _SETTLING + 3 * _HOP else 0
         if age:
-            before = max(-age - _HOP, -len(self._mean))
-            self._suspicion = _Suspicion(step - age, step, self._mean[before], self._variance[before], set())
+            if self._suspicion and since <= _AFTERMATH:
+                self._suspicion = self._suspicion._replace(raised=step)
+            else:
+                before = max(-age - _HOP, -len(self._mean))
+                self._suspicion = _Suspicion(
+                    step - age, step, self._mean[before], self._variance[before], set()
+                )
             self._set_walk(self._setup.std[self._rows] ** 2 / self._stride, widening=True)
         return changes
 
@@ -102,12 +104,5 @@ class ChangeTracker:
             self._setup.start_s + each / self._setup.model.rate_hz for each in (suspicion.onset, step)
         )
         return [
-            Change(
-                self._names[i],
-                onset_s,
-                flagged_s,
-                float(suspicion.mean[i]),
-                float(now[i]),
-            )
-            for i in new
+            Change(self._names[i], onset_s, flagged_s, float(suspicion.mean[i]), float(now[i])) for i in new
         ]

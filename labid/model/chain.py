@@ -92,11 +92,7 @@ def _deformation(
         return x[i], rate, rate
     if chain.table == DISPLACEMENT:
         index = chain.table_rate_input
-        return (
-            x[0] - table,
-            velocity - inputs[index] - lanes(work.input_shifts)[index],
-            velocity,
-        )
+        return (x[0] - table, velocity - inputs[index] - lanes(work.input_shifts)[index], velocity)
     rate = velocity - table if chain.table == VELOCITY else velocity
     return x[0], rate, rate
 
@@ -175,14 +171,7 @@ def advance(chain: Chain, work: Workspace, points: Array, drive: Array) -> None:
         for count in range(4 * chain.substeps):
             turn = count % 4
             ahead, weight = h * _AHEAD[turn], h * _WEIGHTS[turn]
-            target = (
-                point,
-                stage,
-                sums if turn else point,
-                sums if turn < 3 else point,
-                ahead,
-                weight,
-            )
+            target = (point, stage, sums if turn else point, sums if turn < 3 else point, ahead, weight)
             inputs = drive[count // 4 * 2 + (turn + 1) // 2]
             _evaluate(chain, work, stage if turn else point, inputs, _fold, target)
 
@@ -222,12 +211,7 @@ def _read(chain: Chain, work: Workspace, point: Any, inputs: Array, quantity: in
 
 @hot_kernel
 def observe(
-    chain: Chain,
-    work: Workspace,
-    sensors: Sensors,
-    points: Array,
-    inputs: Array,
-    out: Array,
+    chain: Chain, work: Workspace, sensors: Sensors, points: Array, inputs: Array, out: Array
 ) -> None:
     """Read the sensors on (packs, rows, lanes) points into (packs, sensors, lanes), given (inputs,)."""
     needs_forces = False
@@ -239,14 +223,7 @@ def observe(
             _take_unknowns(chain, work, point)
             _evaluate(chain, work, point, inputs, _keep, lanes(work.slopes))
         for index in range(len(sensors.table)):
-            reading = _read(
-                chain,
-                work,
-                point,
-                inputs,
-                sensors.table[index, 0],
-                sensors.table[index, 1],
-            )
+            reading = _read(chain, work, point, inputs, sensors.table[index, 0], sensors.table[index, 1])
             if sensors.table[index, 2] >= 0:
                 reading += sensors.scales[index] * point[sensors.table[index, 2]]
             lanes(out)[pack, index] = reading

@@ -7,28 +7,14 @@ from labid.numerics.jit import inline
 from labid.numerics.lanes import absolute, maximum
 
 WIRE, CUBIC, FRICTION, VAN_DER_POL, BOUC_WEN = range(5)
-KINDS = {
-    "wire": WIRE,
-    "cubic": CUBIC,
-    "friction": FRICTION,
-    "van-der-pol": VAN_DER_POL,
-    "bouc-wen": BOUC_WEN,
-}
+KINDS = {"wire": WIRE, "cubic": CUBIC, "friction": FRICTION, "van-der-pol": VAN_DER_POL, "bouc-wen": BOUC_WEN}
 HYSTERETIC = frozenset({"bouc-wen"})  # the kinds with a state z of their own
 ELEMENT_NUMBERS = 5
 
 
 @inline
 def element_force(
-    kind: int,
-    drift: Value,
-    rate: Value,
-    z: Value,
-    p0: Value,
-    p1: Value,
-    p2: Value,
-    p3: Value,
-    p4: Value,
+    kind: int, drift: Value, rate: Value, z: Value, p0: Value, p1: Value, p2: Value, p3: Value, p4: Value
 ) -> tuple[Value, Value]:
     """The force (N) and dz/dt. p0 to p4 are the element's numbers, in the order of their declaration."""
     z_rate = 0.0
@@ -64,11 +50,7 @@ def steepest_slopes(
     if kind == "van-der-pol":
         return 0.0, size["damping"] * max(1.0, (drift / size["length"]) ** 2), 0.0
     n = size["exponent"]
-    return (
-        size["stiffness"] * size["a"],
-        0.0,
-        n * rate * (size["beta"] + size["gamma"]) ** (1 / n),
-    )
+    return (size["stiffness"] * size["a"], 0.0, n * rate * (size["beta"] + size["gamma"]) ** (1 / n))
 
 
 def linear_stiffness(kind: str, numbers: Mapping[str, float]) -> float:

@@ -40,13 +40,7 @@ def _interpolate(samples: Array, weights: Array, scale: float, out: Array, colum
 class InputStream:
     """Turns blocks of samples into the drive of each step. However they are cut, the result is the same."""
 
-    def __init__(
-        self,
-        columns: list[int],
-        differentiate: int | None,
-        substeps: int,
-        rate_hz: float,
-    ) -> None:
+    def __init__(self, columns: list[int], differentiate: int | None, substeps: int, rate_hz: float) -> None:
         """`columns` are the inputs among the channels; the derivative of `differentiate` comes last."""
         values, slopes = _weights(substeps)
         self._jobs = [(column, values, 1.0) for column in columns]

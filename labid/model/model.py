@@ -10,13 +10,7 @@ from labid.errors import RigError
 from labid.model import chain as kernel
 from labid.model.forces import ELEMENT_NUMBERS, HYSTERETIC, KINDS
 from labid.model.inputs import InputStream
-from labid.model.linear import (
-    fastest_rates,
-    prior_means,
-    quantities,
-    state_matrix,
-    storey_numbers,
-)
+from labid.model.linear import fastest_rates, prior_means, quantities, state_matrix, storey_numbers
 from labid.numerics.lanes import lane_zeros
 from labid.results import Response
 from labid.rig import Rig
@@ -35,11 +29,7 @@ _QUANTITIES = {
 
 
 def substeps_for(
-    rig: Rig,
-    rate_hz: float,
-    values: Mapping[str, float],
-    motion: tuple[float, float],
-    radians: float,
+    rig: Rig, rate_hz: float, values: Mapping[str, float], motion: tuple[float, float], radians: float
 ) -> int:
     """Substeps per sample that keep each under `radians` of the fastest mode.
 
@@ -124,8 +114,7 @@ class Model:
             substep_s=1 / self.rate_hz / substeps,
             elements=_indices(elements, 4),
             ties=_indices(
-                ((i, self.unknown_rows[n]) for i, n in enumerate(numbers) if isinstance(n, str)),
-                2,
+                ((i, self.unknown_rows[n]) for i, n in enumerate(numbers) if isinstance(n, str)), 2
             ),
             inputs=_indices(inputs + [(0, -1)] * has_rate, 2),
             input_scales=np.array([channel.si_factor for channel in channels] + [1.0] * has_rate),
@@ -134,14 +123,7 @@ class Model:
     def workspace(self) -> kernel.Workspace:
         """New scratch for `advance` and `observe`."""
         known = np.array([1.0 if isinstance(number, str) else number for number in self._numbers])
-        counts = (
-            len(known),
-            self.floors,
-            self.floors,
-            self.inputs,
-            self.states,
-            self.states,
-        )
+        counts = (len(known), self.floors, self.floors, self.inputs, self.states, self.states)
         work = kernel.Workspace(*(lane_zeros(count) for count in counts))
         work.numbers[:] = known[:, None]
         work.inverse_masses[:] = 1 / work.numbers[:: kernel.STOREY_NUMBERS][: self.floors]
@@ -190,10 +172,7 @@ class Model:
         `samples` are the channels with their known (channels,) `offsets` removed.
         """
         sensors, work = self._response_sensors
-        columns, outputs = (
-            np.empty((len(estimates), len(sensors.table))),
-            len(self.output_columns),
-        )
+        columns, outputs = (np.empty((len(estimates), len(sensors.table))), len(self.output_columns))
         scratch = lane_zeros(1, self.rows), lane_zeros(1, len(sensors.table))
         inputs = np.vstack([inputs, np.zeros(self.inputs)])
         kernel.observe_path(self.chain, work, sensors, estimates, inputs, *scratch, columns)

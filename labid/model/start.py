@@ -11,10 +11,7 @@ from labid.model.model import Model
 from labid.rig import Rig
 from labid.types import Array
 
-_FASTEST_LIVE_DRIFT = (
-    0.01,
-    0.3,
-)  # m and m/s, assumed for the integration step before any motion is seen
+_FASTEST_LIVE_DRIFT = (0.01, 0.3)  # m and m/s, assumed for the integration step before any motion is seen
 _UNKNOWN_NOISE = 1e-3  # SI, where neither the rig nor any samples give a level
 
 
@@ -68,14 +65,7 @@ def assess_start(rig: Rig, rate_hz: float, rest: Array | None = None, moving: Ar
         motion = (3 * drift, 3 * rate)
     rested = moving is None and bool(measured.any())
     return Start(
-        offsets,
-        offset_std,
-        noise,
-        _first_positive(measured, noise),
-        first - offsets,
-        rested,
-        swing,
-        motion,
+        offsets, offset_std, noise, _first_positive(measured, noise), first - offsets, rested, swing, motion
     )
 
 

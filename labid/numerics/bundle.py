@@ -12,14 +12,7 @@ from llvmlite import ir
 from numba import typeof
 from numba.core import types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    lower_getattr_generic,
-    models,
-    register_model,
-    unbox,
-)
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 from numba.np.arrayobj import make_array, populate_array
 
 _WORD = ir.IntType(64)
@@ -114,10 +107,7 @@ def _read_member(context: Any, builder: Any, numba_type: Any, pointer: Any, name
         return builder.trunc(read(0), ir.IntType(1))
     if not isinstance(kind, types.Array):
         return read(0, context.get_value_type(kind))
-    array, shape = (
-        make_array(kind)(context, builder),
-        [read(1 + axis) for axis in range(kind.ndim)],
-    )
+    array, shape = (make_array(kind)(context, builder), [read(1 + axis) for axis in range(kind.ndim)])
     strides = [_WORD(kind.dtype.bitwidth // 8)]
     for size in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], size))

@@ -14,13 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
-from numba.extending import (
-    lower_builtin,
-    lower_cast,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numba.np.arrayobj import make_array, populate_array
 
 from labid.numerics.jit import intrinsic
@@ -103,10 +97,7 @@ def _result_type(*operands: Any) -> Any:
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
-        return emit(
-            builder,
-            *(context.cast(builder, v, kind, signature.return_type) for v, kind in pairs),
-        )
+        return emit(builder, *(context.cast(builder, v, kind, signature.return_type) for v, kind in pairs))
 
     return lower
 
@@ -114,20 +105,11 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
 def _define_operator(operation: Any, instruction: str) -> None:
     type_callable(operation)(lambda _: lambda a, b: _result_type(a, b) if lanes_type in (a, b) else None)
     lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_CONTRACT))
-    for operands in (
-        (LanesType, LanesType),
-        (LanesType, types.Number),
-        (types.Number, LanesType),
-    ):
+    for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(operation, *operands)(lower)
 
 
-for _name, _instruction in (
-    ("add", "fadd"),
-    ("sub", "fsub"),
-    ("mul", "fmul"),
-    ("truediv", "fdiv"),
-):
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _define_operator(getattr(operator, _name), _instruction)
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
 type_callable(operator.neg)(lambda _: lambda a: a if a == lanes_type else None)
@@ -221,10 +203,7 @@ def _reduction(x: Any, combine: Callable[..., Any]) -> Any:
             width //= 2
             mask = ir.VectorType(cgutils.int32_t, width)
             low, high = (mask(list(range(first, first + width))) for first in (0, width))
-            value = combine(
-                builder,
-                *(builder.shuffle_vector(value, value, half) for half in (low, high)),
-            )
+            value = combine(builder, *(builder.shuffle_vector(value, value, half) for half in (low, high)))
         return builder.extract_element(value, cgutils.int32_t(0))
 
     return (types.float64(x), lower) if x == lanes_type else None
@@ -246,21 +225,9 @@ class _LanesView(types.Array):
     """An array of vectors whose indices cannot be negative, which saves a third of an inner loop."""
 
     def __init__(self, ndim: int, layout: Any = "C") -> None:
-        super().__init__(
-            lanes_type,
-            ndim,
-            layout,
-            aligned=False,
-            name=f"lanes_view({ndim}d, {layout})",
-        )
+        super().__init__(lanes_type, ndim, layout, aligned=False, name=f"lanes_view({ndim}d, {layout})")
 
-    def copy(
-        self,
-        dtype: Any = None,
-        ndim: Any = None,
-        layout: Any = None,
-        readonly: Any = None,
-    ) -> Any:
+    def copy(self, dtype: Any = None, ndim: Any = None, layout: Any = None, readonly: Any = None) -> Any:
         return _LanesView(self.ndim if ndim is None else ndim, layout or self.layout)
 
 

@@ -18,9 +18,7 @@ class Channel(Table):
     floor: int = setting(0, help="Floor number; 0 is the table", ge=0)
     unit: str = setting("", help="Unit of the readings; SI if left out")
     noise: float | None = setting(
-        None,
-        help="Standard deviation of the noise, a starting point; measured if left out",
-        gt=0,
+        None, help="Standard deviation of the noise, a starting point; measured if left out", gt=0
     )
     offset: Quantity | None = quantity(None, help="Reading at zero; estimated if left out", unit="")
     identify: bool = setting(True, help="False keeps an observation from the filters")

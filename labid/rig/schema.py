@@ -82,10 +82,7 @@ class Rig(Table):
                         f"{use.place}: {use.value!r} is in {use.unit} here and in {units[use.value]} "
                         "elsewhere; give each its own unknown"
                     )
-                lowest, subject = (
-                    self.unknowns[use.value].range[0],
-                    f"the range of {use.value!r} starts at",
-                )
+                lowest, subject = (self.unknowns[use.value].range[0], f"the range of {use.value!r} starts at")
             else:
                 lowest, subject = use.value, "the value is"
             if (use.sign == "positive" and lowest <= 0) or (use.sign == "non-negative" and lowest < 0):

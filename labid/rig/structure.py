@@ -28,10 +28,7 @@ class Friction(Table):
     kind: Literal["friction"] = "friction"
     force: Quantity = quantity(help="Sliding force", unit="N", sign="non-negative")
     smoothing: Quantity = quantity(
-        1e-3,
-        help="Drift rate over which the force changes sign",
-        unit="m/s",
-        sign="positive",
+        1e-3, help="Drift rate over which the force changes sign", unit="m/s", sign="positive"
     )
 
 
@@ -62,9 +59,7 @@ class Storey(Table):
 
     mass: Quantity = quantity(help="Mass of the floor", unit="kg", sign="positive")
     stiffness: Quantity = quantity(
-        help="Linear stiffness; negative only beside a cubic element",
-        unit="N/m",
-        sign="non-negative",
+        help="Linear stiffness; negative only beside a cubic element", unit="N/m", sign="non-negative"
     )
     damping: Quantity = quantity(0.0, help="Viscous damping", unit="N s/m", sign="non-negative")
     elements: tuple[Annotated[Element, Field(discriminator="kind")], ...] = setting(

@@ -1,0 +1,211 @@
+"""Time every filter beside its peers on the simulated wired frame, and measure growth, threads and start-up.
+
+python benchmarks/speed.py [--only filters growth threads start] [--no-particles]
+
+Needs labid[test]. The `particles` package is installed into an environment of its own, which is thrown away.
+"""
+
+import os
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import venv
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+
+import labid
+from labid.filters import compile_filter, default_particles
+from labid.rig import rig_from_dict, rig_to_dict
+from labid.rig.filtering import FILTER_NAMES
+
+RATE, REST, BLOCK = 500.0, 500, 2000
+WIRES = labid.load_rig("wires")
+DEFAULTS = ("clmc", "semi-analytical", "ekf")
+
+FIRST_ESTIMATE = (
+    "import labid, numpy; assert len(labid.create_filter('wires', 500.0).update(numpy.zeros((50, 4))))"
+)
+WINDOW = """
+import os, sys
+from PySide6.QtWidgets import QMainWindow
+QMainWindow.paintEvent = lambda self, event: os._exit(0)
+from gui.app import main
+sys.exit(main() or 1)
+"""
+
+
+def fastest(job: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest of some wall times, and the job's result."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = job()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds), result
+
+
+def run(rig: labid.Rig, values: np.ndarray) -> float:
+    """Filter as `identify` does, histories of states and forces included; return kw."""
+    running = labid.create_filter(rig, RATE, rest=values[:REST])
+    for first in range(0, len(values), BLOCK):
+        running.update(values[first : first + BLOCK])
+    running.finish()
+    return running.parameters()["kw"].value
+
+
+def per_step(
+    values: np.ndarray, rig: labid.Rig = WIRES, repeats: int = 3, **settings: Any
+) -> tuple[float, float]:
+    """Seconds per sample, on one thread unless told, and kw."""
+    rig = labid.change_rig(rig, filter={"threads": 1} | settings)
+    compile_filter(rig)
+    seconds, found = fastest(partial(run, rig, values), repeats)
+    return seconds / len(values), found
+
+
+def time_particles_package(values: np.ndarray) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder, with_pip=True)
+        python, record = (
+            Path(folder, "Scripts" if os.name == "nt" else "bin", "python"),
+            Path(folder, "record.npy"),
+        )
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", "particles==0.4"], check=True, capture_output=True
+        )
+        np.save(record, values)
+        seconds, found = subprocess.check_output([python, peers.__file__, record, "2500"], text=True).split()
+    return float(seconds), float(found)
+
+
+def filters(values: np.ndarray, with_particles: bool) -> None:
+    rows = {name: (default_particles(name), *per_step(values, name=name)) for name in FILTER_NAMES}
+    short = values[:4000] - values[:REST].mean(axis=0)
+    others = {
+        "NumPy bootstrap": (2500, partial(peers.numpy_bootstrap, short, 2500)),
+        "FilterPy UKF": (1, partial(peers.filterpy_ukf, short)),
+        "FilterPy EKF": (1, partial(peers.filterpy_ekf, short)),
+        "FilterPy EKF, Jacobian batched": (1, partial(peers.filterpy_ekf, short, batched=True)),
+    }
+    for name, (count, job) in others.items():
+        seconds, mean = fastest(job)
+        rows[name] = (count, seconds / len(short), mean[6])
+    if with_particles:
+        rows["`particles` bootstrap"] = (2500, *time_particles_package(short))
+    print("| Filter | Particles | µs per step | ns per particle-step | Times real time | Error in kw |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, (count, seconds, found) in rows.items():
+        each, error = (
+            f"{1e9 * seconds / count:.0f}" if count > 1 else "",
+            found / WIRES.simulation.actual["kw"] - 1,
+        )
+        size = count if count > 1 else ""
+        print(f"| {name} | {size} | {1e6 * seconds:.1f} | {each} | {1 / seconds / RATE:.1f} | {error:+.2%} |")
+    print()
+    for ours, theirs in (("clmc", 0), ("ukf", 1), ("ekf", 2), ("ekf", 3)):
+        name = list(others)[theirs]
+        print(f"{ours}: {rows[name][1] / rows[ours][1]:.1f} times as fast as {name}")
+
+
+def tall(storeys: int) -> labid.Rig:
+    """The wired frame with more storeys on top, and still two unknowns and two observed floors."""
+    tables = rig_to_dict(WIRES)
+    tables["storeys"] += tables["storeys"][1:2] * (storeys - 3)
+    tables["channels"][-1]["floor"] = storeys
+    return rig_from_dict(tables)
+
+
+def peak_memory(rig: labid.Rig, values: np.ndarray) -> float:
+    tracemalloc.start()
+    run(rig, values)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(values: np.ndarray) -> None:
+    long = labid.simulate(WIRES, duration=200, seed=1).values
+    frames = {count: labid.simulate(tall(count), duration=4, seed=1).values for count in (10, 30)}
+    print(
+        "| µs per step | Usual | 10 × samples | 10 × particles | 10 storeys | 30 storeys | Peak MB, usual and 10 × |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name in DEFAULTS:
+        times = [per_step(values, name=name), per_step(long, repeats=1, name=name)]
+        times.append(per_step(values, repeats=1, name=name, particles=10 * default_particles(name)))
+        times += [per_step(frame, tall(count), 1, name=name) for count, frame in frames.items()]
+        cells = [f"{1e6 * seconds:.1f}" for seconds, _ in times]
+        cells[2] *= default_particles(name) > 1
+        memory = [
+            peak_memory(labid.change_rig(WIRES, filter={"name": name}), each) for each in (values, long)
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {memory[0]:.1f}, {memory[1]:.1f} |")
+
+
+def threads(values: np.ndarray) -> None:
+    one, two = (per_step(values[:3000], name="clmc", particles=50_000, threads=count) for count in (1, 2))
+    print(f"clmc, 50,000 particles: {1e6 * one[0]:.0f} µs per step on one thread, {1e6 * two[0]:.0f} on two,")
+    print(f"{one[0] / two[0]:.2f} times as fast; the same numbers: {one[1] == two[1]}")
+
+
+def start(record: labid.Record) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        home = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CONFIG_HOME"), folder)
+        environment = os.environ | home | {"QT_QPA_PLATFORM": "offscreen"}
+        commands = {
+            "`labid demo --fast`, first ever": (["-m", "labid", "demo", "--fast"], 1),
+            "`labid demo --fast`, cached": (["-m", "labid", "demo", "--fast"], 2),
+            "`labid --help`": (["-m", "labid", "--help"], 5),
+            "Launch to the window's first paint": (["-c", WINDOW], 5),
+            "Launch to the first estimate, cached": (["-c", FIRST_ESTIMATE], 5),
+        }
+        print("| Job | Seconds |\n|---|--:|")
+        for label, (arguments, repeats) in commands.items():
+            options = {
+                "env": environment,
+                "cwd": folder,
+                "check": True,
+                "capture_output": True,
+                "timeout": 600,
+            }
+            seconds = fastest(partial(subprocess.run, [sys.executable, *arguments], **options), repeats)[0]
+            print(f"| {label} | {seconds:.2f} |")
+    print(
+        f"| Default `identify` of a 20 s record, compiled | {fastest(lambda: labid.identify(record))[0]:.2f} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=("filters", "growth", "threads", "start"))
+    parser.add_argument(
+        "--no-particles", action="store_true", help="leave out the package that needs a download"
+    )
+    options = parser.parse_args()
+    record = labid.simulate(WIRES, seed=1)
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    parts = {
+        "filters": lambda: filters(record.values, not options.no_particles),
+        "growth": lambda: growth(record.values),
+        "threads": lambda: threads(record.values),
+        "start": lambda: start(record),
+    }
+    for name in options.only or parts:
+        print(flush=True)
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""The records of ../shared/cases, which were simulated or measured elsewhere."""
+
+import json
+
+import numpy as np
+import pytest
+
+import labid
+
+both = pytest.mark.parametrize("name", ["clmc", "semi-analytical"])
+
+
+def identified(cases, case, **options):
+    folder = cases / "simulated"
+    entry = json.loads((folder / "truth.json").read_text())[case]
+    return labid.identify(folder / entry["record"], folder / entry["rig"], **options), entry["actual"]
+
+
+def assert_within(parameters, actual, stiffness, damping):
+    for name, value in actual.items():
+        assert parameters[name].value == pytest.approx(value, rel=stiffness if name[0] == "k" else damping)
+
+
+@pytest.mark.parametrize("case", ["stiffened-broadband", "wires-broadband", "wires-base-displacement"])
+def test_broadband(cases, case):
+    result, actual = identified(cases, case)
+    assert_within(result.parameters, actual, 0.0015, 0.02)
+    assert_within(result.filter.parameters, actual, 0.03, 0.05)
+    assert result.warnings == ()
+
+
+def test_all_unknown(cases):
+    result, actual = identified(cases, "all-unknown")
+    assert_within(result.parameters, actual, 0.01, 0.1)
+    assert result.warnings == ()
+
+
+@both
+@pytest.mark.parametrize("case", ["stiffened-sine", "wires-sine"])
+def test_sine(cases, case, name):
+    result, actual = identified(cases, case, filter=name, refine=False)
+    assert_within(result.parameters, actual, 0.05, 0.5)
+    assert [(warning.code, warning.subject) for warning in result.warnings] == [("weakly-determined", "c1")]
+
+
+def test_snap(cases):
+    result, actual = identified(cases, "wires-snap", track=True, refine=False)
+    (change,), history = result.changes, result.filter.history
+    assert (change.parameter, change.time_s) == ("kw", pytest.approx(10.0, abs=0.1))
+    assert change.flagged_s < 11.0
+    assert history.parameters[history.time >= 11.0, 0].max() < 0.1 * actual["kw"]
+
+
+@both
+@pytest.mark.parametrize("rig", ["rig.toml", "rig-tuned.toml"])
+def test_steel_frame_frequency(cases, name, rig):
+    folder = cases / "measured" / "steel-frame"
+    result = labid.identify(folder / "northridge.csv", folder / rig, filter=name, refine=False)
+    assert result.modes.frequencies_hz[0] == pytest.approx(3.69, rel=0.03)
+
+
+def test_steel_frame_replay(cases):
+    folder = cases / "measured" / "steel-frame"
+    record = labid.open_record(folder / "northridge.csv", labid.load_rig(folder / "rig.toml"))
+    result = labid.identify(record, stop_s=36, objective="simulation")
+    errors = labid.replay(record, parameters=result.values, start_s=36).errors
+    # The deepest minimum, as a frequency-domain fit in SciPy from 40 starts finds it.
+    np.testing.assert_allclose([each.nrmse for each in errors.values()], [0.443, 0.272, 0.270], atol=0.008)
+    assert "model-misfit" in {warning.code for warning in result.warnings}
+
+
+def test_silverbox(cases):
+    folder = cases / "measured" / "silverbox"
+    result = labid.identify(folder / "fit.csv", folder / "rig.toml")
+    replay = labid.replay(folder / "test.csv", folder / "rig.toml", parameters=result.values)
+    assert replay.errors["output"].rmse < 0.40e-3
+
+
+def test_emps(cases):
+    folder = cases / "measured" / "emps"
+    values = labid.identify(folder / "fit.csv", folder / "rig.toml").values
+    assert [values[name] for name in ("m", "c", "fc")] == pytest.approx([95.11, 203.5, 20.39], rel=0.03)

@@ -1,0 +1,44 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import labid
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def imported_packages(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                yield node.module.split(".")[0]
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"),
+    [("daq", {"labid", "gui", "PySide6"}), ("labid", {"gui", "PySide6", "pyqtgraph", "nidaqmx"})],
+)
+def test_imports_run_one_way(package, forbidden):
+    found = set(imported_packages(package))
+    assert "numpy" in found
+    assert not found & forbidden
+
+
+def test_the_whole_public_api_loads_neither_qt_nor_the_ni_package():
+    code = "import sys; from labid import *; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT
+    )
+    assert "labid.analysis.identify" in loaded.stdout.split()
+    assert not {"PySide6", "pyqtgraph", "nidaqmx"} & set(loaded.stdout.split())
+
+
+def test_every_lazy_name_is_listed():
+    assert {name for names in labid._MODULES.values() for name in names} | {"__version__"} == set(
+        labid.__all__
+    )
