@@ -4,6 +4,7 @@ import argparse
 import gc
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ from labid._version import __version__
 if TYPE_CHECKING:
     from gui.window import MainWindow
 
+_APPEAR_S = 0.3  # given to the system to put the window up, before the plots are loaded
+_LEAVE_S = 3.0  # given to cancelled jobs, once the window has closed
 _COLLECT_MS = 250
 _SWITCH_S = 0.0005  # Python's 5 ms would add up over a frame's many callbacks while another thread computes
 _NO_SCREEN = "labid-gui needs a screen, and DISPLAY is not set. Without one, use the `labid` command."
@@ -64,7 +67,9 @@ def running_window() -> Iterator["MainWindow"]:
     switch_s = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_S)
     window = MainWindow()
-    application.styleHints().colorSchemeChanged.connect(lambda: window.run.is_active or follow_theme())
+    application.styleHints().colorSchemeChanged.connect(
+        lambda: None if window.run.is_active else follow_theme()
+    )
     window.run.ended.connect(follow_theme)
     # This timer also lets Python run its signal handlers while the window is idle.
     collector = QTimer(window, interval=_COLLECT_MS)
@@ -74,6 +79,11 @@ def running_window() -> Iterator["MainWindow"]:
         guard.terminated.connect(window.terminate, Qt.ConnectionType.QueuedConnection)
         guard.faulted.connect(window.show_fault, Qt.ConnectionType.QueuedConnection)
         window.show()
+        deadline = time.monotonic() + _APPEAR_S
+        while not window.windowHandle().isExposed() and time.monotonic() < deadline:
+            application.processEvents()
+        application.processEvents()
+        window.show_page("Live")
         # An empty job imports the numerical packages, once the window has been painted.
         QTimer.singleShot(150, window, lambda: Job(window, lambda _: None, lambda _: None, window.show_fault))
         try:
@@ -91,9 +101,14 @@ def main(words: Sequence[str] | None = None) -> int:
     with running_window() as window:
         from PySide6.QtWidgets import QApplication
 
+        from gui.jobs import wait_for_jobs
         from labid.rig import PRESETS
 
         for preset in (name for name in arguments.files if name in PRESETS):
             window.files.open(preset)
         window.open([Path(name) for name in arguments.files if name not in PRESETS])
-        return QApplication.exec()
+        code = QApplication.exec() if window.isVisible() else 0
+    # Python may crash if it shuts down under a thread that imports or compiles.
+    if not wait_for_jobs(_LEAVE_S):
+        os._exit(code)
+    return code

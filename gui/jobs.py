@@ -2,6 +2,7 @@
 
 import importlib
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,7 @@ _SLOW_IMPORTS = (
     "labid.formats",
     "labid.saved",
 )
+_THREAD_NAME = "labid-job"
 _importing = threading.Lock()
 
 
@@ -25,6 +27,15 @@ def load_back_end() -> None:
     with _importing:
         for name in _SLOW_IMPORTS:
             importlib.import_module(name)
+
+
+def wait_for_jobs(timeout_s: float) -> bool:
+    """Wait for the threads of all jobs, and say whether they have ended."""
+    deadline = time.monotonic() + timeout_s
+    threads = [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))
+    return not any(thread.is_alive() for thread in threads)
 
 
 class Job(QObject):
@@ -49,7 +60,7 @@ class Job(QObject):
         self._cancelled = threading.Event()
         self._reported = ("", -1)
         self._ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
-        threading.Thread(target=self._run, args=(work,), name="labid-job", daemon=True).start()
+        threading.Thread(target=self._run, args=(work,), name=_THREAD_NAME, daemon=True).start()
 
     def cancel(self) -> None:
         """End the work at its next report of progress, and drop its result."""

@@ -33,10 +33,13 @@ _COLOURS = {
     "beneath": ("#a6c8f5", "#35639f"),  # a measurement, under the model's line
     "model": ("#d4530a", "#ffa94d"),
     "third": ("#0b8f6b", "#3fd0a4"),
-    "fourth": ("#a349a8", "#dc8be0"),
-    "fifth": ("#8a7500", "#e0d060"),
+    "purple": ("#a349a8", "#dc8be0"),
+    "olive": ("#8a7500", "#e0d060"),
+    "cyan": ("#0aa0c0", "#55dcf0"),
+    "pink": ("#e0508c", "#ff8fb5"),
+    "brown": ("#7a4a28", "#c09a78"),
 }
-SERIES = ("measured", "model", "third", "fourth", "fifth", "muted")
+SERIES = ("measured", "model", "third", "purple", "olive", "cyan", "pink", "brown", "text", "faint")
 
 _dark = False
 

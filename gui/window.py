@@ -12,26 +12,25 @@ from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QToolButton,
 from gui import dialogs, preferences
 from gui.bars import PAGES, Header, StatusBar
 from gui.jobs import Job
-from gui.live.page import LivePage
 from gui.live.run import Run, confirmation, drives_hardware
 from gui.menus import build_menus
-from gui.offline.page import AnalysePage
+from gui.outcome import Outcome
 from gui.safety import EscapeWatch
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles, commit_typing
-from gui.setup.page import SetupPage
-from gui.text import change_text, equation, sentence
+from gui.text import sentence
 from gui.theme import icon
-from gui.widgets import Banner, button, column, holding
+from gui.widgets import Banner, button, column, holding, label, row
 from labid.errors import RigError
-from labid.results import Identification
 from labid.rig import Rig, load_rig
 
 if TYPE_CHECKING:
+    from gui.live.page import LivePage
+    from gui.offline.page import AnalysePage
+    from gui.setup.page import SetupPage
     from labid.experiment import RunResult
 
 _FIRST_RIG = "wires"
-_SHORTEST_SHAKING_S = 1.0  # that is worth identifying unasked
 _FILE_KINDS = "All files (*);;labid records (*.h5 *.hdf5);;Rig files (*.toml)"  # formats are told by content
 
 
@@ -42,7 +41,7 @@ def _check_drive(rig: Rig, progress: object) -> tuple[str, ...]:
 
 
 class MainWindow(QMainWindow):
-    """Only the Live page is built at first, so that the window appears soon."""
+    """Each page is imported and built when it is first needed, so that the window appears soon."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -50,8 +49,7 @@ class MainWindow(QMainWindow):
         self.files = RigFiles(self, self.document)
         self.header, self.status = Header(self.start, self.stop), StatusBar()
         self._stack = QStackedWidget()
-        self.live = LivePage(self.document, self.run)
-        self._add_page(self.live)
+        self._stack.addWidget(holding(row(None, label("Starting…", "muted"), None)))
         self.recovery = Banner()
         body = column(self.header, self.recovery, self._stack)
         body.setSpacing(0)
@@ -64,8 +62,9 @@ class MainWindow(QMainWindow):
         self._escape.setContext(Qt.ShortcutContext.ApplicationShortcut)
         self._watch = EscapeWatch(self, self.run.stop)
         self._closing = self._may_close = self._faulted = False
-        self._refining: RunResult | None = None
+        self.outcome = Outcome(self)
         self._checking: Job | None = None
+        self.header.pages.setCurrentIndex(PAGES.index("Live"))
         self.header.pages.currentChanged.connect(lambda index: self.show_page(PAGES[index]))
         self.document.changed.connect(self._show_state)
         self.run.began.connect(self._began)
@@ -73,26 +72,36 @@ class MainWindow(QMainWindow):
         self.run.ended.connect(self._ended)
         self.run.refused.connect(partial(dialogs.show_error, self, "The run did not start"))
         self.status.show_place("Records go to", preferences.records_folder())
-        self.show_page("Live")
         self._show_state()
         self.resize(self.screen().availableSize().boundedTo(QSize(1560, 940)) * 0.96)
         self.restoreGeometry(preferences.recall("geometry", QByteArray()))
         self._offer_draft()
 
     @cached_property
-    def setup(self) -> SetupPage:
+    def live(self) -> "LivePage":
+        """The Live page."""
+        from gui.live.page import LivePage
+
+        self._add_page(page := LivePage(self.document, self.run))
+        return page
+
+    @cached_property
+    def setup(self) -> "SetupPage":
         """The Set-up page."""
+        from gui.setup.page import SetupPage
+
         self._add_page(page := SetupPage(self.document, self.files))
         return page
 
     @cached_property
-    def analyse(self) -> AnalysePage:
+    def analyse(self) -> "AnalysePage":
         """The Analyse page."""
+        from gui.offline.page import AnalysePage
+
         self._add_page(page := AnalysePage(self.document, self.ask_open))
-        page.record_shown.connect(self._show_state)
-        page.identified.connect(self._identified)
-        page.failed.connect(self._not_refined)
-        page.controls.cancel_asked.connect(self._not_refined)
+        page.identified.connect(self.outcome.refined)
+        page.failed.connect(self.outcome.not_refined)
+        page.controls.cancel_asked.connect(self.outcome.not_refined)
         page.edit_asked.connect(self._edit_rig)
         return page
 
@@ -119,7 +128,7 @@ class MainWindow(QMainWindow):
         self.recovery.setEnabled(not running)
         for action in self._waiting:
             action.setEnabled(not running)
-        for tool in self.live.findChildren(QToolButton, "export"):
+        for tool in self.findChildren(QToolButton, "export"):
             tool.setEnabled(not running)  # a file chooser would stand between the user and Stop
         for index, page in enumerate(PAGES):
             self.header.pages.setTabEnabled(index, page == "Live" or not running)
@@ -159,7 +168,7 @@ class MainWindow(QMainWindow):
         elif rigs:
             self.files.open(rigs[0], partial(self.open, records))
         elif records:
-            self._not_refined()
+            self.outcome.not_refined()
             self.show_page("Analyse")
             self.analyse.open(records)
 
@@ -205,7 +214,8 @@ class MainWindow(QMainWindow):
 
     def _launch(self, rig: Rig, *, confirmed: bool) -> None:
         self.show_page("Live")
-        self._refining, self._faulted = None, False
+        self._faulted = False
+        self.outcome.forget()
         if "analyse" in vars(self):
             self.analyse.stop_opening()
         for dialog in self.findChildren(QDialog):
@@ -226,62 +236,18 @@ class MainWindow(QMainWindow):
 
     def _ended(self, result: "RunResult | None") -> None:
         self._show_state()
-        recorded = result is not None and result.samples > 0
         self.status.phase.setText(sentence(result.status) if result else "Ready")
-        self.status.show_place(
-            *(
-                ("Recorded", result.path)
-                if result and recorded
-                else ("Records go to", preferences.records_folder())
-            )
-        )
-        if result is not None and recorded:
+        if result is not None and result.samples:
+            self.status.show_place("Recorded", result.path)
             preferences.add_recent(result.path)
-        if self._closing:
-            self._closing = False
+        else:
+            self.status.show_place("Records go to", preferences.records_folder())
+        closing, self._closing = self._closing, False
+        # After an abort the table may not be at neutral, and the user must read that before the window goes.
+        if closing and (self._may_close or result is None or result.status != "aborted"):
             self.close()
-        elif result is not None and result.status == "aborted":
-            title = "The run was aborted" if recorded else "The run did not start"
-            if not self._faulted:
-                dialogs.tell(self, title, f"{title}.\n\n{sentence(result.reason)}")
-            if recorded:
-                self.live.banner.say(f"Aborted: {result.reason}", "problem", self._open_button(result.path))
-        elif result is not None and recorded:
-            self._refine(result)
-
-    def _open_button(self, path: Path) -> QWidget:
-        return button("Open the record", partial(self.open, [path]))
-
-    def _refine(self, result: "RunResult") -> None:
-        rig = self.document.rig
-        if not rig.unknowns or result.samples / result.rate_hz < rig.daq.rest + _SHORTEST_SHAKING_S:
-            self.live.banner.say(
-                f"The run is {result.status}, and recorded.", "info", self._open_button(result.path)
-            )
-            return
-        self._refining = result
-        self.live.banner.say(f"The run is {result.status}, and recorded. Refining the result…")
-        self.analyse.open([result.path], then_identify=True)
-
-    def _not_refined(self) -> None:
-        if (result := self._refining) is not None:
-            self._refining = None
-            self.live.banner.say(
-                "The run is recorded, but not refined.", "info", self._open_button(result.path)
-            )
-
-    def _identified(self, analysis: Identification) -> None:
-        result, self._refining = self._refining, None
-        if result is None:
-            return
-        self.live.show_refined(analysis)
-        values = [equation(name, found) for name, found in analysis.parameters.items()]
-        lines = [f"Refined: {', '.join(values[:4] + ['…'] * (len(values) > 4))}."]
-        lines += map(change_text, analysis.changes[-2:])
-        if codes := dict.fromkeys(warning.code.replace("-", " ") for warning in analysis.warnings):
-            lines.append(f"Warnings: {', '.join(codes)}.")
-        show = button("Show the analysis", partial(self.show_page, "Analyse"), "primary")
-        self.live.banner.say(" ".join(lines), "caution" if len(lines) > 1 else "info", show)
+        elif result is not None:
+            self.outcome.show(result, explained=self._faulted)
 
     def show_fault(self, error: BaseException) -> None:
         """Show an exception that nothing caught."""

@@ -14,6 +14,7 @@ from gui.live.drive import DriveCard
 from gui.live.history import Recent, Whole
 from gui.live.levels import Levels
 from gui.live.run import Run
+from gui.plots.chart import mark_simulated
 from gui.plots.envelope import thinned
 from gui.plots.parameters import ParameterChart
 from gui.plots.sketch import Sketch
@@ -97,6 +98,7 @@ class LivePage(QWidget):
 
     def _show_rig(self, rig: Rig) -> None:
         self._rig = rig
+        mark_simulated(self, rig.daq.device == "sim")
         self._spectrum_job.cancel()
         self._status: RunStatus | None = None
         channels, storeys = len(rig.channels), len(rig.storeys)
@@ -222,6 +224,7 @@ class LivePage(QWidget):
 
     def _end(self) -> None:
         self._timer.stop()
+        self.traces.draw_in_full()
         self.drive.set_rig(self._document.rig)
         self.sketch.set_rig(self._rig)
         self.levels.show_levels([0.0] * len(self._rig.channels), self.levels.clipped)

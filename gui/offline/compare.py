@@ -7,7 +7,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from gui.offline.results import filter_title
-from gui.plots.chart import Chart, Plot
+from gui.plots.chart import Chart
+from gui.plots.plot import Plot
 from gui.text import value_text, with_unit
 from gui.theme import SERIES
 from gui.widgets import Card, Grid, Legend, column, scrolling, split
@@ -31,7 +32,8 @@ class CompareView(QWidget):
         """Compare the analyses, which are keyed by their numbers."""
         titles = [f"{number}  {filter_title(analysis)}" for number, analysis in analyses.items()]
         columns = [_figures(analysis) for analysis in analyses.values()]
-        keys = dict.fromkeys(key for figures in columns for key in figures)
+        every = dict.fromkeys(key for figures in columns for key in figures)
+        keys = [key for key in every if any(figures.get(key) for figures in columns)]
         self.table.fill(
             ["", *titles], [[key, *(figures.get(key, "") for figures in columns)] for key in keys]
         )

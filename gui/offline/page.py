@@ -18,6 +18,7 @@ from gui.offline.record import RecordView
 from gui.offline.replay import ReplayView
 from gui.offline.results import ResultView, filter_title, method_text
 from gui.offline.source import Opened, Source, identify_and_save, open_source, replay_window, window_spectrum
+from gui.plots.chart import mark_simulated
 from gui.plots.spectra import SpectrumCard
 from gui.setup.document import RigDocument
 from gui.setup.files import commit_typing
@@ -45,7 +46,6 @@ def _look_into(paths: tuple[Path, ...], progress: Progress) -> object:
 class AnalysePage(QWidget):
     """Controls on the left, and a tab for each view."""
 
-    record_shown = Signal()
     identified = Signal(object)
     failed = Signal()
     edit_asked = Signal(object)  # the record's rig
@@ -137,6 +137,7 @@ class AnalysePage(QWidget):
         """Show a record with its saved analyses."""
         self.cancel()
         self.opened, record = opened, opened.record
+        mark_simulated(self, record.simulated)
         self.analyses = []
         self.list.clear()
         self._spectrum_of: object = None
@@ -148,13 +149,8 @@ class AnalysePage(QWidget):
             f": {record.reason}" if record.reason and record.status != "complete" else ""
         )
         self.facts.setText(" · ".join([*facts, *([] if opened.source.imported else [ending])]))
-        self.tag.setText(
-            "Simulated data"
-            if record.simulated
-            else "Imported data"
-            if opened.source.imported
-            else "Measured data"
-        )
+        origin = "Imported" if "imported_from" in record.details else "Measured"
+        self.tag.setText(f"{'Simulated' if record.simulated else origin} data")
         self.edit.setEnabled(record.rig is not None and not opened.source.imported)
         self.controls.set_record(opened)
         self.record.show_record(opened)
@@ -164,7 +160,6 @@ class AnalysePage(QWidget):
         self._add(opened.analyses)
         if len(opened.source.paths) == 1:
             preferences.add_recent(opened.source.paths[0])
-        self.record_shown.emit()
 
     def _add(self, analyses: Sequence[Identification]) -> None:
         for index, analysis in enumerate(analyses):

@@ -1,9 +1,12 @@
 """The whole record, on which the time window is chosen."""
 
+from functools import partial
+
 import pyqtgraph as pg
 from PySide6.QtCore import Signal
 
 from gui.offline.source import Opened
+from gui.plots.plot import Plot
 from gui.plots.traces import Lane, TraceCard, rig_lanes
 from gui.text import with_unit
 from gui.theme import colour
@@ -41,7 +44,7 @@ class RecordView(TraceCard):
             region.movable = False  # dragging between the edges pans the plot
             region.sigRegionChanged.connect(self._dragged)
             trace.plot.addItem(region, ignoreBounds=True)
-            trace.plot.styled(lambda region=region: _style(region))  # type: ignore[misc]
+            trace.plot.styled(partial(_style, trace.plot, region))
             self.regions.append(region)
         self.traces[0].plot.sigXRangeChanged.connect(self._redraw)
         self._redraw()
@@ -69,8 +72,8 @@ class RecordView(TraceCard):
         self.window_dragged.emit(*self._window)
 
 
-def _style(region: pg.LinearRegionItem) -> None:
+def _style(plot: Plot, region: pg.LinearRegionItem) -> None:
     region.setBrush(colour("third", 12))
     for line in region.lines:
-        line.setPen(colour("third"), width=3)
-        line.setHoverPen(colour("third"), width=6)
+        line.setPen(plot.pen("third", 3))
+        line.setHoverPen(plot.pen("third", 6))

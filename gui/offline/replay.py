@@ -64,7 +64,7 @@ class ReplayView(QWidget):
         self.traces.body.addLayout(row(self.play, self.slider, self.clock, self.speed))
         down = Qt.Orientation.Vertical
         errors = Card("Error", self.errors, None, tools=[again])
-        side = split("replay-side", down, (errors, 28), (Card("Frame", self.sketch), 32), (self.storey, 40))
+        side = split("replay-side", down, (errors, 32), (Card("Frame", self.sketch), 29), (self.storey, 39))
         self.setLayout(column(split("replay", Qt.Orientation.Horizontal, (self.traces, 67), (side, 33))))
         self._timer = QTimer(self, interval=_FRAME_MS)
         self._timer.timeout.connect(self._tick)

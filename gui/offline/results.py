@@ -42,10 +42,12 @@ class ResultView(QWidget):
         summary = Card(
             "Identified parameters", self.method, self.values, self._warnings, tools=[self.verdict]
         )
-        modes = Card("Modes of the linear part", self.modes, tools=[label("± std", "muted")])
+        modes = Card("Modes of the linear part", self.modes, None, tools=[label("± std", "muted")])
         tools = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("History, 95 % band", scrolling(self.chart), tools=tools)
-        numbers = scrolling(holding(column(summary, modes, None)))
+        cards = column(summary, modes)
+        cards.setStretch(1, 1)
+        numbers = scrolling(holding(cards))
         self.setLayout(column(split("result", Qt.Orientation.Horizontal, (numbers, 60), (history, 40))))
 
     def show_analysis(self, analysis: Identification, actual: Mapping[str, float]) -> None:
@@ -64,8 +66,8 @@ class ResultView(QWidget):
         self.chart.show_values(analysis.parameters, refined=analysis.refinement is not None)
         self.chart.show_history(history.time, history.parameters, history.parameter_std)
         self.chart.show_changes(analysis.changes)
-        for table in (self.values, self.modes):
-            table.setMinimumHeight(table.maximumHeight())
+        for grid in (self.values, self.modes):
+            grid.setMinimumHeight(grid.maximumHeight())
 
     def _show_warnings(self, analysis: Identification) -> None:
         clear(self._warnings)

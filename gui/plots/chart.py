@@ -1,202 +1,45 @@
-"""Themed pyqtgraph plots that are cheap to redraw, and their export as pictures."""
+"""A widget of plots, and its export as a picture."""
 
-import math
+import re
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QRectF, Qt
+from PySide6.QtCore import QBuffer, QEvent, QRectF, Qt
 from PySide6.QtGui import (
     QContextMenuEvent,
     QImage,
+    QImageWriter,
     QMouseEvent,
+    QPaintDevice,
     QPainter,
-    QPainterPath,
     QPaintEvent,
-    QPen,
     QResizeEvent,
 )
 from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import (
     QGraphicsItem,
-    QGraphicsPathItem,
-    QGraphicsRectItem,
-    QGraphicsSimpleTextItem,
     QMenu,
     QToolButton,
+    QWidget,
 )
 
 from gui import dialogs
+from gui.plots.plot import AXIS_HEIGHT, Plot
 from gui.theme import colour, is_dark
 from gui.widgets import icon_button
-from labid.types import Array
+from labid.output import new_file
 
-_AXIS_WIDTH, _AXIS_HEIGHT = 54, 34
 _PNG_SCALE = 2
 
 
-class _Axis(pg.AxisItem):
-    """An axis with one level of round ticks, and no prefixes that would change the unit."""
-
-    def __init__(self, side: str) -> None:
-        super().__init__(side)
-        self.enableAutoSIPrefix(False)
-        self.setStyle(tickLength=0, tickTextOffset=5, maxTickLevel=0)
-
-    def boundingRect(self) -> QRectF:
-        # Room for the numbers at the very ends, which are otherwise left out.
-        spare = (0, 8) if self.orientation == "left" else (14, 0)
-        return super().boundingRect().adjusted(-spare[0], -spare[1], *spare)
-
-    def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
-        if not 0 < abs(high - low) < math.inf:
-            return []
-        low, high = sorted((low, high))
-        apart = min(max(size / 4.5, 18), 32) if self.orientation == "left" else 60  # pixels
-        rough = (high - low) * apart / max(size, apart)
-        steps = [step * 10 ** math.floor(math.log10(rough)) for step in (0.5, 1, 2, 2.5, 5, 10)]
-        # The finest that leaves room for the numbers, unless that would show one number alone.
-        enough = [step for step in steps if math.floor(high / step) > math.ceil(low / step)]
-        return [(next((step for step in enough if step >= 0.95 * rough), max(enough or steps[:1])), 0)]
-
-    def tickValues(self, low: float, high: float, size: float) -> list[Any]:
-        levels = super().tickValues(low, high, size)
-        if self.orientation != "left":
-            return levels
-        top = max(low, high) - 3 * abs(high - low) / max(size, 1)  # above it, a number meets the next plot's
-        return [(spacing, [value for value in values if value <= top]) for spacing, values in levels]
-
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        if self.logMode:
-            return [f"{10**value:.5g}" for value in values]
-        return [f"{round(value / spacing) * spacing + 0.0:.7g}" for value in values]
-
-    def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
-        step = max(math.ceil((high - low) * 24 / max(size, 1)), 1)
-        return [(step, list(range(math.ceil(low / step) * step, math.floor(high) + 1, step)))]
+def mark_simulated(page: QWidget, simulated: bool) -> None:
+    """Have the pictures that are saved from a page say that their data are simulated."""
+    page.setProperty("simulated", simulated)
 
 
-class Band(QGraphicsPathItem):
-    """The area between two curves."""
-
-    def span(self, x: Array, low: Array, high: Array) -> None:
-        """Fill from `low` to `high` along `x`."""
-        self.outline(np.concatenate([x, x[::-1]]), np.concatenate([low, high[::-1]]))
-
-    def outline(self, x: Array, y: Array) -> None:
-        """Fill a polygon."""
-        known = np.isfinite(x) & np.isfinite(y)
-        self.setPath(pg.arrayToQPath(x[known], y[known]) if known.any() else QPainterPath())
-
-
-class Plot(pg.PlotItem):
-    """One pair of axes. Its ranges are always set, never searched for."""
-
-    def __init__(self, caption: str, x_label: str, interactive: bool, headroom: int) -> None:
-        super().__init__(axisItems={side: _Axis(side) for side in ("left", "bottom")}, enableMenu=False)
-        self.hideButtons()
-        self.disableAutoRange()
-        self.setMouseEnabled(x=interactive, y=False)
-        self.home: tuple[float, float] | None = None
-        self._styles: list[Callable[[], object]] = []
-        self._interactive = interactive
-        self._fitted: tuple[float, float] | None = None
-        self.getAxis("left").setWidth(_AXIS_WIDTH)
-        self.layout.setContentsMargins(0, 4 + headroom, 12, 3 if x_label else 0)
-        for side in ("left", "bottom"):
-            self.getAxis(side).setGrid(255)
-            self.getAxis(side).setZValue(-1000)
-        self.label_x(x_label)
-        self._plate = QGraphicsRectItem(self)
-        self._plate.setPen(QPen(Qt.PenStyle.NoPen))
-        self._plate.setPos(_AXIS_WIDTH + 3, 2)
-        self._plate.setZValue(100)
-        self.caption = QGraphicsSimpleTextItem(self._plate)
-        self.set_caption(caption)
-        self.styled(self._style_frame)
-
-    def label_x(self, text: str) -> None:
-        """Name the horizontal axis with words of ours; without a name it shows no numbers either."""
-        axis = self.getAxis("bottom")
-        axis.setStyle(showValues=bool(text))
-        axis.setLabel(text or None)
-        axis.setHeight(_AXIS_HEIGHT if text else 2)
-
-    def set_caption(self, text: str) -> None:
-        """Say, in the corner and as plain text, what is plotted."""
-        self.caption.setText(text)
-        self._plate.setRect(self.caption.boundingRect().adjusted(-2, 0, 4, 1))
-        self._plate.setVisible(bool(text))
-
-    def styled(self, style: Callable[[], object]) -> None:
-        """Call `style` now and whenever the theme changes."""
-        self._styles.append(style)
-        style()
-
-    def restyle(self) -> None:
-        """Take the colours of the theme in use."""
-        for style in self._styles:
-            style()
-
-    def _style_frame(self) -> None:
-        self.caption.setBrush(colour("text"))
-        self._plate.setBrush(colour("panel", 215))
-        for side in ("left", "bottom"):
-            axis = self.getAxis(side)
-            axis.setPen(colour("outline"))
-            axis.setTickPen(colour("grid"))
-            axis.setTextPen(colour("muted"))
-
-    def curve(self, role: str, width: float = 1.0) -> pg.PlotCurveItem:
-        """Add a curve. One that is wider than a pixel takes several times as long to draw."""
-        curve = pg.PlotCurveItem(connect="finite", antialias=True)
-        curve.setSegmentedLineMode("on" if width > 1 else "off")
-        self.addItem(curve, ignoreBounds=True)
-        self.styled(lambda: curve.setPen(colour(role), width=width))
-        return curve
-
-    def band(self, role: str, alpha: int = 55) -> Band:
-        """Add a shaded area."""
-        band = Band()
-        band.setPen(QPen(Qt.PenStyle.NoPen))
-        self.vb.addItem(band, ignoreBounds=True)
-        self.styled(lambda: band.setBrush(colour(role, alpha)))
-        return band
-
-    def line(self, role: str, position: float, *, upright: bool = True, dashed: bool = True) -> Any:
-        """Add a line right across the plot."""
-        line = pg.InfiniteLine(position, angle=90 if upright else 0)
-        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-        self.addItem(line, ignoreBounds=True)
-        self.styled(lambda: line.setPen(colour(role), style=style))
-        return line
-
-    def show_x(self, low: float, high: float) -> None:
-        """Set the horizontal range, to which a double click returns."""
-        if (low, high) != self.home and low < high:
-            self.home = (low, high)
-            if self._interactive:
-                self.setLimits(xMin=low, xMax=high, minXRange=(high - low) * 1e-6)
-            self.setXRange(low, high, padding=0)
-
-    def fit_y(self, *series: Array, steady: bool = False) -> None:
-        """Make room for the values. A steady axis moves only when they leave it or shrink to a third."""
-        known = [values[np.isfinite(values)] for values in series]
-        known = [values for values in known if values.size]
-        if not known:
-            return
-        low, high = min(float(v.min()) for v in known), max(float(v.max()) for v in known)
-        if steady and self._fitted:
-            bottom, top = self._fitted
-            if bottom <= low and high <= top and high - low > (top - bottom) / 3:
-                return
-        margin = (high - low) * (0.25 if steady else 0.12) or abs(high) * 1e-3 or 1.0
-        if self._fitted != (fitted := (low - margin, high + margin)):
-            self._fitted = fitted
-            self.setYRange(*fitted, padding=0)
+def _is_simulated(widget: QWidget | None) -> bool:
+    return widget is not None and (bool(widget.property("simulated")) or _is_simulated(widget.parentWidget()))
 
 
 class Chart(pg.GraphicsLayoutWidget):
@@ -208,7 +51,7 @@ class Chart(pg.GraphicsLayoutWidget):
         self.frames = 0  # paintings that showed new data
         self.has_new_data = False
         self.paint_s = 0.0  # what a painting has lately taken
-        self._dark: bool | None = None
+        self._look: tuple[bool, float] | None = None
         super().__init__()
         self._name, self._interactive = name, interactive
         self._hint = ""
@@ -222,7 +65,7 @@ class Chart(pg.GraphicsLayoutWidget):
 
     def add_plot(self, caption: str = "", x_label: str = "", place: tuple[int, int] | None = None) -> Plot:
         """Add a plot, by default below the others."""
-        plot = Plot(caption, x_label, self._interactive, self._headroom)
+        plot = Plot(caption, x_label, self._interactive, self._headroom, self.devicePixelRatioF())
         row, column = place or (len(self.plots), 0)
         self.ci.addItem(plot, row, column)
         self.plots.append(plot)
@@ -236,9 +79,9 @@ class Chart(pg.GraphicsLayoutWidget):
             return
         rows = {plot: self.ci.items[plot][0][0] for plot in self.plots}
         last = max(rows.values())
-        share = max((self.viewport().height() - _AXIS_HEIGHT - 1) // (last + 1), 1)
+        share = max((self.viewport().height() - AXIS_HEIGHT - 1) // (last + 1), 1)
         for plot, row in rows.items():
-            plot.setFixedHeight(share + (_AXIS_HEIGHT + 1) * (row == last))
+            plot.setFixedHeight(share + (AXIS_HEIGHT + 1) * (row == last))
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self._share_height()
@@ -269,46 +112,65 @@ class Chart(pg.GraphicsLayoutWidget):
     def _export_or_tell(self, path: Path) -> None:
         try:
             self.export(path)
-        except OSError as error:
+        except dialogs.EXPECTED_ERRORS as error:
             dialogs.show_error(self, "The plot was not saved", error)
 
     def export(self, path: Path) -> None:
         """Write the chart as SVG or PNG, by the path's suffix."""
-        size, is_svg = self.viewport().size(), path.suffix.lower() == ".svg"
-        drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
-        image = QImage(size * _PNG_SCALE, QImage.Format.Format_RGB32)
-        image.setDevicePixelRatio(_PNG_SCALE)
-        if is_svg:
-            path.write_bytes(b"")  # the generator would fail in silence
-            drawing.setFileName(str(path))
+        area, output = self.viewport().rect(), QBuffer()
+        if path.suffix.lower() == ".svg":
+            drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
+            drawing.setOutputDevice(output)
             drawing.setResolution(self.logicalDpiX())
-            drawing.setSize(size)
-            drawing.setViewBox(self.viewport().rect())
+            drawing.setSize(area.size())
+            drawing.setViewBox(area)
+            self._render(drawing, 1)
+            # Another computer may lack the font.
+            content = re.sub(rb'(font-family="[^"]*)', rb"\1, sans-serif", bytes(output.data().data()))
+        else:
+            image = QImage(area.size() * _PNG_SCALE, QImage.Format.Format_RGB32)
+            image.setDevicePixelRatio(_PNG_SCALE)
+            self._render(image, _PNG_SCALE)
+            QImageWriter(output, b"png").write(image)
+            content = bytes(output.data().data())
+        with new_file(path, overwrite=True) as draft:
+            draft.write_bytes(content)
+
+    def _render(self, target: QPaintDevice, pixel_ratio: float) -> None:
+        area = QRectF(self.viewport().rect())
         self._cache_axes(QGraphicsItem.CacheMode.NoCache)
-        with QPainter(drawing if is_svg else image) as painter:
-            painter.fillRect(self.viewport().rect(), colour("panel"))
+        self._restyle(pixel_ratio)
+        with QPainter(target) as painter:
+            painter.fillRect(area, colour("panel"))
             self.scene().prepareForPaint()
-            self.scene().render(painter, QRectF(self.viewport().rect()), QRectF(self.viewport().rect()))
+            self.scene().render(painter, area, area)
+            if _is_simulated(self):
+                painter.setClipRect(area)
+                painter.setPen(colour("muted"))
+                painter.setFont(self.font())
+                painter.drawText(area.adjusted(3, 0, 0, -2), Qt.AlignmentFlag.AlignBottom, "Simulated data")
+        self._restyle(self.devicePixelRatioF())
         self._cache_axes(QGraphicsItem.CacheMode.DeviceCoordinateCache)
-        if not is_svg and not image.save(str(path)):
-            raise OSError(f"{path} cannot be written; choose another folder")
 
     def _cache_axes(self, mode: QGraphicsItem.CacheMode) -> None:
         for plot in self.plots:
             for side in ("left", "bottom"):
                 plot.getAxis(side).setCacheMode(mode)
 
-    def _follow_theme(self) -> None:
-        if self._dark != is_dark():
-            self._dark = is_dark()
-            self.setBackground(colour("panel"))
-            for plot in self.plots:
-                plot.restyle()
+    def _restyle(self, pixel_ratio: float) -> None:
+        self.setBackground(colour("panel"))
+        for plot in self.plots:
+            plot.restyle(pixel_ratio)
 
-    def changeEvent(self, event: QEvent) -> None:
-        super().changeEvent(event)
-        if self._dark is not None and event.type() == QEvent.Type.StyleChange:
+    def _follow_theme(self) -> None:
+        if self._look != (look := (is_dark(), self.devicePixelRatioF())):
+            self._look = look
+            self._restyle(look[1])
+
+    def event(self, event: QEvent) -> bool:
+        if self._look and event.type() in (QEvent.Type.StyleChange, QEvent.Type.DevicePixelRatioChange):
             self._follow_theme()
+        return super().event(event)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         began = time.perf_counter()

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from gui.plots.chart import Band, Chart, Plot
+from gui.plots.chart import Chart
+from gui.plots.plot import Band, Plot
 from gui.text import equation, with_unit
 from labid.results import Z_95, Change, Parameter
 from labid.rig import Rig
@@ -15,7 +16,7 @@ from labid.types import Array
 
 _POINTS = 500
 _ROW_HEIGHT = 90
-_SETTLING_SHARE = 0.3  # of the history, left out of the scale so that the prior does not dwarf the rest
+_SETTLING_SHARE = 0.4  # of the history, left out of the scale so that the prior does not dwarf the rest
 
 
 @dataclass

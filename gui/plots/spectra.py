@@ -83,6 +83,9 @@ class SpectrumCard(Card):
         self.plot = self.chart.add_plot("", "Frequency (Hz)")
         self.linear = self.plot.curve("third")
         self.measured, self.model = self.plot.curve("beneath", 4), self.plot.curve("model", 1.3)
+        self.alone = self.plot.curve("measured")  # with no model to lie under
+        self._lines: dict[object, tuple[Array, Array]] = {}
+        self.plot.sigXRangeChanged.connect(self._draw_lines)
         self.view.currentIndexChanged.connect(self._draw)
         self.channel.currentIndexChanged.connect(self._draw)
 
@@ -92,8 +95,8 @@ class SpectrumCard(Card):
         self.channel.offer(names, len(names) - 1)
         self.plot.set_caption("")
         self.plot.show_x(0, 20)
-        for curve in (self.measured, self.model, self.linear):
-            curve.setData([], [])
+        self._lines = {}
+        self._draw_lines()
 
     def show_spectrum(self, spectrum: Spectrum) -> None:
         """Draw new spectra."""
@@ -115,8 +118,9 @@ class SpectrumCard(Card):
         }[view]
         is_whole = self.whole.isChecked()
         highest_hz = spectrum.measured.frequencies_hz.max(initial=1) if is_whole else spectrum.highest_hz
-        lines = dict.fromkeys((self.measured, self.model, self.linear), (np.empty(0), np.empty(0)))
-        for curve, found in ((self.measured, spectrum.measured), (self.model, spectrum.modelled)):
+        self._lines = lines = {}
+        measured = self.measured if spectrum.modelled else self.alone
+        for curve, found in ((measured, spectrum.measured), (self.model, spectrum.modelled)):
             if found is not None:
                 shown = (found.frequencies_hz > 0) & (found.frequencies_hz <= highest_hz)
                 lines[curve] = found.frequencies_hz[shown], _height(view, getattr(found, key)[shown, index])
@@ -127,8 +131,14 @@ class SpectrumCard(Card):
             axis.setLogMode(view in _DECADES)
         self.plot.show_x(0, highest_hz)
         self._scale(view, np.concatenate([heights for _, heights in lines.values()]))
-        for curve, line in lines.items():
-            curve.setData(*thinned(*line, 2 * _POINTS))
+        self._draw_lines()
+
+    def _draw_lines(self) -> None:
+        for curve in (self.measured, self.alone, self.model, self.linear):
+            hertz, heights = self._lines.get(curve, (np.empty(0), np.empty(0)))
+            first, last = np.searchsorted(hertz, self.plot.viewRange()[0])
+            seen = slice(max(first - 1, 0), last + 1)
+            curve.setData(*thinned(hertz[seen], heights[seen], _POINTS))
 
     def _scale(self, view: str, values: Array) -> None:
         values = values[np.isfinite(values)]

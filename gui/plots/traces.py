@@ -8,7 +8,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QWidget
 
-from gui.plots.chart import Chart, Plot
+from gui.plots.chart import Chart
+from gui.plots.plot import Plot
 from gui.text import menu_text, with_unit
 from gui.widgets import Card, Legend, button
 from labid.results import Response
@@ -53,6 +54,16 @@ def rig_lanes(rig: Rig, *, unmeasured: bool = True) -> list[Lane]:
     return [lane for _, lane in sorted(lanes, key=lambda pair: -pair[0])]
 
 
+def _first_lanes(lanes: Sequence[Lane]) -> list[Lane]:
+    """Measured lanes before the others, each kind spread over the height."""
+    chosen: list[Lane] = []
+    for is_measured in (True, False):
+        kind = [lane for lane in lanes if (lane.channel is not None) == is_measured]
+        places = np.linspace(0, len(kind) - 1, min(_LANES_AT_FIRST - len(chosen), len(kind)))
+        chosen += [kind[round(place)] for place in places]
+    return chosen
+
+
 @dataclass
 class Trace:
     """A lane on the screen."""
@@ -84,16 +95,22 @@ class TraceCard(Card):
         for trace in self.traces:
             trace.measured.setData([], [])
             trace.model.setData([], [])
-        self.chart.paint_s = 0.0
-        if afresh or lanes != self._lanes or self._is_thin:
-            self._lanes, self._is_thin = lanes, False
+        if afresh or lanes != self._lanes:
+            self._lanes = lanes
             self._menu.clear()
-            first = set(np.linspace(0, len(lanes) - 1, _LANES_AT_FIRST).round().astype(int).tolist())
-            for index, lane in enumerate(lanes):
+            first = _first_lanes(lanes)
+            for lane in lanes:
                 action = self._menu.addAction(menu_text(lane.title))
                 action.setCheckable(True)
-                action.setChecked(index in first)
+                action.setChecked(lane in first)
                 action.toggled.connect(self._rebuild)
+            self._rebuild()
+
+    def draw_in_full(self) -> None:
+        """Take up the broad lines again, if they were given up for speed."""
+        self.chart.paint_s = 0.0
+        if self._is_thin:
+            self._is_thin = False
             self._rebuild()
 
     def _rebuild(self) -> None:
@@ -108,8 +125,12 @@ class TraceCard(Card):
             plot.fit_y(np.array([-1.0, 1.0]))
             if self.traces and not self._live:
                 plot.setXLink(self.traces[0].plot)
-            is_broad = self._has_model and lane.model is not None and not self._is_thin
-            curves = plot.curve(*(("beneath", 3) if is_broad else ("measured", 1))), plot.curve("model")
+            if self._is_thin:
+                curves = plot.curve("measured", 0), plot.curve("model", 0)
+            elif self._has_model and lane.model is not None:
+                curves = plot.curve("beneath", 3), plot.curve("model")
+            else:
+                curves = plot.curve("measured"), plot.curve("model")
             self.traces.append(Trace(lane, plot, *curves))
         self.rebuilt.emit()
 

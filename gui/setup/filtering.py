@@ -48,5 +48,8 @@ class FilterForm(Form):
     def _show_used(self) -> None:
         name = self.editors["name"].value
         for key, editor in self.editors.items():
-            wanted = name in _USED_BY.get(key, (name,)) and key in (self._only or (key,))
-            self.show_row(key, wanted or bool(editor.setting.complaint(editor.value)))
+            is_used = name in _USED_BY.get(key, (name,))
+            # Other filters ignore what they do not use, but refuse to be iterated.
+            is_refused = key == "global_iterations" and not is_used and editor.value != editor.setting.default
+            is_wrong = is_refused or bool(editor.setting.complaint(editor.value))
+            self.show_row(key, is_wrong or (is_used and key in (self._only or (key,))))

@@ -35,7 +35,8 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def open_window(qtbot):
+def open_window(qtbot, monkeypatch):
+    monkeypatch.setattr("gui.plots.traces._SLOWEST_PAINT_S", math.inf)  # the same pixels on any machine
     windows = []
 
     def opened(rig=None):
@@ -43,6 +44,7 @@ def open_window(qtbot):
         windows.append(window := MainWindow())
         if rig is not None:
             window.document.load(rig, None)
+        window.show_page("Live")
         window.resize(1366, 700)
         with qtbot.waitExposed(window):
             window.show()

@@ -200,7 +200,9 @@ def test_report_exports_and_pictures(qtbot, window, record, record_path, tmp_pat
         QSvgRenderer(str(tmp_path / "plot.svg")).render(painter)
     for image in (QImage(str(tmp_path / "plot.png")), drawing):
         assert 0.005 < painted(image, "model").mean() < 0.2
-    assert "kw = " in "".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
+    words = "".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
+    assert "kw = " in words
+    assert "Simulated data" in words
 
 
 def test_files_of_another_program_are_previewed_mapped_and_joined(qtbot, window, record, tmp_path):

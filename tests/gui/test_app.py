@@ -22,13 +22,12 @@ LAUNCH = """
 import sys
 from gui.app import main
 from gui.window import MainWindow
-from PySide6.QtCore import QTimer
 
-def shown(window, event):
+def opened(window, paths):  # the last step before the event loop
     heavy = [name for name in ("numba", "scipy", "h5py", "matplotlib", "nidaqmx") if name in sys.modules]
-    QTimer.singleShot(0, lambda: print(heavy, window.document.rig.name, flush=True))
+    print(heavy, window.live.isVisible() and window.document.rig.name, flush=True)
 
-MainWindow.showEvent = shown
+MainWindow.open = opened
 sys.exit(main(["frame"]))
 """
 

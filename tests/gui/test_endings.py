@@ -30,7 +30,7 @@ def shake(qtbot, open_window, devices):
 @pytest.fixture
 def window(open_window, monkeypatch):
     window = open_window(sine_rig())
-    monkeypatch.setattr(window, "_refine", lambda result: None)  # other tests wait for that
+    monkeypatch.setattr(window.outcome, "_refine", lambda result: None)  # other tests wait for that
     return window
 
 
@@ -139,6 +139,17 @@ def test_an_exception_in_a_slot(qtbot, window, shake, ending):
     box = message(qtbot, window)
     assert "Traceback" not in box.text()
     assert "Traceback" in box.detailedText()
+
+
+def test_a_fault_while_closing_is_read_before_the_window_goes(qtbot, open_window, devices):
+    window = open_window(sine_rig(simulation={"faults": [{"kind": "unplug", "time": 1.6}]}))
+    devices.pause_at_s = 1.5
+    click(window.header.start)
+    wait(qtbot, lambda: window.run.experiment and window.run.experiment.status().elapsed_s > 1.3)
+    window.close()
+    devices.pause_at_s = float("inf")
+    assert "unplugged" in message(qtbot, window).text()
+    assert window.isVisible()
 
 
 def test_stop_before_the_run_has_begun_moves_nothing(qtbot, window, devices, home):

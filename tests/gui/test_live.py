@@ -7,10 +7,11 @@ import pytest
 from PySide6.QtCore import Qt
 
 from gui import preferences
+from labid.errors import FilterError
 from labid.rig import change_rig, load_rig, rig_from_dict, rig_to_dict
 from labid.saved import load_analyses
 from labid.storage import read_hdf5
-from tests.gui.support import click, message, messages, painted, press, type_into, wait
+from tests.gui.support import PATIENCE_MS, click, message, messages, painted, press, type_into, wait
 
 NI_RIG = Path(__file__).resolve().parents[2] / "data" / "ni-rig.toml"
 
@@ -124,6 +125,33 @@ def test_a_clipping_channel_is_marked(qtbot, open_window, devices):
     wait(qtbot, lambda: any(window.live.levels.clipped))
     assert window.live.levels.clipped == [False, False, False, True]
     assert painted(window.live.levels, "danger").any()
+
+
+def test_a_filter_that_fails_is_reported_and_the_recording_goes_on(qtbot, open_window, devices, monkeypatch):
+    def diverge(self, block):
+        raise FilterError("it diverged at 1.0 s")
+
+    monkeypatch.setattr("labid.filters.Filter.update", diverge)
+    window = open_window(change_rig(load_rig("wires"), excitation={"duration": 600}))
+    click(window.header.start)
+    wait(qtbot, lambda: "it diverged" in window.live.banner.message.text())
+    failed_at = elapsed(window)
+    wait(qtbot, lambda: elapsed(window) > failed_at + 2)
+    assert window.status.lag.text() == "Filter stopped"
+    assert not painted(window.live.traces.chart, "model").any()
+
+
+def test_a_slow_screen_gets_thin_lines_until_the_run_ends(qtbot, open_window, devices, monkeypatch):
+    window = open_window(change_rig(load_rig("wires"), excitation={"duration": 600}))
+    monkeypatch.setattr("gui.plots.traces._SLOWEST_PAINT_S", 1e-9)
+    monkeypatch.setattr(window.outcome, "_refine", lambda result: None)
+    card = window.live.traces
+    click(window.header.start)
+    wait(qtbot, lambda: card.chart.frames > 3 and card.traces[0].measured.opts["pen"].width() == 1)
+    assert len(card.traces[0].measured.getData()[0])
+    with qtbot.waitSignal(window.run.ended, timeout=PATIENCE_MS):
+        click(window.header.stop)
+    assert card.traces[0].measured.opts["pen"].width() == 3
 
 
 def test_a_drive_beyond_its_limit_never_starts(qtbot, open_window, devices, home):

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QLabel, QLineEdit, QMenu, QToolButto
 from daq.device import DeviceError
 from daq.ni import DeviceDescription
 from gui.setup.editors import Editor
+from gui.setup.filtering import FilterForm
 from labid.rig import change_rig, load_rig, rig_from_dict, rig_to_dict, save_rig
 from labid.rig.bench import DaqSettings, Excitation, Simulation
 from labid.rig.channels import Channel
@@ -155,6 +156,20 @@ def test_a_bad_rig_file_leaves_the_set_up_alone(qtbot, window, tmp_path):
     window.open([path])
     assert "bad.toml" in message(qtbot, window).text()
     assert window.document.checked() == load_rig("wires")
+
+
+def test_a_filter_shows_its_own_settings_and_one_that_it_would_refuse(window):
+    form = section(window, "Filter").findChild(FilterForm)
+
+    def shown(name):
+        form.editors["name"].box.setCurrentText(name)
+        assert window.document.checked().filter.name == name
+        return {key for key in ("particles", "order", "global_iterations") if form.editors[key].isVisible()}
+
+    assert shown("clmc") == {"particles"}
+    assert shown("mtrl") == {"order", "global_iterations"}
+    type_into(form.editors["global_iterations"].box, "3")
+    assert shown("clmc") == {"particles", "global_iterations"}
 
 
 def test_the_drive_is_previewed_against_its_limits(qtbot, window):

@@ -1,0 +1,78 @@
+"""What follows a run: how it ended is said, and its record is identified and refined."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QWidget
+
+from gui import dialogs
+from gui.text import change_text, equation, sentence
+from gui.widgets import button
+from labid.results import Identification
+
+if TYPE_CHECKING:
+    from gui.window import MainWindow
+    from labid.experiment import RunResult
+
+_SHORTEST_SHAKING_S = 1.0  # that is worth identifying unasked
+_VALUES_SAID = 4
+
+
+class Outcome:
+    """Speaks in the Live page's banner, and has the Analyse page do the work."""
+
+    def __init__(self, window: "MainWindow") -> None:
+        self._window = window
+        self._awaited: RunResult | None = None  # the run that is being refined
+
+    def show(self, result: "RunResult", *, explained: bool) -> None:
+        """Take up a finished run. `explained` means that a dialog about its end is up already."""
+        rig = self._window.document.rig
+        if result.status == "aborted" and not explained:
+            title = "The run was aborted" if result.samples else "The run did not start"
+            dialogs.tell(self._window, title, f"{title}.\n\n{sentence(result.reason)}")
+        if not result.samples:
+            return
+        if result.status == "aborted":
+            self._say(result, f"Aborted: {result.reason}", "problem", self._open_button(result))
+        elif rig.unknowns and result.samples / result.rate_hz >= rig.daq.rest + _SHORTEST_SHAKING_S:
+            self._refine(result)
+        else:
+            self._say(result, f"The run is {result.status}, and recorded.", "info", self._open_button(result))
+
+    def _refine(self, result: "RunResult") -> None:
+        self._awaited = result
+        self._say(result, f"The run is {result.status}, and recorded. Refining the result…", "info")
+        self._window.analyse.open([result.path], then_identify=True)
+
+    def forget(self) -> None:
+        """Say no more of the last run."""
+        self._awaited = None
+
+    def not_refined(self) -> None:
+        """The refinement failed, or was given up."""
+        result, self._awaited = self._awaited, None
+        if result is not None:
+            self._say(result, "The run is recorded, but not refined.", "info", self._open_button(result))
+
+    def refined(self, analysis: Identification) -> None:
+        """Show the final values, if they are the last run's."""
+        result = self._awaited
+        if result is None or analysis.source != str(result.path.absolute()):
+            return
+        self._awaited = None
+        self._window.live.show_refined(analysis)
+        values = [equation(name, found) for name, found in analysis.parameters.items()]
+        values = values[:_VALUES_SAID] + ["and more"] * (len(values) > _VALUES_SAID)
+        words = [f"{'Refined' if analysis.refinement else 'Identified'}: {', '.join(values)}."]
+        words += map(change_text, analysis.changes[-2:])
+        if codes := dict.fromkeys(warning.code.replace("-", " ") for warning in analysis.warnings):
+            words.append(f"Warnings: {', '.join(codes)}.")
+        show = button("Show the analysis", partial(self._window.show_page, "Analyse"), "primary")
+        self._say(result, " ".join(words), "caution" if len(words) > 1 else "info", show)
+
+    def _open_button(self, result: "RunResult") -> QWidget:
+        return button("Open the record", partial(self._window.open, [result.path]))
+
+    def _say(self, result: "RunResult", text: str, role: str, *buttons: QWidget) -> None:
+        self._window.live.banner.say("\n".join([text, *map(sentence, result.notes)]), role, *buttons)
