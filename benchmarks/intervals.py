@@ -102,9 +102,7 @@ def main() -> None:
     runs = Parallel(options.jobs)(delayed(one_run)(seed) for seed in range(1, options.runs + 1))
     actual, noise = (np.array([run[key] for run in runs]) for key in ("actual", "process_noise"))
     bound = cramer_rao(np.array([run["values"] for run in runs]), actual, noise)
-    print(
-        "| Estimate | Runs | Parameter | Interval holds the actual value | RMS error | RMS of error over bound |"
-    )
+    print("| Estimate | Runs | Parameter | Intervals that hold it | RMS error | RMS of error over bound |")
     print("|---|---|---|---|---|---|")
     groups = {"all": noise >= 0, "without process noise": noise == 0, "with process noise": noise > 0}
     for stage, label in [("refined", label) for label in groups] + [("filter", "all")]:

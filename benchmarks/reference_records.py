@@ -35,7 +35,8 @@ def errors(results: list[dict], actual: dict[str, float]) -> str:
 
 def simulated(folder: Path) -> None:
     print(
-        "| Record | Refined | Semi-analytical | CLMC | CLMC as published | Warnings |\n|---|--:|--:|--:|--:|---|"
+        "| Record | Refined | Semi-analytical | CLMC | CLMC as published | Warnings |\n"
+        "|---|--:|--:|--:|--:|---|"
     )
     for name, case in json.loads((folder / "truth.json").read_text("utf-8")).items():
         record = labid.open_record(folder / case["record"], labid.load_rig(folder / case["rig"]))

@@ -139,7 +139,7 @@ def growth(values: np.ndarray) -> None:
     long = labid.simulate(WIRES, duration=200, seed=1).values
     frames = {count: labid.simulate(tall(count), duration=4, seed=1).values for count in (10, 30)}
     print(
-        "| µs per step | Usual | 10 × samples | 10 × particles | 10 storeys | 30 storeys | Peak MB, usual and 10 × |"
+        "| µs per step | Usual | 10 × samples | 10 × particles | 10 storeys | 30 storeys | MB at 1 ×, 10 × |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in DEFAULTS:
@@ -165,8 +165,8 @@ def start(record: labid.Record) -> None:
         home = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CONFIG_HOME"), folder)
         environment = os.environ | home | {"QT_QPA_PLATFORM": "offscreen"}
         commands = {
-            "`labid demo --fast`, first ever": (["-m", "labid", "demo", "--fast"], 1),
-            "`labid demo --fast`, cached": (["-m", "labid", "demo", "--fast"], 2),
+            "`labid demo`, first ever": (["-m", "labid", "demo"], 1),
+            "`labid demo`, cached": (["-m", "labid", "demo"], 2),
             "`labid --help`": (["-m", "labid", "--help"], 5),
             "Launch to the window's first paint": (["-c", WINDOW], 5),
             "Launch to the first estimate, cached": (["-c", FIRST_ESTIMATE], 5),
@@ -182,9 +182,8 @@ def start(record: labid.Record) -> None:
             }
             seconds = fastest(partial(subprocess.run, [sys.executable, *arguments], **options), repeats)[0]
             print(f"| {label} | {seconds:.2f} |")
-    print(
-        f"| Default `identify` of a 20 s record, compiled | {fastest(lambda: labid.identify(record))[0]:.2f} |"
-    )
+    seconds = fastest(lambda: labid.identify(record))[0]
+    print(f"| Default `identify` of a 20 s record, compiled | {seconds:.2f} |")
 
 
 def main() -> None:
