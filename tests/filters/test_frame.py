@@ -37,8 +37,15 @@ def test_finds_the_wires(cases, name, seed):
     assert found["kw"].value == pytest.approx(actual["kw"], rel=0.05)
 
 
-@pytest.mark.parametrize(("frame", "stiffness"), [("wires", "kw"), ("stiffened", "k1")])
-@pytest.mark.parametrize(("drive", "tolerance"), [("broadband", 0.03), ("sine", 0.05)])
-def test_published_clmc_finds_the_stiffness(cases, frame, stiffness, drive, tolerance):
-    found, actual = identified(cases, f"{frame}-{drive}", name="clmc", published=True)
+@pytest.mark.parametrize(
+    ("record", "stiffness", "tolerance"),
+    [
+        ("wires-broadband", "kw", 0.03),
+        ("stiffened-broadband", "k1", 0.03),
+        ("stiffened-sine", "k1", 0.05),
+        ("wires-sine", "kw", 0.1),  # its sampling error here is 4 % root mean square, so a seed may pass 5 %
+    ],
+)
+def test_published_clmc_finds_the_stiffness(cases, record, stiffness, tolerance):
+    found, actual = identified(cases, record, name="clmc", published=True)
     assert found[stiffness].value == pytest.approx(actual[stiffness], rel=tolerance)
