@@ -9,6 +9,7 @@ memory is flat. It needs psutil, and leaves the user's settings and records alon
 
 import argparse
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -29,6 +30,21 @@ MOST_GROWTH_MB = 25
 SPAN_S = 20  # over which a frame rate is counted
 FILLED_S = 75  # by when the window's buffers have filled
 
+# Prints the time at which the window is up, and at which its plots are drawn.
+LAUNCH = """
+import os, time
+from gui.app import running_window
+from gui.window import MainWindow
+from PySide6.QtWidgets import QApplication
+
+show_page = MainWindow.show_page
+MainWindow.show_page = lambda *arguments: (print(time.time()), show_page(*arguments))
+with running_window():
+    QApplication.processEvents()
+    print(time.time(), flush=True)
+    os._exit(0)
+"""
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -38,6 +54,14 @@ class Reading:
     run_s: float
     frames: int  # really painted, each with new data
     memory_mb: float
+
+
+def time_launch() -> None:
+    """Print how soon a new process shows the window."""
+    began = time.time()
+    times = subprocess.run([sys.executable, "-c", LAUNCH], stdout=subprocess.PIPE, text=True, check=True)
+    up_s, drawn_s = (float(line) - began for line in times.stdout.split())
+    print(f"Launch            the window after {up_s:.1f} s, its plots after {drawn_s:.1f} s")
 
 
 def frame_rate(readings: list[Reading]) -> float:
@@ -109,6 +133,7 @@ def main() -> int:
         parser.error("a run shorter than 0.25 minutes gives too few readings")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         os.environ[HOME_VARIABLE] = home
+        time_launch()
         passed = measure(arguments.minutes, arguments.filter, *arguments.size)
     print("Passed" if passed else "FAILED")
     return int(not passed)

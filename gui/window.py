@@ -51,6 +51,7 @@ class MainWindow(QMainWindow):
         self._stack = QStackedWidget()
         self._stack.addWidget(holding(row(None, label("Starting…", "muted"), None)))
         self.recovery = Banner()
+        self.recovery.setObjectName("recovery")
         body = column(self.header, self.recovery, self._stack)
         body.setSpacing(0)
         self.setCentralWidget(holding(body))

@@ -89,7 +89,7 @@ class Entries(QWidget):
         self._document, self._entries, self._noun = document, entries, noun
         self._settings: Sequence[Setting] = list(settings_of(table).values())
         self._grid = grid()
-        self.setLayout(column(self._grid, row(button(f"Add a {noun}", self._add), None)))
+        self.setLayout(column(row(self._grid, None), row(button(f"Add a {noun}", self._add), None)))
         self._rebuild()
 
     def _rebuild(self) -> None:
@@ -97,7 +97,9 @@ class Entries(QWidget):
         for place, setting in enumerate(self._settings if self._entries else ()):
             self._grid.addWidget(heading(setting), 0, place)
             for line, values in enumerate(self._entries, 1):
-                self._grid.addWidget(document_editor(self._document, setting, values), line, place)
+                editor = document_editor(self._document, setting, values)
+                editor.setFixedWidth(EDITOR_WIDTH)
+                self._grid.addWidget(editor, line, place)
         for index in range(len(self._entries)):
             remove = icon_button("remove", f"Remove this {self._noun}", partial(self._remove, index))
             self._grid.addWidget(remove, index + 1, len(self._settings), Qt.AlignmentFlag.AlignLeft)

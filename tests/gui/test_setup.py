@@ -103,12 +103,12 @@ def test_an_unknown_keeps_its_range_when_renamed_or_fixed_and_freed(window):
     assert window.document.checked() == before
 
 
-@pytest.mark.parametrize("text", ["-2", "1,5", "2 kg", "", "1e999"])
-def test_a_mistake_is_named_kept_as_typed_and_blocks_start(qtbot, window, text):
+def test_a_mistake_is_named_kept_as_typed_and_blocks_start(qtbot, window):
     mass = editors(section(window, "Structure"), "mass")[1]
-    type_into(mass.box, text)
-    assert "storey 2" in window.setup.problem.message.text()
-    assert mass.box.text() == text
+    for text in ("-2", "1,5", "2 kg", "", "1e999"):
+        type_into(mass.box, text)
+        assert "storey 2" in window.setup.problem.message.text()
+        assert mass.box.text() == text
     click(window.header.start)
     assert "storey 2" in message(qtbot, window).text()
     assert not window.run.is_active
