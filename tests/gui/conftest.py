@@ -44,7 +44,6 @@ def open_window(qtbot, monkeypatch):
         windows.append(window := MainWindow())
         if rig is not None:
             window.document.load(rig, None)
-        window.show_page("Live")
         window.resize(1366, 700)
         with qtbot.waitExposed(window):
             window.show()

@@ -50,6 +50,7 @@ def test_the_window_appears_before_the_numerical_packages_load_and_ends_on_sigte
 def test_the_layout_theme_and_recent_files_are_remembered(open_window, tmp_path):
     save_rig(load_rig("frame"), path := tmp_path / "R&D.toml")
     window = open_window()
+    window.show_page("Live")
     window.open([path])
     window.findChild(QSplitter, "live").setSizes([450, 650])
     sizes = window.findChild(QSplitter, "live").sizes()
@@ -62,6 +63,7 @@ def test_the_layout_theme_and_recent_files_are_remembered(open_window, tmp_path)
 
     assert preferences.recall("theme", "") == "dark"
     later = open_window()
+    later.show_page("Live")
     assert later.findChild(QSplitter, "live").sizes() == pytest.approx(sizes, abs=3)
     recent = later.findChild(QMenu, "recent")
     recent.aboutToShow.emit()

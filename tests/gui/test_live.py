@@ -26,6 +26,7 @@ def only_record(home):
 
 
 def test_the_first_start_draws_records_and_ends_with_the_refined_result(qtbot, window, devices, home):
+    window.show_page("Live")
     live = window.live
     assert window.header.badge.text() == "SIMULATED RIG"
     assert not painted(live.traces.chart, "model").any()
