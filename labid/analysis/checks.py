@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from labid.results import Z_95, Notice, Parameter, Replay
+from labid.results import Z_95, FilterResult, Notice, Parameter, Replay
 from labid.rig import Rig
 from labid.types import Array
 
 _BARELY_NARROWED = 0.3  # of the prior's standard deviation
 _IMPRECISE = 0.05  # standard deviation over value, which makes the interval about +-10 %
 _TRADE_OFF = 0.95  # correlation
+_LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 _LAGS = 50
 _COLOURED = 0.03  # sum of squared autocorrelations, beyond chance
 _FAR_ABOVE_NOISE = 5.0
@@ -62,6 +63,23 @@ def parameter_warnings(
                 place = f"the {end} limit of its range, {limit:g} {each.unit}"
                 message = f"{name} ended at {place}, so its interval is one-sided at best. {remedy}."
                 yield Notice("at-range-limit", name, message)
+
+
+def filter_warnings(result: FilterResult) -> Iterator[Notice]:
+    """`lost-track`, for a filter whose own result says nothing although it stayed finite."""
+    history, late = result.history, slice(len(result.history) // 2, None)
+    surprise = np.abs(history.innovations[late] / history.innovation_std[late])
+    if np.sum(surprise > _LOST) > 0.25 * np.isfinite(surprise).sum():
+        cause = "has lost the motion: its predictions miss by far more than it expects"
+    elif (
+        any(each.std <= 1e-7 * abs(each.value) for each in result.parameters.values())
+        and result.particles > 1
+    ):
+        cause = "has collapsed to one point, so its spread says nothing"
+    else:
+        return
+    remedy = "Give it more particles or more process_noise, or use the default filter"
+    yield Notice("lost-track", result.name, f"The {result.name} filter {cause}. {remedy}.")
 
 
 def autocorrelation(residuals: Array, lags: int = _LAGS) -> Array:

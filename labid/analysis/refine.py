@@ -10,7 +10,7 @@ import numpy as np
 from labid.analysis.excerpt import Excerpt
 from labid.analysis.optimiser import Optimum, Variable, minimise
 from labid.analysis.passes import expected_replay_errors, prediction_errors
-from labid.analysis.replay import fit_simulation
+from labid.analysis.replay import fit_simulation, with_first_state_found
 from labid.filters.setup import Setup
 from labid.model.start import typical_process_noise
 from labid.results import Z_95, Estimates, Refinement
@@ -70,7 +70,8 @@ def refine(
     """Fit the unknowns from their `first` values, together with the noise levels and undeclared offsets."""
     began, rig, values = time.perf_counter(), excerpt.rig, excerpt.record.values
     used = [column for column, channel in enumerate(rig.channels) if channel.identify]
-    setup, own = excerpt.fitting_setup(first, used), slice(len(rig.unknowns))
+    plain, own = excerpt.fitting_setup(first, used), slice(len(rig.unknowns))
+    setup = with_first_state_found(excerpt, plain, lambda _: progress("refining", 0.0))
     unknowns = _unknown_variables(setup)
     likeliest = minimise(
         partial(prediction_errors, setup, values),
@@ -80,7 +81,7 @@ def refine(
     best, estimate, covariance = (likeliest, likeliest.values[own], likeliest.covariance[own, own])
     stds = np.sqrt([np.diag(likeliest.covariance)[own], np.diag(likeliest.segment_covariance)[own]])
     if objective == "simulation":
-        best, estimate, covariance = _refine_replay(excerpt, setup, unknowns, likeliest, progress)
+        best, estimate, covariance = _refine_replay(excerpt, plain, unknowns, likeliest, progress)
     process, *noise = np.exp(likeliest.values[len(unknowns) :] / 2).tolist()
     summary = Refinement(
         objective=objective,

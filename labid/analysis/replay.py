@@ -92,17 +92,50 @@ def _state_variables(setup: Setup, point: Array) -> dict[int, Variable]:
     return {row: Variable(point[row], 3 * setup.std[row], setup.mean[row]) for row in moving}
 
 
-def _fit_first_state(excerpt: Excerpt, setup: Setup, point: Array, report: Callable[[float], None]) -> Array:
-    """The first point, with its states fitted if it is not at rest."""
+def _fit_start(
+    excerpt: Excerpt,
+    setup: Setup,
+    point: Array,
+    periods: float,
+    others: dict[int, Variable],
+    report: Callable[[float], None],
+) -> Optimum:
+    """Fit the first state, and `others`, to so many periods of the lowest mode."""
     values = {name: point[row] for name, row in setup.model.unknown_rows.items()}
     omega = math.sqrt(abs(eigenvalues_per_mass(*storey_numbers(setup.rig, values)[:2])[0]))
     period = min(2 * math.pi * setup.model.rate_hz / max(omega, 1e-9), 500.0)  # samples
-    if setup.start.swing is not None:
-        # A short stretch first: over a long one, a nonlinear model has many false matches.
-        for periods in (0.5, _PERIODS_FOR_FIRST_STATE):
-            samples = max(round(periods * period), 30)
-            point = _fit_rows(excerpt, setup, point, _state_variables(setup, point), samples, report).values
-    return point
+    # A short stretch first: over a long one, a nonlinear model has many false matches.
+    for share in (0.5, periods):
+        variables = _state_variables(setup, point) | others
+        fit = _fit_rows(excerpt, setup, point, variables, max(round(share * period), 30), report)
+        point = fit.values
+    return fit
+
+
+def _fit_first_state(excerpt: Excerpt, setup: Setup, point: Array, report: Callable[[float], None]) -> Array:
+    """The first point, with its states fitted if it is not at rest."""
+    if setup.start.swing is None:
+        return point
+    return _fit_start(excerpt, setup, point, _PERIODS_FOR_FIRST_STATE, {}, report).values
+
+
+def _offset_variables(setup: Setup) -> dict[int, Variable]:
+    rows = range(setup.model.states + len(setup.rig.unknowns), setup.model.estimated)
+    return {row: Variable(0.0, setup.std[row], 0.0) for row in rows}
+
+
+def with_first_state_found(excerpt: Excerpt, setup: Setup, report: Callable[[float], None]) -> Setup:
+    """Narrow the prior of a start in mid-motion, which a Kalman filter would linearise far from the truth."""
+    if setup.start.swing is None:
+        return setup
+    fit, states = (
+        _fit_start(excerpt, setup, setup.mean, 1.5, _offset_variables(setup), report),
+        slice(setup.model.states),
+    )
+    std, doubt = setup.std.copy(), np.sqrt(np.maximum(fit.covariance, fit.segment_covariance).diagonal())
+    # Far wider than the fit says, so that its samples are not counted twice.
+    std[states] = np.clip(10 * doubt, 0.02 * setup.std, setup.std)[states]
+    return replace(setup, mean=fit.values, std=std)
 
 
 def fit_simulation(
@@ -126,9 +159,7 @@ def _first_point(excerpt: Excerpt, values: Mapping[str, float], progress: Progre
             values, [i for i, channel in enumerate(rig.channels) if channel.identify]
         )
     point = _fit_first_state(excerpt, setup, setup.mean, report)
-    offsets = range(setup.model.states + len(rig.unknowns), setup.model.estimated)
-    if offsets:
-        variables = {row: Variable(0.0, setup.std[row], 0.0) for row in offsets}
+    if variables := _offset_variables(setup):
         point = _fit_rows(excerpt, setup, point, variables, excerpt.record.samples, report).values
         point = _fit_first_state(excerpt, setup, point, report)
     return setup, point

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from labid.errors import FilterError, RecordError, RigError
+from labid.filters.fresh_start import FreshStart
 from labid.filters.problem import History
 from labid.filters.setup import Setup
 from labid.filters.stillness import Stillness
@@ -52,6 +53,8 @@ class Filter(ABC):
         self._recent = np.array([[setup.mean[self._rows], setup.std[self._rows]]])
         self._tracker = ChangeTracker(setup, self.problem) if settings.track and self._names else None
         self._stillness = Stillness(setup)
+        moving = setup.start.swing is not None
+        self._fresh_start = FreshStart(setup, self.problem) if moving and not self.diffusion else None
         self._last_rows: list[Array] = []
         self._failure: FilterError | None = None
 
@@ -123,6 +126,8 @@ class Filter(ABC):
             span, held = self._stillness.next_span(self._steps, samples[done:], self.stride)
             if self._tracker:
                 span = min(span, self._tracker.next_span(self._steps, self.stride))
+            if self._fresh_start:
+                span = self._fresh_start.limit(self._steps, span, self.stride)
             rows = slice(done, done + span)
             piece = History(*(array[rows] for array in columns))
             if held:

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from labid.filters.problem import Problem, clamp_unknowns
-from labid.filters.splicing import spliced
 from labid.model.chain import Chain, Workspace, advance
 from labid.model.model import Model
 from labid.numerics.bundle import Bundle
-from labid.numerics.jit import inline
+from labid.numerics.jit import inline, spliced
 from labid.numerics.lanes import LANES, lane_zeros, packs_for
 from labid.types import Array
 

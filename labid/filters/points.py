@@ -12,12 +12,11 @@ import numpy as np
 from labid.filters.cloud import Cloud
 from labid.filters.gaussian import Gaussian, new_gaussian, predict, prepare_correction
 from labid.filters.problem import Problem, clamp_unknowns
-from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, observe
 from labid.model.model import Model
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import Value
-from labid.numerics.jit import inline
+from labid.numerics.jit import inline, spliced
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 

@@ -9,10 +9,9 @@ import math
 from labid.filters.cloud import Cloud
 from labid.filters.points import Scratch, StepNoise, misfit
 from labid.filters.problem import Problem, clamp_unknowns
-from labid.filters.splicing import spliced
 from labid.model.chain import advance, observe
 from labid.numerics.functions import Value, log
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
 from labid.numerics.lanes import lanes
 from labid.types import Array

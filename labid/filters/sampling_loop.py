@@ -14,10 +14,9 @@ from labid.filters.proposal import (
     start_at_point,
 )
 from labid.filters.second_stages import sample_kalman_bank, update_ensemble, weigh_by_mixture
-from labid.filters.splicing import spliced
 from labid.model.chain import advance
 from labid.numerics.bundle import Bundle
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.lanes import lanes
 from labid.numerics.random import fill_normal
 from labid.types import Array

@@ -6,10 +6,9 @@ from labid.filters.cloud import Cloud
 from labid.filters.gaussian import prepare_correction
 from labid.filters.points import Scratch, StepNoise, shift_by_gain
 from labid.filters.problem import Problem, clamp_unknowns
-from labid.filters.splicing import spliced
 from labid.model.chain import observe
 from labid.numerics.functions import exp, log
-from labid.numerics.jit import inline
+from labid.numerics.jit import inline, spliced
 from labid.numerics.lanes import LANES, lanes, maximum, total, where_positive
 from labid.numerics.random import fill_normal
 from labid.types import Array

@@ -28,7 +28,7 @@ from labid.filters.setup import Setup
 from labid.model.chain import Workspace
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import log
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import hot_kernel, spliced
 from labid.numerics.kalman import row_variance, semidefinite_root
 from labid.numerics.lanes import LANES, lane_zeros, lanes
 from labid.numerics.random import fill_normal
@@ -49,7 +49,7 @@ class _Particles(Bundle):
     resample_below: float  # effective size
 
 
-@inline
+@spliced
 def _step_pack(
     problem: Problem,
     work: Workspace,
@@ -80,7 +80,7 @@ def _step_pack(
         lanes(cloud.variances)[pack, n + j] = lanes(bank.prediction_variances)[j]
 
 
-@inline
+@spliced
 def _renew(problem: Problem, bank: Bank, cloud: Cloud, own: _Particles, step: int) -> None:
     spread_of(cloud, own.spread)
     resample(cloud, problem.key, step)

@@ -19,10 +19,9 @@ from labid.filters.kalman import ExtendedKalman
 from labid.filters.magnus import Flow, carry_columns, new_flow
 from labid.filters.problem import History, Problem, finish_step
 from labid.filters.setup import Setup
-from labid.filters.splicing import spliced
 from labid.model.chain import Workspace, advance, observe
 from labid.numerics.bundle import Bundle
-from labid.numerics.jit import hot_kernel
+from labid.numerics.jit import hot_kernel, spliced
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 

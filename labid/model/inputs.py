@@ -13,6 +13,7 @@ from labid.numerics.jit import kernel
 from labid.types import Array
 
 LAG = 12
+_QUIET = 0.01  # weight of noise against accuracy, which stays near 1e-4
 
 
 @cache
@@ -25,6 +26,22 @@ def _weights(substeps: int) -> tuple[Array, Array]:
     spans = np.where(others, taps[:, None] - taps, 1.0)
     basis = np.where(others, (nodes[:, None, None] - taps) / spans, 1.0).prod(axis=2)
     return np.ascontiguousarray(basis.real), basis.imag / 1e-30
+
+
+def _quiet_slopes(substeps: int, band: float) -> Array:
+    """Slope weights that are exact up to `band` (radians per sample) and pass the least noise beyond it."""
+    lags = np.arange(1.0 - LAG, LAG + 1) - np.linspace(0.0, 1.0, 2 * substeps + 1)[:, None]
+    omega = np.linspace(0.02, 1.0, 60)[:, None] * band
+    weights = []
+    for lag in lags:
+        # Relative to the slope: no response to the cosine, a response of 1 to the sine, and small weights.
+        design = np.vstack(
+            [np.cos(omega * lag) / omega, np.sin(omega * lag) / omega, _QUIET * np.eye(len(lag))]
+        )
+        wanted = np.concatenate([np.zeros(len(omega)), np.ones(len(omega)), np.zeros(len(lag))])
+        found = np.linalg.lstsq(design, wanted)[0]
+        weights.append(found - found.mean())
+    return np.array(weights)
 
 
 @kernel
@@ -40,9 +57,21 @@ def _interpolate(samples: Array, weights: Array, scale: float, out: Array, colum
 class InputStream:
     """Turns blocks of samples into the drive of each step. However they are cut, the result is the same."""
 
-    def __init__(self, columns: list[int], differentiate: int | None, substeps: int, rate_hz: float) -> None:
-        """`columns` are the inputs among the channels; the derivative of `differentiate` comes last."""
+    def __init__(
+        self,
+        columns: list[int],
+        differentiate: int | None,
+        substeps: int,
+        rate_hz: float,
+        band_hz: float = np.inf,
+    ) -> None:
+        """`columns` are the inputs among the channels; the derivative of `differentiate` comes last.
+
+        Noise in a derivative reads as too little damping, so it is kept to `band_hz` where that is narrow.
+        """
         values, slopes = _weights(substeps)
+        if differentiate is not None and band_hz < rate_hz / 4:
+            slopes = _quiet_slopes(substeps, 2 * np.pi * max(band_hz / rate_hz, 0.01))
         self._jobs = [(column, values, 1.0) for column in columns]
         if differentiate is not None:
             self._jobs.append((differentiate, slopes, rate_hz))

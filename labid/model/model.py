@@ -10,7 +10,14 @@ from labid.errors import RigError
 from labid.model import chain as kernel
 from labid.model.forces import ELEMENT_NUMBERS, HYSTERETIC, KINDS
 from labid.model.inputs import InputStream
-from labid.model.linear import fastest_rates, prior_means, quantities, state_matrix, storey_numbers
+from labid.model.linear import (
+    fastest_rates,
+    fastest_values,
+    prior_means,
+    quantities,
+    state_matrix,
+    storey_numbers,
+)
 from labid.numerics.lanes import lane_zeros
 from labid.results import Response
 from labid.rig import Rig
@@ -147,7 +154,11 @@ class Model:
         """A new interpolator, from blocks of the rig's channels to the drive of `advance`."""
         has_rate = self.table is not None and self.chain.table_rate_input >= 0
         differentiate = self.input_columns[self.chain.table_input] if has_rate else None
-        return InputStream(self.input_columns, differentiate, self.chain.substeps, self.rate_hz)
+        highest_hz = (
+            fastest_rates(self.rig, fastest_values(self.rig), 0.0, 0.0)[0] / (2 * math.pi) if has_rate else 0
+        )
+        band_hz = 1.5 * highest_hz or math.inf
+        return InputStream(self.input_columns, differentiate, self.chain.substeps, self.rate_hz, band_hz)
 
     def unit_process_covariance(self, floors: Sequence[int] | None = None) -> Array:
         """The (estimated, estimated) covariance that a step adds under white acceleration of intensity 1.

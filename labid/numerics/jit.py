@@ -39,6 +39,15 @@ def inline(function: Callable[..., Any]) -> Any:
     return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
+def spliced(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel that calls other kernels, and is itself called from one place.
+
+    Numba optimises a callee again in every caller above it. This piece is pasted into its caller before
+    anything is compiled, so it adds no such level.
+    """
+    return numba.njit(inline="always")(function)
+
+
 def intrinsic(typer: Callable[..., Any]) -> Any:
     """A piece of a kernel that is written as LLVM instructions. Callers leave out its first argument."""
     return numba.extending.intrinsic(typer)

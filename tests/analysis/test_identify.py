@@ -177,3 +177,15 @@ def test_replay_uses_the_input_alone(record):
 def test_replay_refuses_the_parameters_of_another_rig(record):
     with pytest.raises(labid.LabidError, match="unknowns are kw, c1"):
         labid.replay(record, parameters={"k1": 4000.0})
+
+
+def test_a_filter_that_loses_the_motion_says_so(record):
+    starved = labid.change_rig(WIRES, filter={"name": "bootstrap", "particles": 20, "process_noise": 1e-4})
+    assert ("lost-track", "bootstrap") in codes(labid.identify(record, starved, refine=False))
+
+
+@pytest.mark.parametrize("name", ["ekf", "semi-analytical"])
+def test_a_filter_may_start_anywhere_in_the_motion(record, name):
+    for first in (1700, 2100, 2500):
+        excerpt = labid.Record.from_arrays(WIRES, 500.0, record.values[first : first + 2000])
+        assert_holds_actual(labid.identify(excerpt, filter=name, refine=False), sigmas=4)

@@ -30,3 +30,13 @@ def test_every_sample_comes_out_once_however_it_is_cut(count, cuts):
     np.testing.assert_array_equal(samples, values)
     np.testing.assert_array_equal(drive, run(values)[1])
     np.testing.assert_allclose(drive[:, -1, 0], values[:, 0], atol=1e-12)
+
+
+def test_a_narrow_band_gives_the_same_slope_with_far_less_noise():
+    time, noise = np.arange(2000) / 500, np.random.default_rng(1).standard_normal(2000)
+    slopes = [
+        InputStream([0], 0, 1, 500.0, band).push(signal[:, None])[1][LAG:, -1, 1]
+        for band, signal in ((30, np.sin(150 * time) + 7), (30, noise), (np.inf, noise))
+    ]
+    np.testing.assert_allclose(slopes[0] / 150, np.cos(150 * time[LAG : LAG + len(slopes[0])]), atol=1e-3)
+    assert slopes[1].std() < 0.3 * slopes[2].std()
