@@ -39,6 +39,11 @@ class Filter(ABC):
         self.setup, self.model, self.settings = setup, setup.model, settings
         self.particles = 1 if self.default_particles == 1 else settings.particles or self.default_particles
         self._refuse_excess()
+        if settings.track and not self.adapts_by_default:
+            raise RigError(
+                f"filter, track: this form of {settings.name} is too sure of its wandering parameters to flag "
+                "a change; use the default filter, or leave tracking off"
+            )
         adapts = (
             self.adapts_by_default and not settings.published if settings.adapt is None else settings.adapt
         )

@@ -39,7 +39,7 @@ class ChangeTracker:
     def __init__(self, setup: Setup, problem: Problem) -> None:
         self._setup, self._problem, self._names = (setup, problem, tuple(setup.rig.unknowns))
         self._rows = setup.model.states + np.arange(len(self._names))
-        self._usual_walk = problem.fixed_process[self._rows, self._rows].copy()
+        self._usual_walk = problem.fixed_process.diagonal().copy()
         self._mean = self._variance = np.empty((0, len(self._names)))
         self._innovation = np.empty((0, len(setup.sensor_std)))
         self._suspicion: _Suspicion | None = None
@@ -74,11 +74,20 @@ class ChangeTracker:
                 self._suspicion = _Suspicion(
                     step - age, step, self._mean[before], self._variance[before], set()
                 )
-            self._set_walk(self._setup.std[self._rows] ** 2 / self._stride, widening=True)
+            self._forget(history.variance[-1])
         return changes
 
+    def _forget(self, variance: Array) -> None:
+        """Widen the unknowns to their prior, and the states to the error that the change has put in them."""
+        squares = np.nan_to_num(self._innovation) ** 2
+        surge = np.max(squares[-_HOP:].max(axis=0) / np.maximum(np.median(squares, axis=0), 1e-300))
+        added = min(surge, 1e4) * variance
+        added[self._setup.model.states :] = 0.0
+        added[self._rows] = self._setup.std[self._rows] ** 2
+        self._set_walk(self._usual_walk + added / self._stride, widening=True)
+
     def _set_walk(self, variances: Array, widening: bool) -> None:
-        self._problem.fixed_process[self._rows, self._rows] = variances
+        np.fill_diagonal(self._problem.fixed_process, variances)
         self._widening = widening
 
     def _onset_age(self, samples: int) -> int:
@@ -95,9 +104,10 @@ class ChangeTracker:
         if not _SETTLING <= step - suspicion.raised <= _PATIENCE:
             return []
         now, moved = self._mean[-1], np.abs(self._mean[-1] - suspicion.mean)
-        certain = (moved > _MOVED * np.sqrt(self._variance[-1] + suspicion.variance)) & (
-            moved > _SMALLEST_CHANGE * np.abs(suspicion.mean)
-        )
+        old, new_std = np.sqrt(suspicion.variance), np.sqrt(self._variance[-1])
+        # A value from far weaker motion than the present is a first impression, and often a wrong one.
+        doubt = np.hypot(new_std, np.where(old > 3 * new_std, 3 * old, old))
+        certain = moved > np.maximum(_MOVED * doubt, _SMALLEST_CHANGE * np.abs(suspicion.mean))
         new = sorted(set(np.flatnonzero(certain).tolist()) - suspicion.flagged)
         suspicion.flagged.update(new)
         onset_s, flagged_s = (

@@ -9,6 +9,7 @@ import pytest
 
 from labid.errors import FilterError, RigError
 from labid.filters import create_filter, start_filter
+from labid.filters.registry import filter_class
 from labid.results import Estimates
 from labid.rig import Rig, change_rig
 from tests.filters import linear
@@ -99,6 +100,10 @@ def test_follows_every_element_input_and_sensor(form, kind):
 @pytest.mark.parametrize("track", [False, True])
 def test_blocks_do_not_change_the_numbers(form, track):
     rig, values = problem("wire")
+    if track and not filter_class(form["name"], form.get("published", False)).adapts_by_default:
+        with pytest.raises(RigError, match="leave tracking off"):
+            filtered(rig, values, track=True, **form)
+        return
     whole, first = filtered(rig, values, track=track, adapt=True, **form)
     cut, second = filtered(
         rig, values, [0, 1, 2, 13, 14, 15, 40, 40, 177, 399], track=track, adapt=True, **form
