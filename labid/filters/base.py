@@ -41,8 +41,8 @@ class Filter(ABC):
         self._refuse_excess()
         if settings.track and not self.adapts_by_default:
             raise RigError(
-                f"filter, track: this form of {settings.name} is too sure of its wandering parameters to flag "
-                "a change; use the default filter, or leave tracking off"
+                f"filter, track: this form of {settings.name} is too sure of its wandering parameters "
+                "to flag a change; use the default filter, or leave tracking off"
             )
         adapts = (
             self.adapts_by_default and not settings.published if settings.adapt is None else settings.adapt
