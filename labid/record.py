@@ -88,7 +88,7 @@ class Record:
     def window(self, start_s: float | None = None, stop_s: float | None = None) -> "Record":
         """The part from `start_s` to `stop_s`, both included, sharing this record's samples."""
         end_s = self.start_s + self.duration_s
-        low, high = (self.start_s if start_s is None else start_s, end_s if stop_s is None else stop_s)
+        low, high = self.start_s if start_s is None else start_s, end_s if stop_s is None else stop_s
         first = last = 0
         if low < high and low < end_s and high > self.start_s:
             first = math.ceil((max(low, self.start_s) - self.start_s) * self.rate_hz - 1e-6)

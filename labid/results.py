@@ -197,6 +197,17 @@ class Identification:
         """The changes that the filter flagged."""
         return self.filter.history.changes
 
+    @property
+    def replay_note(self) -> str:
+        """Why a poor replay comes with no warning, or "" if the replay is good or has one."""
+        faulted = any(warning.code in ("model-misfit", "sensor-fault") for warning in self.warnings)
+        if self.refinement is None or faulted or all(e.nrmse < 0.2 for e in self.replay.errors.values()):
+            return ""
+        return (
+            "The replay error is of the size that the fitted noise explains: disturbances are not measured, "
+            "and a nonlinear structure can amplify the input's noise. The intervals allow for both."
+        )
+
     def to_json(self) -> dict[str, Any]:
         """The document that `labid identify --json` prints."""
         return {

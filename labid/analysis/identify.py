@@ -65,7 +65,7 @@ def identify(
     if refine and rig.unknowns:
         refined = refine_excerpt(excerpt, values, filtered.history, objective, progress)
         values = dict(zip(rig.unknowns, refined.values.tolist(), strict=True))
-        std, correlation = (np.sqrt(np.diag(refined.covariance)), _correlation(refined.covariance))
+        std, correlation = np.sqrt(np.diag(refined.covariance)), _correlation(refined.covariance)
     replay = replay_excerpt(excerpt, values, progress)
 
     widened, misfit = _check_fit(running, filtered.history, refined, replay, std)

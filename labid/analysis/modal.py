@@ -20,7 +20,7 @@ def _modal_numbers(rig: Rig, values: Mapping[str, float]) -> tuple[Array, Array,
     omega = np.sqrt(np.where(eigenvalues > 1e-12 * abs(eigenvalues[-1]), eigenvalues, 0.0))
     modal_damping = np.einsum("im,ij,jm->m", shapes, assemble(damping), shapes)
     ratios = np.divide(modal_damping, 2 * omega, out=np.zeros_like(omega), where=omega > 0)
-    return (omega / (2 * np.pi), ratios, shapes / shapes[np.abs(shapes).argmax(axis=0), np.arange(len(mass))])
+    return omega / (2 * np.pi), ratios, shapes / shapes[np.abs(shapes).argmax(axis=0), np.arange(len(mass))]
 
 
 def modes(rig: Rig, values: Mapping[str, float], covariance: Array | None = None) -> Modes:

@@ -130,7 +130,7 @@ class _Search:
             if beyond.max() <= 0:
                 break
             worst = beyond.argmax()
-            step[worst], free[worst] = (np.clip(step[worst], low[worst], high[worst]), False)
+            step[worst], free[worst] = np.clip(step[worst], low[worst], high[worst]), False
         return step
 
 
@@ -147,7 +147,7 @@ def minimise(
     """Fit the variables; `report` gets a rough share of the work done, often enough to cancel from."""
     iterations = 0
     search = _Search(run, variables, lambda: report(1 - 0.8**iterations))
-    values, nudges = (np.clip(search.start, search.low, search.high), np.full(len(variables), 1e-5))
+    values, nudges = np.clip(search.start, search.low, search.high), np.full(len(variables), 1e-5)
     converged = False
     with np.errstate(all="ignore"):
         while True:

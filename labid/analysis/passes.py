@@ -93,10 +93,11 @@ def prediction_errors(setup: Setup, values: Array, trials: Array) -> Iterator[Re
 
 def expected_replay_errors(setup: Setup, values: Array, trial: Array) -> Array:
     """The (observed,) RMS error that noise alone would give a replay, for a trial of `prediction_errors`."""
-    total = sum(
-        each[2].sum(axis=(0, 2)) for _, each in _filter_trials(setup, values, trial[:, None], blind=True)
-    )
-    return np.sqrt(total / len(values))
+    with np.errstate(all="ignore"):  # it grows without bound where the motion is chaotic
+        total = sum(
+            each[2].sum(axis=(0, 2)) for _, each in _filter_trials(setup, values, trial[:, None], blind=True)
+        )
+    return np.sqrt(np.where(np.isnan(total), np.inf, total) / len(values))
 
 
 @hot_kernel

@@ -78,7 +78,7 @@ def refine(
         unknowns + _noise_variables(setup, history, excerpt.has_rest),
         partial(progress, "refining"),
     )
-    best, estimate, covariance = (likeliest, likeliest.values[own], likeliest.covariance[own, own])
+    best, estimate, covariance = likeliest, likeliest.values[own], likeliest.covariance[own, own]
     stds = np.sqrt([np.diag(likeliest.covariance)[own], np.diag(likeliest.segment_covariance)[own]])
     if objective == "simulation":
         best, estimate, covariance = _refine_replay(excerpt, plain, unknowns, likeliest, progress)
@@ -101,7 +101,7 @@ def _refine_replay(
     excerpt: Excerpt, setup: Setup, unknowns: list[Variable], likeliest: Optimum, progress: Progress
 ) -> tuple[Optimum, Array, Array]:
     """The least replay error. It has many local minima, so the search starts from three points."""
-    count, report = (len(excerpt.rig.unknowns), partial(progress, "minimising the replay error"))
+    count, report = len(excerpt.rig.unknowns), partial(progress, "minimising the replay error")
     priors = [unknown.prior_mean for unknown in setup.model.rig.unknowns.values()]
     fits = [
         fit_simulation(

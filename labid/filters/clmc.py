@@ -32,11 +32,11 @@ from labid.filters.gaussian import (
 )
 from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.setup import Setup
-from labid.filters.threads import ChunkThreads
+from labid.filters.threads import CONCLUDE, MOVE, PREPARE, ChunkThreads
 from labid.model.chain import Indices, Workspace, advance, observe
 from labid.model.linear import quantities
 from labid.numerics.bundle import Bundle
-from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import condition, row_variance
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.numerics.random import fill_normal
@@ -72,7 +72,7 @@ class _Scratch(Bundle):
     innovations: Array  # (m, lanes)
 
 
-@hot_kernel
+@spliced
 def _prepare(
     problem: Problem,
     work: Workspace,
@@ -123,7 +123,7 @@ def _correct(
     clamp_unknowns(problem, point)
 
 
-@hot_kernel
+@spliced
 def _move(
     problem: Problem,
     bank: Gaussian,
@@ -160,7 +160,7 @@ def _move(
         sum_chunk(cloud, chunk)
 
 
-@hot_kernel
+@spliced
 def _conclude(
     problem: Problem,
     bank: Gaussian,
@@ -190,19 +190,26 @@ def _run(
     bank: Gaussian,
     cloud: Cloud,
     own: _Shared,
-    scratch: _Scratch,
     drive: Array,
     readings: Array,
     first: int,
     history: History,
+    start: int,
+    stop: int,
+    phases: int,
+    scratch: _Scratch,
+    first_chunk: int,
+    last_chunk: int,
 ) -> int:
-    for k in range(len(readings)):
-        step = first + k
-        _prepare(problem, scratch.work, bank, cloud, own, step, drive[k], readings[k])
-        _move(problem, bank, cloud, own, step, drive[k], readings[k], scratch, 0, len(cloud.chunks))
-        if not _conclude(problem, bank, cloud, own, step, readings[k], history, k):
+    for k in range(start, stop):
+        step, nodes, reading = first + k, drive[k], readings[k]
+        if phases & PREPARE:
+            _prepare(problem, scratch.work, bank, cloud, own, step, nodes, reading)
+        if phases & MOVE:
+            _move(problem, bank, cloud, own, step, nodes, reading, scratch, first_chunk, last_chunk)
+        if phases & CONCLUDE and not _conclude(problem, bank, cloud, own, step, reading, history, k):
             return k
-    return len(readings)
+    return stop
 
 
 class Clmc(Filter):
@@ -213,7 +220,7 @@ class Clmc(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        n, m, rows = (self.model.estimated, len(setup.sensor_std), nonlinear_rows(setup.rig))
+        n, m, rows = self.model.estimated, len(setup.sensor_std), nonlinear_rows(setup.rig)
         points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR if rows else 0.0)
         self._cloud = new_cloud(self.model, points)
         self._bank = new_gaussian(self.model, setup.mean, std)
@@ -230,16 +237,8 @@ class Clmc(Filter):
         )
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        shared, scratch = ((self.problem, self._bank, self._cloud, self._own), self._threads.scratches[0])
-        if len(self._threads.scratches) == 1:
-            return _run(*shared, scratch, drive, readings, first_step, history)
-        with self._threads.running() as share_out:
-            for k, reading in enumerate(readings):
-                _prepare(self.problem, self.work, *shared[1:], first_step + k, drive[k], reading)
-                share_out(_move, *shared, first_step + k, drive[k], reading)
-                if not _conclude(*shared, first_step + k, reading, history, k):
-                    return k
-        return len(readings)
+        block = (self.problem, self._bank, self._cloud, self._own, drive, readings, first_step, history)
+        return self._threads.run(_run, block, len(readings))
 
     def mixture(self) -> Mixture:
         return Mixture(*weighted_points(self._cloud), covariance_of(self._bank))

@@ -126,7 +126,7 @@ def _sum_moments(cloud: Cloud, chunk: int, values: Array, count: int, offset: in
 def sum_chunk(cloud: Cloud, chunk: int) -> None:
     """Take in a chunk's new points, predictions and log weights."""
     first, last = chunk_bounds(cloud, chunk)
-    log_weights, weights, m = (lanes(cloud.log_weights), lanes(cloud.weights), cloud.predictions.shape[1])
+    log_weights, weights, m = lanes(cloud.log_weights), lanes(cloud.weights), cloud.predictions.shape[1]
     n, peaks, old = len(cloud.mean) - m, _NO_WEIGHT, 0.0
     for pack in range(first, last):
         alive = log_weights[pack] - _NO_WEIGHT / 2

@@ -75,7 +75,7 @@ def _spread(problem: Problem, state: Gaussian) -> None:
     for column in range(points.shape[1]):
         for side in range(sides):
             index = 1 + sides * column + side
-            point, lane, step = (points[index // LANES], index % LANES, reach * (1 - 2 * side))
+            point, lane, step = points[index // LANES], index % LANES, reach * (1 - 2 * side)
             if column < n:
                 for row in range(n):
                     point[row, lane] = state.mean[row] + step * state.root[row, column]

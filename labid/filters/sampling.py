@@ -61,16 +61,7 @@ class PointFilter(Filter):
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         block = (self._split_walk(), self._own, self._cloud, drive, readings, first_step, history)
-        alone = (self._threads.scratches[0], 0, len(self._cloud.chunks))
-        if len(self._threads.scratches) == 1:
-            return loop.run(*block, 0, len(readings), loop.PREPARE | loop.MOVE | loop.CONCLUDE, *alone)
-        with self._threads.running() as share_out:
-            for k in range(len(readings)):
-                loop.run(*block, k, k + 1, loop.PREPARE, *alone)
-                share_out(loop.run, *block, k, k + 1, loop.MOVE)
-                if loop.run(*block, k, k + 1, loop.CONCLUDE, *alone) == k:
-                    return k
-        return len(readings)
+        return self._threads.run(loop.run, block, len(readings))
 
     def mixture(self) -> Mixture:
         return Mixture(*weighted_points(self._cloud), np.zeros_like(self._own.noise.root))

@@ -14,6 +14,7 @@ from labid.filters.proposal import (
     start_at_point,
 )
 from labid.filters.second_stages import sample_kalman_bank, update_ensemble, weigh_by_mixture
+from labid.filters.threads import CONCLUDE, MOVE, PREPARE
 from labid.model.chain import advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
@@ -24,7 +25,6 @@ from labid.types import Array
 # Those from SIS on have a Kalman filter for each particle, and those from PUBLISHED_UPF on store its root.
 BOOTSTRAP, ENKF, PUBLISHED_CLMC, SIS, UPF, PUBLISHED_UPF, SCHEME_1, SCHEME_2 = range(8)
 WEIGHTED = (BOOTSTRAP, SIS, UPF)  # keep their weights from step to step
-PREPARE, MOVE, CONCLUDE = 1, 2, 4
 
 
 class Sampler(Bundle):
@@ -169,10 +169,7 @@ def run(
     first_chunk: int,
     last_chunk: int,
 ) -> int:
-    """Run these phases on a block from `start` to `stop`; return the first that failed, or `stop`.
-
-    One thread runs all three phases at once; several share out the MOVE phase of each step.
-    """
+    """The kernel of `ChunkThreads.run`."""
     for k in range(start, stop):
         step, nodes, reading = first + k, drive[k], readings[k]
         if phases & PREPARE:

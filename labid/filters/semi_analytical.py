@@ -14,6 +14,7 @@ from labid.filters.bank import Bank, correct_pack, new_bank, predict_pack, refac
 from labid.filters.base import Filter, Mixture
 from labid.filters.cloud import (
     Cloud,
+    chunk_bounds,
     combine,
     draw_together,
     gather,
@@ -25,6 +26,7 @@ from labid.filters.cloud import (
 )
 from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.setup import Setup
+from labid.filters.threads import CONCLUDE, MOVE, ChunkThreads
 from labid.model.chain import Workspace
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import log
@@ -44,27 +46,37 @@ class _Particles(Bundle):
     flat_roots: Array  # the same memory, as (packs, (n + m) n, lanes)
     spare_roots: Array
     noise_root: Array  # (2 floors, 2 floors) of the unit process noise
-    normals: Array
     spread: Array  # (n, n)
     resample_below: float  # effective size
+
+
+class _Scratch(Bundle):
+    work: Workspace
+    bank: Bank
+    normals: Array  # (2 floors, lanes)
 
 
 @spliced
 def _step_pack(
     problem: Problem,
-    work: Workspace,
-    bank: Bank,
     cloud: Cloud,
     own: _Particles,
+    scratch: _Scratch,
     pack: int,
     step: int,
     drive: Array,
     reading: Array,
 ) -> None:
-    mean, root, n = cloud.points[pack], own.roots[pack], len(own.spread)
+    work, bank, mean, root, n = (
+        scratch.work,
+        scratch.bank,
+        cloud.points[pack],
+        own.roots[pack],
+        len(own.spread),
+    )
     if step > 0:
         predict_pack(problem, work, bank, mean, root, drive, 1 - _SAMPLED_NOISE)
-        normals, size = (lanes(own.normals), math.sqrt(_SAMPLED_NOISE * problem.levels[0]))
+        normals, size = lanes(scratch.normals), math.sqrt(_SAMPLED_NOISE * problem.levels[0])
         fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
         for row in range(len(normals)):
             for column in range(row + 1):
@@ -74,7 +86,7 @@ def _step_pack(
     for row in range(n):
         lanes(cloud.variances)[pack, row] = row_variance(lanes(root), row, n)
     for j in range(len(reading)):
-        innovation, variance = (lanes(bank.innovations)[j], lanes(bank.innovation_variances)[j])
+        innovation, variance = lanes(bank.innovations)[j], lanes(bank.innovation_variances)[j]
         lanes(cloud.log_weights)[pack] -= 0.5 * (innovation * innovation / variance + log(variance))
         lanes(cloud.predictions)[pack, j] = lanes(bank.predictions)[j]
         lanes(cloud.variances)[pack, n + j] = lanes(bank.prediction_variances)[j]
@@ -95,28 +107,35 @@ def _renew(problem: Problem, bank: Bank, cloud: Cloud, own: _Particles, step: in
 @hot_kernel
 def _run(
     problem: Problem,
-    work: Workspace,
-    bank: Bank,
     cloud: Cloud,
     own: _Particles,
     drive: Array,
     readings: Array,
     first: int,
     history: History,
+    start: int,
+    stop: int,
+    phases: int,
+    scratch: _Scratch,
+    first_chunk: int,
+    last_chunk: int,
 ) -> int:
-    for k in range(len(readings)):
-        for index in range(len(problem.levels)):
-            lanes(bank.levels)[index] = problem.levels[index]
-        for pack in range(len(cloud.points)):
-            _step_pack(problem, work, bank, cloud, own, pack, first + k, drive[k], readings[k])
-        for chunk in range(len(cloud.chunks)):
-            sum_chunk(cloud, chunk)
-        size = combine(cloud)
-        if not finish_step(problem, history, k, readings[k], cloud.mean, cloud.variance, size):
-            return k
-        if size < own.resample_below:
-            _renew(problem, bank, cloud, own, first + k)
-    return len(readings)
+    for k in range(start, stop):
+        if phases & MOVE:
+            for index in range(len(problem.levels)):
+                lanes(scratch.bank.levels)[index] = problem.levels[index]
+            for chunk in range(first_chunk, last_chunk):
+                low, high = chunk_bounds(cloud, chunk)
+                for pack in range(low, high):
+                    _step_pack(problem, cloud, own, scratch, pack, first + k, drive[k], readings[k])
+                sum_chunk(cloud, chunk)
+        if phases & CONCLUDE:
+            size = combine(cloud)
+            if not finish_step(problem, history, k, readings[k], cloud.mean, cloud.variance, size):
+                return k
+            if size < own.resample_below:
+                _renew(problem, scratch.bank, cloud, own, first + k)
+    return stop
 
 
 class SemiAnalytical(Filter):
@@ -127,9 +146,7 @@ class SemiAnalytical(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        n, m, moving = (self.model.estimated, len(setup.sensor_std), 2 * self.model.floors)
-        self._bank = new_bank(self.model, n)
-        self._bank.input_std[:] = setup.input_std[:, None]
+        n, m, moving = self.model.estimated, len(setup.sensor_std), 2 * self.model.floors
         points, std = setup.split_prior(self.particles, _SAMPLED_PRIOR)
         self._cloud = new_cloud(self.model, points, with_variances=True)
         packs = len(self._cloud.points)
@@ -140,18 +157,24 @@ class SemiAnalytical(Filter):
             flat_roots=roots.reshape(packs, -1, LANES),
             spare_roots=lane_zeros(packs, (n + m) * n),
             noise_root=semidefinite_root(self.problem.unit_process[:moving, :moving].copy()),
-            normals=lane_zeros(moving),
             spread=np.zeros((n, n)),
             resample_below=self.settings.resample_below * self.particles,
         )
+        self._threads = ChunkThreads(
+            self._cloud, self.settings.threads, self._new_scratch, worth_a_thread=1000
+        )
+
+    def _new_scratch(self) -> _Scratch:
+        bank = new_bank(self.model, self.model.estimated)
+        bank.input_std[:] = self.setup.input_std[:, None]
+        return _Scratch(self.model.workspace(), bank, lane_zeros(2 * self.model.floors))
 
     def _floats_per_particle(self) -> int:
         return 2 * self.model.estimated * (self.model.estimated + len(self.setup.sensor_std) + 2)
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
-        return _run(
-            self.problem, self.work, self._bank, self._cloud, self._own, drive, readings, first_step, history
-        )
+        block = (self.problem, self._cloud, self._own, drive, readings, first_step, history)
+        return self._threads.run(_run, block, len(readings))
 
     def mixture(self) -> Mixture:
         weights, means = weighted_points(self._cloud)

@@ -37,7 +37,7 @@ class ChangeTracker:
     """Watches a filter's history, and widens its parameters through the problem's `fixed_process`."""
 
     def __init__(self, setup: Setup, problem: Problem) -> None:
-        self._setup, self._problem, self._names = (setup, problem, tuple(setup.rig.unknowns))
+        self._setup, self._problem, self._names = setup, problem, tuple(setup.rig.unknowns)
         self._rows = setup.model.states + np.arange(len(self._names))
         self._usual_walk = problem.fixed_process.diagonal().copy()
         self._mean = self._variance = np.empty((0, len(self._names)))

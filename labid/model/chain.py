@@ -92,7 +92,7 @@ def _deformation(
         return x[i], rate, rate
     if chain.table == DISPLACEMENT:
         index = chain.table_rate_input
-        return (x[0] - table, velocity - inputs[index] - lanes(work.input_shifts)[index], velocity)
+        return x[0] - table, velocity - inputs[index] - lanes(work.input_shifts)[index], velocity
     rate = velocity - table if chain.table == VELOCITY else velocity
     return x[0], rate, rate
 

@@ -50,7 +50,7 @@ def steepest_slopes(
     if kind == "van-der-pol":
         return 0.0, size["damping"] * max(1.0, (drift / size["length"]) ** 2), 0.0
     n = size["exponent"]
-    return (size["stiffness"] * size["a"], 0.0, n * rate * (size["beta"] + size["gamma"]) ** (1 / n))
+    return size["stiffness"] * size["a"], 0.0, n * rate * (size["beta"] + size["gamma"]) ** (1 / n)
 
 
 def linear_stiffness(kind: str, numbers: Mapping[str, float]) -> float:

@@ -183,7 +183,7 @@ class Model:
         `samples` are the channels with their known (channels,) `offsets` removed.
         """
         sensors, work = self._response_sensors
-        columns, outputs = (np.empty((len(estimates), len(sensors.table))), len(self.output_columns))
+        columns, outputs = np.empty((len(estimates), len(sensors.table))), len(self.output_columns)
         scratch = lane_zeros(1, self.rows), lane_zeros(1, len(sensors.table))
         inputs = np.vstack([inputs, np.zeros(self.inputs)])
         kernel.observe_path(self.chain, work, sensors, estimates, inputs, *scratch, columns)

@@ -66,7 +66,7 @@ def _cached(dispatcher: Any) -> Any:
     if root is not None:
         # Numba misses edits to callees in other files, so the folder's name depends on all of them.
         config: Any = numba.config
-        previous, config.CACHE_DIR = (config.CACHE_DIR, str(root / _digest(dispatcher.__module__)))
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(dispatcher.__module__))
         try:
             dispatcher.enable_caching()
         except RuntimeError:  # no source file to key the cache on, as in a frozen application

@@ -38,6 +38,7 @@ def test_a_right_model_is_found_precisely_and_without_warnings(record):
     assert result.parameters["c1"].std < 2e-2 * ACTUAL["c1"]
     assert result.warnings == ()
     assert result.refinement.converged
+    assert not result.replay_note
     assert list(result.refinement.noise.values()) == pytest.approx([6e-4, 6e-4], rel=0.05)
     assert result.replay.errors["floor2"].hidden
     assert result.replay.errors["floor2"].nrmse < 0.15
@@ -65,6 +66,7 @@ def test_process_noise_is_measured_and_is_no_misfit():
     assert result.refinement.process_noise == pytest.approx(0.004, rel=0.1)
     assert_holds_actual(result)
     assert result.warnings == ()
+    assert "fitted noise explains" in result.replay_note
 
 
 def test_a_window_in_mid_motion_with_gaps_and_unknown_offsets(record):
