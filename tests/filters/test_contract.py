@@ -113,7 +113,10 @@ def test_blocks_do_not_change_the_numbers(form, track):
     assert first.parameters() == second.parameters()
 
 
-@pytest.mark.parametrize("form", ["bootstrap", "upf", "enkf", "published clmc", "published semi-analytical"])
+@pytest.mark.parametrize(
+    "form",
+    ["clmc", "semi-analytical", "bootstrap", "upf", "enkf", "published clmc", "published semi-analytical"],
+)
 def test_the_seed_changes_the_numbers_and_threads_do_not(form):
     rig, values = problem("cubic")
     one, two, other = (
