@@ -59,6 +59,7 @@ class Table:
     name: str = ""  # the sheet or group
     rate_hz: float | None = None  # where the file states it
     start_s: float | None = None
+    mentioned_unit: str = ""  # in a preamble, without saying of which columns
     lines: Column | None = None  # the line of the file that each row is on
     line_word: str = "line"
     notices: list[Notice] = field(default_factory=list)  # shown if the table is used

@@ -13,6 +13,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:\s+/\s+|\s+in\s+|,\s*)(\S+)")
 _TIME_SUFFIXED = re.compile(r"(t|time|timestamp|zeit)[_ /](\w+)", re.IGNORECASE)
+_ARDUINO_CLOCKS = {"millis": "ms", "micros": "us"}
 _OTHER_UNITS = {"-", "hz", "khz", "rad/s", "db", "pa", "deg", "rad", "°", "°c", "%", "a", "sequence"}
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?)"
@@ -77,7 +78,13 @@ def split_heading(heading: str) -> tuple[str, str]:
         return suffixed[1], suffixed[2]
     if (suffixed := _TIME_SUFFIXED.fullmatch(text)) and to_seconds(suffixed[2]):
         return suffixed[1], suffixed[2]
-    return text, ""
+    return text, _ARDUINO_CLOCKS.get(text.lower(), "")
+
+
+def stated_unit(line: str) -> str:
+    """The unit that a line such as `Units: mm/s` states, or ""."""
+    found = re.search(r"\bunits?\s*[:=;\s][\s;]*([^\s;]+)", line[:500], re.IGNORECASE)
+    return found[1] if found and to_si(found[1]) else ""
 
 
 def stated_rate(line: str) -> float | None:

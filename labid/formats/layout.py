@@ -7,7 +7,8 @@ from typing import Literal
 
 from labid.errors import RecordError
 from labid.formats import cells, limits
-from labid.formats.headings import bare_unit, fold, is_unit, split_heading, stated_rate
+from labid.formats.headings import bare_unit, fold, is_unit, split_heading, stated_rate, stated_unit
+from labid.units import to_seconds, to_si
 
 HEAD_ROWS = 1000  # the table must start well within these
 
@@ -32,6 +33,7 @@ class Layout:
     rate_hz: float | None = None
     start_s: float | None = None
     simulated: bool = False
+    mentioned_unit: str = ""  # in the preamble, without saying of which columns
     examples: list[str] = field(default_factory=list)  # a cell of each column
 
 
@@ -50,6 +52,11 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
         raise RecordError(
             f"{label}: {width:,} columns are over the limit of {limits.MAX_COLUMNS:,}; "
             "save a row per sample and a column per channel"
+        )
+    if width > 100 and len(rows) < 20:
+        raise RecordError(
+            f"{label} has {len(body)} rows of {width} values, so its time seems to run along the rows; "
+            "transpose it, to a row per sample and a column per channel"
         )
     kinds = [_kind([row[index] for row in body if index < len(row)]) for index in range(width)]
     filled = [
@@ -80,6 +87,7 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     )
     lines = [";".join(row) if separator != " " else " ".join(row) for row in above]
     layout.rate_hz = next(filter(None, map(stated_rate, lines)), None)
+    layout.mentioned_unit = next(filter(None, map(stated_unit, lines)), "")
     layout.simulated = any(fold(line).startswith("simulated") for line in lines)
     _take_start_and_increment(layout, units)
     return layout
@@ -163,6 +171,10 @@ def _header(above: list[Row], filled: list[int], width: int, label: str, separat
     rows = [resplit(row) for row in above if not set("".join(row)) <= set("-=_`")]
     rows = [row for row in rows if not (row[0].startswith("```") or _states_only_rate(row))]
     units = rows.pop() if len(rows) > 1 and holds_units(rows[-1]) and spans(rows[-2]) else []
+    if not units and len(rows) > 1 and spans(rows[-2]) and _lists_units(rows[-2], filled):
+        units = [cell if to_si(cell) or to_seconds(cell) else "" for cell in rows.pop(-2)]
+        if len(rows) > 1 and spans(rows[-2]) and len(set(rows[-1])) < len(filled) <= len(set(rows[-2])):
+            rows.pop()  # names, units, and then a row of directions or the like
     if not rows:
         return [], []
     names, values = rows[-1], filled[-1] + 1
@@ -179,6 +191,14 @@ def _header(above: list[Row], filled: list[int], width: int, label: str, separat
         # The lower row names quantities, such as "velocity (m/s)", and the upper one channels.
         return rows[-2], units or [split_heading(name)[1] for name in names]
     return names, units
+
+
+def _lists_units(row: Row, filled: list[int]) -> bool:
+    """Whether a row that is not the header's last has a unit for each column, perhaps after a label."""
+    if len(row) <= filled[-1] or not any(to_si(cell) for cell in row[1:]):
+        return False
+    labelled = is_unit(row[0]) or fold(row[0]).rstrip(":").endswith(("unit", "units")) or not row[0]
+    return labelled or sum(to_si(cell) is not None for cell in row) > 1
 
 
 def _numbers_the_columns(rows: list[Row], first: int) -> bool:

@@ -8,7 +8,8 @@ from difflib import get_close_matches
 
 from labid.errors import RecordError
 from labid.formats.contents import Column, NeedsChoice, Table, listing
-from labid.formats.headings import fold
+from labid.formats.headings import fold, is_unit
+from labid.results import Notice
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.units import FACTORS, to_seconds, to_si
@@ -94,7 +95,7 @@ def match_rig(sources: list[Source], rig: Rig, mapping: Mapping[str, str], files
             raise NeedsChoice(
                 f"{files} has several columns for the channel {channel.name!r}: "
                 f"{listing(source.label for source in found)}; "
-                f"choose with --map {channel.name}={found[0].label}",
+                f"choose with {_option('--map', channel.name, found[0].label)}",
                 "--map",
             )
         if found:
@@ -142,15 +143,54 @@ def require_channels(rig: Rig, matched: dict[str, Source], signals: list[Source]
             "--map",
         )
     example = (get_close_matches(missing[0], spare, n=1) or spare)[0]
-    quote = '"' * (" " in missing[0] + example)
-    raise NeedsChoice(
-        f"{found}. Say which is which, as in --map {quote}{missing[0]}={example}{quote}", "--map"
-    )
+    raise NeedsChoice(f"{found}. Say which is which, as in {_option('--map', missing[0], example)}", "--map")
+
+
+def _option(flag: str, key: str, value: str) -> str:
+    """An option as it can be pasted into a shell."""
+    pair = f"{key}={value}"
+    return f"{flag} {pair}" if re.fullmatch(r"[\w=/.#+-]+", pair) else f'{flag} "{pair}"'
+
+
+def _stated_unit(column: Column, channel: Channel | None) -> str:
+    """A column's unit; none where the rig takes the brackets of "Accel (roof)" as part of the name."""
+    if channel is None or is_unit(column.unit):
+        return column.unit
+    names = [channel.name, *([channel.column] if channel.column and channel.unit else [])]
+    return "" if fold(column.heading) in map(fold, names) else column.unit
+
+
+def warn_of_other_units(rig: Rig, matched: dict[str, Source], given: Mapping[Source, str]) -> None:
+    """Warn where a column with no unit is read in its channel's, though something points to another."""
+    # As in the presets, a simulated rig's sensitivities say nothing of other programs' files.
+    real_sensors = rig.daq.device != "sim" or not rig.simulation.actual
+    for channel in rig.channels:
+        source, unit = matched[channel.name], channel.unit or channel.si_unit
+        if source in given or _stated_unit(source.column, channel):
+            continue
+        *stem, ending = re.split(r"[\s_]", source.column.name)
+        clues = {
+            "its name ends in {}": ending if stem and fold(source.column.name) != fold(channel.name) else "",
+            "the header mentions {}": source.table.mentioned_unit,
+            "its channel has a sensitivity": "V" if channel.sensitivity and real_sensors else "",
+        }
+        for reason, other in clues.items():
+            known = to_si(other)
+            if not known or known[0] not in (channel.si_unit, "V"):
+                continue
+            if known != to_si(unit):
+                message = (
+                    f"{source.table.label}: {source.label!r} has no unit and was read in {unit}, but "
+                    f"{reason.format(other)}; say which with {_option('--unit', channel.name, other)} "
+                    f"or {_option('--unit', channel.name, unit)}"
+                )
+                source.table.notices.append(Notice("unit-assumed", channel.name, message))
+            break
 
 
 def scale_of(source: Source, given: str | None, channel: Channel | None) -> tuple[str, float]:
     """The unit of a column in the record, and the factor to it. `given` is the user's word for its unit."""
-    unit = source.column.unit if given is None else given
+    unit = _stated_unit(source.column, channel) if given is None else given
     known = to_si(unit) or _with_sensitivity(unit, source.column.unit)
     place = f"{source.table.label}, column {source.label!r}"
     if channel is None:
@@ -165,13 +205,13 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
         return channel.si_unit, channel.si_factor
     if known and known[0] == channel.si_unit:
         return known
-    option = f"--unit {source.label}={channel.unit or channel.si_unit}"
+    own = channel.unit or channel.si_unit
     if known and known[0] == "V":
         if channel.sensitivity:
             return channel.si_unit, known[1] / channel.sensitivity * channel.si_factor
         raise NeedsChoice(
             f"{place} is in volts, and the rig's channel {channel.name!r} has no sensitivity; add one to the "
-            f"rig file, or give it as in --unit {source.label}=10V/{channel.unit or channel.si_unit}",
+            f"rig file, or give it as in {_option('--unit', source.label, f'10V/{own}')}",
             "--unit",
         )
     problem = (
@@ -180,7 +220,8 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
         else f"has the unknown unit {unit!r}"
     )
     raise NeedsChoice(
-        f"{place} {problem}; check the rig file, or give the right unit as in {option} "
+        f"{place} {problem}; check the rig file, or give the right unit as in "
+        f"{_option('--unit', source.label, own)} "
         f"(one of {', '.join(FACTORS[channel.si_unit])})",
         "--unit",
     )

@@ -14,7 +14,15 @@ from labid.errors import RecordError
 from labid.formats.contents import Column, NeedsChoice, Table, listing
 from labid.formats.headings import fold
 from labid.formats.joining import Signal, join
-from labid.formats.matching import Source, find_column, label_columns, match_rig, require_channels, scale_of
+from labid.formats.matching import (
+    Source,
+    find_column,
+    label_columns,
+    match_rig,
+    require_channels,
+    scale_of,
+    warn_of_other_units,
+)
 from labid.formats.readers import HDF5, format_of, read_contents
 from labid.formats.timing import find_time_column, find_timing
 from labid.record import Record
@@ -156,6 +164,7 @@ def _choose(
     available = _signals(sources, times)
     if rig:
         require_channels(rig, matched, available, files)
+        warn_of_other_units(rig, matched, given)
     elif not matched:
         matched = {source.label: source for source in _main_signals(available, tables)}
     signals = []

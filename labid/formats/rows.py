@@ -94,6 +94,7 @@ class RowCollector:
         """The table of all that was added."""
         table, layout = self._table, self._layout
         table.rows, table.rate_hz, table.start_s = self._spool.rows, layout.rate_hz, layout.start_s
+        table.mentioned_unit = layout.mentioned_unit
         table.lines = Column("line", "", self._spool.column(len(self._wanted)))
         for index, kind in enumerate(layout.kinds):
             name, heading = layout.names[index], layout.headings[index]

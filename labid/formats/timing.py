@@ -17,7 +17,7 @@ from labid.results import Notice
 from labid.types import Array
 from labid.units import to_seconds
 
-_TIME_NAME = re.compile(
+TIME_NAME = re.compile(
     r"(.*\.)?((elapsed|relative|rel\.?|date|test|run)[ _/]?)?"
     r"(t|tt|tout|time|times|time[ _]?(stamps?|vector|axis)|seconds?|secs?|elapsed|x_value"
     r"|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간)\*?"
@@ -43,7 +43,7 @@ def find_time_column(table: Table, signals: list[Column]) -> Column | None:
     """The column that holds the time, which is none of those known to be `signals`."""
     free = [column for column in table.columns if column not in signals]
     usable = [column for column in free if column.numeric]
-    named = [column for column in free if _TIME_NAME.fullmatch(fold(column.name))]
+    named = [column for column in free if TIME_NAME.fullmatch(fold(column.name))]
     timed = [column for column in usable if to_seconds(column.unit)]
     spectrum = [
         column
@@ -103,6 +103,7 @@ def find_timing(table: Table, time: Column | None, rate_hz: float | None) -> Tim
         return Timing(rate_hz, None, table.rows, notices=[Notice("rate-assumed", "time", message)])
     if seconds is None:
         seconds = _seconds_per_unit(table, time, spacing, rate_hz)
+    notices += _other_clocks(table, time, spacing.step)
     found = significant(1 / (spacing.step * seconds), 15)
     if rate_hz and not math.isclose(rate_hz, found, rel_tol=1e-3):
         notices.append(_overruled(table, found, rate_hz))
@@ -123,6 +124,26 @@ def find_timing(table: Table, time: Column | None, rate_hz: float | None) -> Tim
     return Timing(
         rate_hz or found, start_s, samples, spacing.slots, time.stamps or start_s > _CLOCK_TIME, notices
     )
+
+
+def _other_clocks(table: Table, time: Column, step: float) -> list[Notice]:
+    """Warn if a table has a time column for each channel, and they disagree."""
+
+    def kind(column: Column) -> tuple[str, str]:
+        return re.sub(r"[\W_]*\d+$|\s*[-:]\s.*", "", fold(column.name)), column.unit
+
+    if not fold(time.name).startswith(("time", "zeit")) and not to_seconds(time.unit):
+        return []
+    for other in table.columns:
+        if other is time or not other.numeric or kind(other) != kind(time):
+            continue
+        if np.any(abs(time.first(BLOCK) - other.first(BLOCK)) > step / 2):
+            message = (
+                f"{table.label} has several time columns that differ, and one was used for all "
+                "channels; save each with its channels as a file, and give the files together"
+            )
+            return [Notice("out-of-step", table.label, message)]
+    return []
 
 
 def _stated_timing(table: Table, rate_hz: float | None) -> Timing:

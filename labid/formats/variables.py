@@ -13,13 +13,17 @@ from labid.errors import RecordError
 from labid.formats.contents import BLOCK, Column, Contents, Spool, Table, listing
 from labid.formats.headings import bare_unit, fold, significant, split_heading
 from labid.formats.limits import check_room
+from labid.formats.timing import TIME_NAME
 from labid.results import Notice
 from labid.rig import parse_rig
+from labid.units import to_si
 
 # In order of trust: "freq" and "rate" may be something else, so using them comes with a warning.
 _RATE = r"rate_hz|fs|f_s|fs_hz|sr|sampl(e|ing)_?(rate|freq|frequency)"
 _STEP = r"dt|ts|t_s|delta_?t|time_?step|sampl(e|ing)_?(time|period|interval)"
 _DOUBTFUL_RATE = r"freq|rate"
+_NAMES = r"(channel_?|column_?)?(names|labels)|channels|columns"
+_UNITS = r"(channel_?)?units?"
 
 
 class Variables:
@@ -87,31 +91,36 @@ class Variables:
             fields["rest_samples"] = int(self._scalars.get("rest_samples", 0))
         return Contents(list(tables.values()), fields)
 
-    def _text(self, pattern: str) -> list[str]:
-        return next((text for name, text in self._texts.items() if re.fullmatch(pattern, _last(name))), [])
+    def _text(self, pattern: str, array: str) -> list[str]:
+        """The text that describes an array: the one beside it, or else one that no other array is beside."""
+        found = {
+            _home(name): text for name, text in self._texts.items() if re.fullmatch(pattern, _last(name))
+        }
+        taken = {_home(name) for name in self._columns}
+        free = [text for home, text in found.items() if home not in taken]
+        return found.get(_home(array), free[0] if len(free) == 1 else [])
 
     def _name_columns(self) -> None:
-        names, units = (
-            self._text(r"(channel_?|column_?)?(names|labels)|channels|columns"),
-            self._text(r"(channel_?)?units?"),
-        )
-        listed = [c for name in self._text("channel_variables") for c in self._columns.get(name, (0, []))[1]]
-        groups = [listed, *(columns for _, columns in self._columns.values() if len(columns) > 1)]
-        for columns in groups:
-            if len(names) == len(columns):
-                for column, heading in zip(columns, names, strict=True):
-                    column.name, column.unit = (heading, "") if columns is listed else split_heading(heading)
-            if len(units) in (1, len(columns)):
-                for index, column in enumerate(columns):
-                    column.unit = bare_unit(units[index % len(units)])
-        for name, (_, columns) in self._columns.items():
-            own = self._texts.get(f"{name}_unit") or self._texts.get(f"{name}_units") or []
+        exported = self._texts.get("channel_variables", [])
+        for array, (_, columns) in self._columns.items():
+            names, units = self._text(_NAMES, array), self._text(_UNITS, array)
+            if len(columns) > 1:
+                if len(names) == len(columns):
+                    for column, heading in zip(columns, names, strict=True):
+                        column.name, column.unit = split_heading(heading)
+                if len(units) in (1, len(columns)):
+                    for index, column in enumerate(columns):
+                        column.unit = bare_unit(units[index % len(units)])
+            elif array in exported and len(names) == len(units) == len(exported):
+                index = exported.index(array)
+                columns[0].name, columns[0].unit = names[index], bare_unit(units[index])
+            else:
+                columns[0].name, unit = split_heading(array)
+                columns[0].unit = unit or _unit_of_vector(array, names, units)
+            own = self._texts.get(f"{array}_unit") or self._texts.get(f"{array}_units") or []
             if len(own) == 1:
                 for column in columns:
                     column.unit = bare_unit(own[0])
-            elif len(columns) == 1 and columns[0].name == name:
-                columns[0].name, unit = split_heading(name)
-                columns[0].unit = columns[0].unit or unit
 
     def _find_rate(self, table: Table) -> None:
         for pattern in (_RATE, _STEP, _DOUBTFUL_RATE):
@@ -132,3 +141,16 @@ class Variables:
 
 def _last(name: str) -> str:
     return fold(name.rpartition(".")[2])
+
+
+def _home(name: str) -> str:
+    """The structure that a variable is in; "" at the top."""
+    return name.rpartition(".")[0]
+
+
+def _unit_of_vector(name: str, names: list[str], units: list[str]) -> str:
+    if len(names) == len(units) and _last(name) in map(fold, names):
+        return bare_unit(units[[*map(fold, names)].index(_last(name))])
+    # A lone unit is that of the signals, not of their time.
+    unit = bare_unit(units[0]) if len(units) == 1 else ""
+    return unit if to_si(unit) and not TIME_NAME.fullmatch(fold(name)) else ""

@@ -36,6 +36,8 @@ class Channel(Table):
     def _check(self) -> Self:
         if self.unit and (to_si(self.unit) or ("",))[0] != self.si_unit:
             known = ", ".join(FACTORS[self.si_unit])
+            if (to_si(self.unit) or ("",))[0] == "V":
+                known += ", and for a sensor that gives volts add its sensitivity, in volts per that unit"
             raise ValueError(f"the unit {self.unit!r} does not fit {self.measures}; use one of {known}")
         if self.sensitivity == 0:
             raise ValueError("the sensitivity is zero; give the volts per unit from the sensor's sheet")

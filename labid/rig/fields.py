@@ -18,7 +18,10 @@ def _number_or_name(value: object) -> float | str:
         return value
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         return float(value)
-    raise ValueError(f"{value!r} is neither a number nor the name of an unknown; write SI numbers bare")
+    raise ValueError(
+        f"{value!r} is neither a number nor the name of an unknown; write SI numbers bare, "
+        "and names with only letters, digits and _"
+    )
 
 
 Quantity = Annotated[float | str, PlainValidator(_number_or_name)]

@@ -8,11 +8,13 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from pydantic import ValidationError
 
 from labid.errors import RecordError, RigError
 from labid.output import new_file
+from labid.rig.declarations import all_tables, choices_in
 from labid.rig.decoding import decode_rig
 from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
 from labid.rig.schema import Rig
@@ -44,7 +46,23 @@ def parse_rig(text: str, source: str = "rig") -> Rig:
     tables = parse_toml(text, source)
     if not tables:
         raise RigError(f"{source} is empty; a rig file needs [[storeys]] and [[channels]]")
-    return _checked(tables, source, text)
+    return _checked(_fold_choices(tables), source, text)
+
+
+def _fold_choices(value: Any, key: str = "") -> Any:
+    """Tables in which a choice, such as measures = "Base shear", is spelt as it is declared."""
+    if isinstance(value, dict):
+        return {
+            name: _fold_choices(each, "filter" if (key, name) == ("filter", "name") else name)
+            for name, each in value.items()
+        }
+    if isinstance(value, list):
+        return [_fold_choices(each) for each in value]
+    if isinstance(value, str) and key in ("measures", "kind", "device", "wiring", "flat", "filter"):
+        folded = "-".join(normalize("NFKC", value).lower().replace("_", " ").split())
+        fields = (field for _, table in all_tables() for field in table.model_fields.values())
+        return folded if any(folded in choices_in(field.annotation) for field in fields) else value
+    return value
 
 
 def load_rig(rig: Rig | str | PathLike[str]) -> Rig:

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from labid.rig.declarations import all_tables, choices_in, tables_in
 from labid.rig.fields import Table, declaration
 from labid.rig.schema import Rig
+from labid.rig.structure import Storey
 from labid.rig.syntax import Location, line_of
 
 _MOST_SHOWN = 6
@@ -250,6 +251,11 @@ def _is_absent(failure: Any) -> bool:
 
 
 def _unknown_key(key: str, table: type[Table]) -> str:
+    if table is Storey and re.search("ratio|zeta", key.lower()):  # renaming it would give a wrong model
+        return (
+            f"{key!r} is not a key here; give damping in N s/m, "
+            "which for one storey is 2 * ratio * sqrt(stiffness * mass)"
+        )
     homes = list(dict.fromkeys(heading for heading, each in all_tables() if key in each.model_fields))
     meant = closest(key, table.model_fields)
     advice = [f"did you mean {meant!r}?"] if meant else []

@@ -115,7 +115,10 @@ class Rig(Table):
                 )
         tables = [channel.name for channel in self.channels if channel.is_table]
         if len(tables) > 1:
-            raise ValueError(f"channels {', '.join(tables)}: all measure the table (floor 0); keep one")
+            raise ValueError(
+                f"channels {', '.join(tables)}: all measure the table, as floor is 0 or left out; "
+                "keep one there, and give the others their floor"
+            )
         if not self.observed:
             raise ValueError("channels: none is left for the filters; add one that measures a floor")
         return self

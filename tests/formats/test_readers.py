@@ -233,3 +233,21 @@ def test_lvm_agrees_with_lvm_read(cases):
     path = cases / "formats/lvm/long_single_header_multi_ch.lvm"
     reference = lvm_read.read(str(path), read_from_pickle=False, dump_file=False)[0]["data"]
     assert_allclose(open_record(path).values, reference[:, :3] * [9.80665, 1, 1])
+
+
+@pytest.mark.parametrize("layout", ["structures", "matrices", "lists", "lone unit"])
+def test_a_unit_goes_to_the_array_that_it_belongs_to(tmp_path, signals, layout):
+    time, (a, b) = np.arange(len(signals)) / 500, signals.T
+    variables, factors = {
+        "structures": ({"a": {"data": a, "unit": "mm"}, "b": {"data": b, "unit": "cm"}}, [1e-3, 1e-2]),
+        "matrices": (
+            {"a": {"data": signals, "unit": "mm"}, "b": {"data": signals, "unit": "cm"}},
+            [1e-3, 1e-3, 1e-2, 1e-2],
+        ),
+        "lists": ({"a": a, "b": b, "names": ["b", "a"], "units": ["cm", "mm"]}, [1e-3, 1e-2]),
+        "lone unit": ({"a": a, "b": b, "unit": "mm"}, [1e-3, 1e-3]),
+    }[layout]
+    savemat(tmp_path / "run.mat", {"t": time} | variables)
+    record = open_record(tmp_path / "run.mat")
+    assert record.rate_hz == 500
+    assert_allclose(record.values, np.tile(signals, len(factors) // 2) * factors)

@@ -76,6 +76,7 @@ particles = 50
         ("[1000, 5000]", "[1000]", 13, ["unknowns, k1, range", "two numbers"]),
         ("[1000, 5000]", "[5000, 1000]", 13, ["unknowns, k1", "lower end first"]),
         ("{ range = [1000, 5000] }", "[1000, 5000]", 13, ["k1 = { range = [low, high] }"]),
+        ('unit = "um"', 'unit = "mV"', 24, ["channel 'roof'", "add its sensitivity"]),
         ('unit = "um"', 'unit = "m/s"', 24, ["channel 'roof'", "does not fit displacement", "mm"]),
         ('"displacement"', '"position"', 22, ["did you mean 'displacement'"]),
         ("floor = 2", "floor = 3", 23, ["channel 'roof', floor", "no floor 3"]),
@@ -273,3 +274,19 @@ def test_the_manual_is_current_and_its_example_is_a_rig():
     page = PAGE.read_text("utf-8")
     assert page == with_reference(page), "run: python -m labid.rig.reference docs/rig-file.md"
     assert len(parse_rig(page.split("```toml")[1].split("```")[0]).storeys) == 2
+
+
+def test_a_damping_ratio_is_not_taken_for_a_misspelt_damping():
+    with pytest.raises(RigError, match="give damping in N s/m"):
+        parse_rig("[[storeys]]\nmass = 1\nstiffness = 1\ndamping_ratio = 0.02")
+
+
+def test_a_choice_may_be_in_any_letter_case_and_a_name_keeps_its_own():
+    rig = parse_rig(
+        'name = "Wire"\n[[storeys]]\nmass = 1\nstiffness = 1\n'
+        'elements = [{ kind = "Van der Pol", damping = 1 }]\n'
+        '[[channels]]\nname = "Force"\nmeasures = "BASE_SHEAR"\n[filter]\nname = "EKF"'
+    )
+    choices = rig.storeys[0].elements[0].kind, rig.channels[0].measures, rig.filter.name
+    assert choices == ("van-der-pol", "base-shear", "ekf")
+    assert (rig.name, rig.channels[0].name) == ("Wire", "Force")

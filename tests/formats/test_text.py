@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from labid.errors import RecordError
 from labid.formats import NeedsChoice, limits, open_record, preview_file
+from labid.rig import change_rig, rig_from_dict, rig_to_dict
 
 HEADER = "time (s),base (m/s),top (m/s)\n"
 reuses_its_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -328,3 +329,63 @@ def test_text_loads_no_heavy_library(write, signals):
 def test_the_example_opens_with_its_preset_and_is_labelled_simulated():
     record = open_record(Path(__file__).parents[2] / "data" / "wires-simulated.csv", "wires")
     assert (record.rate_hz, record.simulated, record.warnings) == (500, True, ())
+
+
+def test_a_bare_column_that_may_be_volts_is_warned_of(write, rig, signals):
+    path = write("time,base,top\n" + body(signals))
+    (notice,) = open_record(path, rig).warnings
+    assert (notice.code, notice.subject) == ("unit-assumed", "top") and "--unit top=V" in notice.message
+    volts = open_record(path, rig, units={"top": "V"})
+    assert_allclose(volts.values, signals * [1, 1e-3 / 0.02])
+    assert not volts.warnings
+    assert not open_record(path, change_rig(rig, simulation={"actual": {"k": 400}})).warnings
+
+
+@pytest.mark.parametrize("key", ["name", "column"])
+def test_brackets_may_be_part_of_a_name(write, rig, signals, key):
+    tables = rig_to_dict(rig)
+    tables["channels"][1][key] = "Laser (roof)"
+    path = write("time,base,Laser (roof)\n" + body(signals))
+    assert_allclose(open_record(path, rig_from_dict(tables)).values, signals * [1, 1e-3])
+
+
+def test_a_suggested_option_can_be_pasted(write, rig, signals):
+    with pytest.raises(NeedsChoice, match='--unit "Laser 2=mm/s"'):
+        open_record(write("time,base,Laser 2 (g)\n" + body(signals)), rig, mapping={"top": "Laser 2"})
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "s,m/s,cm/s\ntime,base,top\n",
+        "Model,MSO54\nVertical Units,m/s,cm/s\n\ntime,base,top\n",
+        "time,base,top\ns,m/s,cm/s\n,Z,Z\n",
+    ],
+)
+def test_a_row_of_units_need_not_be_the_last_of_the_header(write, rig, signals, header):
+    assert_allclose(open_record(write(header + body(signals)), rig).values, signals * [1, 0.01])
+
+
+@pytest.mark.parametrize("header", ["time,base (m/s),v_cm/s\n", "# Units: cm/s\ntime,base (m/s),v\n"])
+def test_a_hint_at_another_unit_is_warned_of(write, rig, signals, header):
+    (notice,) = open_record(write(header + body(signals)), rig, mapping={"top": "3"}).warnings
+    assert notice.code == "unit-assumed" and "--unit top=cm/s" in notice.message
+
+
+@pytest.mark.parametrize(("step", "codes"), [(0.002, []), (0.004, ["out-of-step"])])
+def test_time_columns_that_differ_are_warned_of(write, rig, signals, step, codes):
+    rows = "".join(f"{0.002 * i:.3f},{a},{step * i:.3f},{b}\n" for i, (a, b) in enumerate(signals))
+    record = open_record(write("time (s),base (m/s),time (s),top (m/s)\n" + rows), rig)
+    assert [each.code for each in record.warnings] == codes
+
+
+def test_an_arduinos_clock_is_in_milliseconds(write):
+    assert (
+        open_record(write("millis,ax\n" + "".join(f"{71 + 5 * i},{i % 3}\n" for i in range(9)))).rate_hz
+        == 200
+    )
+
+
+def test_a_row_per_channel_is_refused(write):
+    with pytest.raises(RecordError, match="transpose"):
+        open_record(write(("0.5," * 199 + "0.5\n") * 3), rate_hz=100)
