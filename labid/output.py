@@ -1,6 +1,7 @@
 """Write a result file whole or not at all, and never over something unasked."""
 
 import os
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -8,6 +9,8 @@ from pathlib import Path
 from uuid import uuid4
 
 from labid.errors import RecordError
+
+_RETRY_PAUSES_S = (0.05, 0.15, 0.3, 0.5)
 
 
 def check_output(
@@ -41,7 +44,7 @@ def new_file(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         check_output(path, overwrite=overwrite)
-        draft.replace(path)
+        _publish(draft, path, overwrite)
     except OSError as error:
         raise RecordError(
             f"{path} cannot be written ({error.strerror or error}); "
@@ -50,3 +53,19 @@ def new_file(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[
     finally:
         with suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def _publish(draft: Path, path: Path, overwrite: bool) -> None:
+    if not overwrite:
+        path.touch(exist_ok=False)  # of two programs that finish together, only one gets the name
+    try:
+        for pause_s in _RETRY_PAUSES_S:
+            with suppress(PermissionError):  # on Windows, a virus scanner briefly holds a new file
+                draft.replace(path)
+                return
+            time.sleep(pause_s)
+        draft.replace(path)
+    except BaseException:
+        if not overwrite and draft.exists():
+            path.unlink(missing_ok=True)
+        raise

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from labid.results import Change, Identification, Modes, Parameter, Replay
 
@@ -30,7 +31,12 @@ def rounded(value: float, spread: float) -> str:
 
 def plus_minus(value: float, std: float) -> str:
     """A value and its standard deviation; the value alone where it is exact."""
-    return f"{rounded(value, std)} ± {rounded(std, std)}" if std else f"{value:#.4g}".rstrip(".")
+    if not std:
+        return f"{value:#.4g}".rstrip(".")
+    centre, spread = rounded(value, std), rounded(std, std)
+    if "e" in spread and "e" not in centre and std > 1e-9:
+        spread = f"{Decimal(spread):f}"  # both in one notation
+    return f"{centre} ± {spread}"
 
 
 def _estimate(name: str, parameter: Parameter) -> list[str]:
@@ -81,10 +87,14 @@ def mode_table(modes: Modes) -> Table:
     return Table("Modes of the linear part", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)
 
 
+def _percent(share: float) -> str:
+    return f"{100 * share:.2f} %" if math.isfinite(share) else "undefined"
+
+
 def replay_table(replay: Replay) -> Table:
     """How far the replay is from each measured channel."""
     rows = [
-        [name, f"{error.rmse:.3g}", error.unit, f"{100 * error.nrmse:.2f} %", "no" if error.hidden else "yes"]
+        [name, f"{error.rmse:.3g}", error.unit, _percent(error.nrmse), "no" if error.hidden else "yes"]
         for name, error in replay.errors.items()
     ]
     title = "Replay from the measured input alone"

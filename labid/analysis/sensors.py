@@ -158,7 +158,8 @@ def _silence(record: Record, column: int, activity: _Activity) -> str | None:
         inputs = [] if stuck else [column]  # any channel may be the input, and rest while others move
     else:
         inputs = [each for each in columns if record.rig.channels[each].is_input]
-        remedy += "" if column in inputs else ", or set identify = false for it"
+        if column not in inputs and len(record.rig.observed) > 1:
+            remedy += ", or set identify = false for it"
     is_input = column in inputs
     witnesses = [other for other in columns if other != column and not (is_input and other in inputs)]
 

@@ -152,9 +152,9 @@ def run(
     exits with 3. The NI backend has not yet run on hardware.
     """
     from labid.experiment import Experiment
-    from labid.rig import change_rig, load_rig
+    from labid.rig import load_rig
 
-    rig = change_rig(
+    rig = options.override(
         load_rig(rig_name),
         daq={"device": device, "acquire_only": acquire_only or None},
         excitation={"duration": duration, "seed": seed},
@@ -162,6 +162,7 @@ def run(
         simulation={"seed": seed},
     )
     check_output(output, overwrite=overwrite, inputs=[rig_name, rig.excitation.file])
+    options.check_ending(output, ".h5")
     if rig.daq.device != "sim" and fast:
         raise click.UsageError("--fast is for the simulated device; leave it out, or add --device sim.")
     drives_hardware = rig.daq.device != "sim" and not rig.daq.acquire_only

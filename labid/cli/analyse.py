@@ -29,12 +29,16 @@ def show_identification(identification: "Identification", record: "Record") -> N
     say_heading(record, *identification.window_s)
     say(f"Rig: {identification.rig.name}")
     say(f"Filter: {tables.filter_text(identification)}, {identification.filter.seconds:.2f} s")
+    if not identification.parameters:
+        say('The rig has no unknowns. To identify a number, write a name such as "k1" in its place.')
     if identification.changes:
         say(f"A change was flagged: the results below are from {identification.replay.time[0]:.2f} s on.")
     show(tables.identified_table(identification))
     show(tables.change_table(identification.changes, identification.parameters))
     show(tables.mode_table(identification.modes))
     show(tables.replay_table(identification.replay))
+    if identification.replay_note:
+        say(identification.replay_note)
 
 
 @click.command()
@@ -56,6 +60,7 @@ def identify(
 
     if output:
         check_output(output, overwrite=overwrite, inputs=source.inputs)
+        options.check_ending(output, ".json")
     record = source.open()
     options.rig_of(record)
     with progress() as report:
@@ -133,6 +138,7 @@ def report(source: Source, method: Method, output: Path | None, overwrite: bool,
     """
     output = output or source.beside(".html")
     check_output(output, overwrite=overwrite, inputs=source.inputs)
+    options.check_ending(output, ".html")
 
     from labid.cli.earlier import saved_or_new
     from labid.report import write_report

@@ -63,6 +63,7 @@ def import_(source: Source, output: Path | None, overwrite: bool, as_json: bool)
     """
     output = output or source.beside(".h5")
     check_output(output, overwrite=overwrite, inputs=source.inputs)
+    options.check_ending(output, ".h5")
 
     from labid.analysis.summary import summarise
     from labid.storage import write_hdf5

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labid.errors import RigError
+from labid.errors import RecordError, RigError
 
 if TYPE_CHECKING:
     from labid.record import Record
@@ -22,6 +23,10 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Spelt out because the rig's declaration of them takes too long to import; a test keeps the two alike.
 FILTERS = ("clmc", "semi-analytical", "bootstrap", "sis", "upf", "ekf", "ukf", "enkf", "ltl", "mtrl")
 FILE = click.Path(path_type=Path)
+
+# Endings that promise a format; a file may have any other.
+_FORMATS = {".h5": "HDF5", ".hdf5": "HDF5", ".html": "HTML", ".htm": "HTML", ".json": "JSON"}
+_OTHER_ENDINGS = (".csv", ".docx", ".mat", ".npz", ".pdf", ".png", ".tdms", ".toml", ".xls", ".xlsx")
 
 
 class Number(click.ParamType):
@@ -82,6 +87,30 @@ track = click.option("--track", is_flag=True, default=None, help="Follow and fla
 def output(help: str, *, required: bool = False) -> Decorator:
     """The option -o."""
     return click.option("-o", "--output", type=FILE, metavar="FILE", required=required, help=help)
+
+
+def check_ending(path: Path, ending: str) -> None:
+    """Refuse a name that promises another format than that of `ending`, which is what will be written."""
+    suffix, written = path.suffix.lower(), _FORMATS[ending]
+    if suffix in _OTHER_ENDINGS or _FORMATS.get(suffix, written) != written:
+        hints = {".csv": "labid export writes CSV", ".mat": "labid export writes MAT"}
+        hints[".pdf"] = "a browser prints the report to PDF"
+        hint = f" ({hints[suffix]})" if suffix in hints else ""
+        raise RecordError(f"{path}: this command writes {written}; end the name in {ending}{hint}")
+
+
+def override(rig: "Rig", **tables: dict[str, Any]) -> "Rig":
+    """`change_rig` for keys that options of the same name give, with a mistake laid at the option's door."""
+    from labid.rig import change_rig
+
+    try:
+        return change_rig(rig, **tables)
+    except RigError as error:
+        message = str(error)
+    for table, changes in tables.items():
+        for key in (key for key, value in changes.items() if value is not None):
+            message = re.sub(rf"(?m)^{table}, {key}:", f"--{key.replace('_', '-')}:", message)
+    raise RigError("\n".join(dict.fromkeys(message.splitlines())))
 
 
 @dataclass(frozen=True)
@@ -186,17 +215,14 @@ class Method:
     def identify(self, record: "Record", progress: "Progress") -> "Identification":
         """Identify a record in this way."""
         from labid.analysis.identify import identify
-        from labid.rig import change_rig
 
         if self.no_refine and self.objective:
             raise click.UsageError("--objective chooses how to refine; leave out either it or --no-refine.")
-        settings = {"global_iterations": self.global_iterations, "threads": self.threads}
+        settings = {key: getattr(self, key) for key in ("particles", "seed", "global_iterations", "threads")}
         return identify(
             record,
-            change_rig(rig_of(record), filter=settings),
+            override(rig_of(record), filter=settings),
             filter=self.filter_name,
-            particles=self.particles,
-            seed=self.seed,
             start_s=self.start_s,
             stop_s=self.stop_s,
             published=self.published,

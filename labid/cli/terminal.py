@@ -100,8 +100,8 @@ def is_terminal(stream: Any) -> bool:
 @contextmanager
 def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
     """A progress callback: on a terminal a bar with `detail()` beside it, elsewhere a line per stage."""
-    stages: list[str] = []
-    with _progress_bar() as bar:
+    tell_once = _once_per_command()
+    with _announcing_compilation(tell_once), _progress_bar() as bar:
 
         def report(stage: str, fraction: float) -> None:
             # Mostly the kernels are only loaded; a real compilation is announced separately.
@@ -112,47 +112,55 @@ def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
                 bar.update(
                     bar.task_ids[0], description=stage, completed=fraction, visible=True, detail=detail()
                 )
-            elif stage not in stages:
-                stages.append(stage)
-                tell(f"{stage}...")
+            else:
+                tell_once(f"{stage}...")
 
         yield report
 
 
+def _once_per_command() -> Callable[[str], None]:
+    """Like `tell`, without the lines that an earlier step of the same command has told."""
+    context = click.get_current_context(silent=True)
+    told: set[str] = context.meta.setdefault("labid.told", set()) if context else set()
+
+    def tell_once(text: str) -> None:
+        if text not in told:
+            told.add(text)
+            tell(text)
+
+    return tell_once
+
+
 @contextmanager
 def _progress_bar() -> Iterator["Bars | None"]:
-    """A bar with one hidden task, or None without a terminal. A compilation meanwhile is announced."""
-    with _announcing_compilation():
-        if not is_terminal(sys.stderr):
-            yield None
-            return
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    """A bar with one hidden task, or None without a terminal."""
+    if not is_terminal(sys.stderr):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            BarColumn(bar_width=20),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-            TextColumn("{task.fields[detail]}", markup=False),
-        )
-        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            bar.add_task("", total=1.0, visible=False, detail="")
-            yield bar
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=20),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[detail]}", markup=False),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        bar.add_task("", total=1.0, visible=False, detail="")
+        yield bar
 
 
 @contextmanager
-def _announcing_compilation() -> Iterator[None]:
+def _announcing_compilation(tell_once: Callable[[str], None]) -> Iterator[None]:
     from numba.core import event
 
     # Numba raises this event when it really compiles, and not when it loads from its cache.
     class Announcer(event.Listener):
-        announced = False
-
         def on_start(self, started: Any) -> None:
-            if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("labid."):
-                self.announced = True
-                tell(_FIRST_COMPILATION)
+            if started.data["dispatcher"].py_func.__module__.startswith("labid."):
+                tell_once(_FIRST_COMPILATION)
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -1,9 +1,13 @@
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
+from labid import output
+from labid.errors import RecordError
 from labid.formats import open_record
 
 
@@ -54,3 +58,40 @@ def test_export_writes_the_results_of_the_saved_analysis(labid, what, word):
     assert word in Path("out.csv").read_text("utf-8")
     assert labid.json(f"export run.h5 --what {what} -o out.mat")["output"] == "out.mat"
     assert word in str(loadmat("out.mat"))
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "ending"),
+    [
+        ("report run.h5", "report.pdf", ".html"),
+        ("identify run.h5", "result.csv", ".json"),
+        ("import run.csv", "new.MAT", ".h5"),
+        ("run wires --fast", "new.json", ".h5"),
+    ],
+)
+def test_no_file_gets_the_ending_of_another_format(labid, tmp_path, line, name, ending):
+    assert f"end the name in {ending}" in labid.refuses(f"{line} -o {name}")
+    assert not (tmp_path / name).exists()
+
+
+def test_a_bad_option_is_named_once_and_not_as_a_key_of_the_rig(labid):
+    assert labid.refuses("identify run.h5 --particles 1").startswith("Error: --particles: 1 is too small")
+    assert (
+        labid.refuses("run wires -o new.h5 --seed -1") == "Error: --seed: -1 is too small; give at least 0\n"
+    )
+
+
+@pytest.mark.parametrize("refusals", [1, 99])
+def test_a_file_that_a_scanner_holds_is_written_later_or_not_at_all(tmp_path, monkeypatch, refusals):
+    attempts, replace = count(), Path.replace
+
+    def held(draft, target):
+        if next(attempts) < refusals:
+            raise PermissionError(13, "in use")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(output, "_RETRY_PAUSES_S", (0, 0))
+    with suppress(RecordError), output.new_file(tmp_path / "result.json") as draft:
+        draft.write_text("{}")
+    assert [path.read_text() for path in tmp_path.iterdir()] == (["{}"] if refusals == 1 else [])

@@ -5,6 +5,7 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
+import click
 import numba
 import numpy as np
 import pytest
@@ -74,6 +75,14 @@ def test_each_stage_and_a_compilation_are_told_once(capsys):
     assert stage == "Filtering..." and compilation.startswith("Compiling")
 
 
+def test_the_steps_of_one_command_do_not_repeat_a_stage(capsys):
+    with click.Context(click.Command("demo")):
+        for _ in range(2):
+            with progress() as report:
+                report("filtering", 0.5)
+    assert capsys.readouterr().err == "Filtering...\n"
+
+
 @pytest.mark.parametrize(
     ("value", "std", "text"),
     [
@@ -82,6 +91,7 @@ def test_each_stage_and_a_compilation_are_told_once(capsys):
         (1.23456, 0.0999, "1.23 ± 0.10"),
         (-0.001, 0.5, "0.00 ± 0.50"),
         (5.3761e-6, 1.2e-8, "5.376e-06 ± 1.2e-08"),
+        (4.358676, 1.4e-5, "4.358676 ± 0.000014"),
         (2.84912, 0, "2.849"),
         (1.5, np.inf, "1.5 ± inf"),
     ],
