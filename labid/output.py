@@ -30,7 +30,9 @@ def check_output(
         if not overwrite:
             raise RecordError(f"{path} exists; choose another name, or replace it with --overwrite")
     if not os.access(path.parent, os.W_OK):
-        raise RecordError(f"{path}: the folder {path.parent} may not be written to; choose another")
+        raise RecordError(
+            f"{path}: the folder {path.parent.absolute()} may not be written to; choose another"
+        )
 
 
 @contextmanager

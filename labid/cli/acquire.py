@@ -54,7 +54,7 @@ def _watch(experiment: "Experiment", rig: "Rig") -> "RunResult":
 
         def update(stage: str, fraction: float) -> None:
             status = experiment.status()
-            if status.phase in _PHASES:
+            if status.phase in _PHASES and fraction < 1:  # a run that is complete needs no "Stopping"
                 report(stage if stage == "Filtering" else _PHASES[status.phase], fraction)
             clipped = (each.name for each, clips in zip(rig.channels, status.clipped, strict=False) if clips)
             announce(status, *(f"Warning: {name} is clipping; reduce the drive." for name in clipped))

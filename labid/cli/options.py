@@ -75,7 +75,11 @@ def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 filter_name = click.option(
-    "--filter", "filter_name", type=click.Choice(FILTERS), metavar="F", help=f"One of {', '.join(FILTERS)}."
+    "--filter",
+    "filter_name",
+    type=click.Choice(FILTERS, case_sensitive=False),
+    metavar="F",
+    help=f"One of {', '.join(FILTERS)}.",
 )
 particles = click.option("--particles", type=int, metavar="N", help="Particles or ensemble members.")
 seed = click.option("--seed", type=int, metavar="N", help="Seed of the random numbers.")

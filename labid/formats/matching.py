@@ -136,6 +136,8 @@ def require_channels(rig: Rig, matched: dict[str, Source], signals: list[Source]
     found = (
         f"{files} has no column for {listing(missing)}; its columns are {listing(s.label for s in signals)}"
     )
+    taken = [f"{each.label} is taken by {name}" for name, each in matched.items() if each.label in missing]
+    found += f" ({listing(taken)})" if taken else ""
     if not spare:
         raise NeedsChoice(
             f"{found}. Give the file that holds the rest too, or take the channel out of the rig file "
