@@ -1,6 +1,7 @@
 """Keep the computer fit to feed a device on time."""
 
 import ctypes
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +16,11 @@ def keeping_time() -> Iterator[None]:
     usual_s = sys.getswitchinterval()
     sys.setswitchinterval(min(usual_s, _SWITCH_S))
     _set_execution_state(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED)
+    gc.freeze()  # a collection through all that the compiler leaves would starve the output
     try:
         yield
     finally:
+        gc.unfreeze()
         _set_execution_state(_ES_CONTINUOUS)
         if usual_s > _SWITCH_S:
             sys.setswitchinterval(usual_s)

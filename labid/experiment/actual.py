@@ -27,6 +27,16 @@ def actual_values(rig: Rig) -> dict[str, float]:
     return values
 
 
+def range_notes(rig: Rig) -> list[str]:
+    """A note for each actual value that no filter could find, as it lies outside its unknown's range."""
+    steps = [(change.parameter, change.value) for change in rig.simulation.changes]
+    return [
+        f"The simulator gives {name} = {value:g}, which no filter can find; widen its range to include that"
+        for name, value in [*actual_values(rig).items(), *steps]
+        if not rig.unknowns[name].range[0] <= value <= rig.unknowns[name].range[1]
+    ]
+
+
 def resolve(number: float | str, values: Mapping[str, float]) -> float:
     """A number of the rig file, which may be the name of an unknown."""
     return values[number] if isinstance(number, str) else float(number)

@@ -6,6 +6,7 @@ cannot delay a stop, the interpreter is also told to write each signal to a sock
 
 import atexit
 import contextlib
+import ctypes
 import os
 import signal
 import socket
@@ -22,10 +23,11 @@ from daq.acquisition import describe
 _WORDS = {
     "SIGINT": "Ctrl+C was pressed",
     "SIGTERM": "the program was told to end (SIGTERM)",
-    "SIGBREAK": "Ctrl+Break was pressed or the console closed (SIGBREAK)",
+    "SIGBREAK": "Ctrl+Break was pressed",
     "SIGHUP": "the terminal was closed (SIGHUP)",
 }
 _REASONS = {int(getattr(signal, name)): words for name, words in _WORDS.items() if hasattr(signal, name)}
+_CONSOLE_EVENTS = {2: "the console was closed", 5: "the user logged off", 6: "Windows was shut down"}
 _PATIENCE_S = 60.0  # for a run to end before the program does
 
 
@@ -46,6 +48,7 @@ class _Guard:
         self._sockets: tuple[socket.socket, socket.socket] | None = None
         self._wakeup: int | None = None  # the descriptor that ours replaced
         self._hooks: dict[Any, tuple[Any, Any]] = {}
+        self._console_handler: Any = None  # kept for good, as Windows holds its address
         atexit.register(self._on_exit)
 
     def add(self, run: Guarded) -> None:
@@ -55,6 +58,9 @@ class _Guard:
         self._hook(threading, lambda arguments: arguments.exc_value)
         if threading.current_thread() is threading.main_thread():
             self._catch_signals()
+        if sys.platform == "win32" and self._console_handler is None:
+            self._console_handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(self._on_console_event)
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(self._console_handler, True)
 
     @contextlib.contextmanager
     def absorbing_signals(self) -> Iterator[None]:
@@ -149,6 +155,13 @@ class _Guard:
             self._wait()
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
+
+    def _on_console_event(self, event: int) -> bool:
+        # Windows ends the program as soon as its handlers return, and Python's own returns at once.
+        if event in _CONSOLE_EVENTS:
+            self._stop_all(_CONSOLE_EVENTS[event])
+            self._wait()
+        return False  # on to the next handler
 
     def _on_exit(self) -> None:
         self._absorbing = True

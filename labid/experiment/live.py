@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.acquisition import describe
-from labid.errors import LabidError, RecordError
+from labid.errors import LabidError, RecordError, RigError
 from labid.experiment.buffers import Latest
 from labid.record import Record
 from labid.results import Change, Estimates, Parameter
@@ -34,6 +34,7 @@ class LiveFilter:
     def __init__(self, rig: Rig, estimates: Latest[Estimates]) -> None:
         self.compiled = threading.Event()
         self.error: str | None = None
+        self.refused = False  # the error is in the rig's settings, and known before the run starts
         self.parameters: dict[str, Parameter] = {}
         self.posteriors: dict[str, tuple[Array, Array]] = {}
         self.changes: tuple[Change, ...] = ()
@@ -84,6 +85,7 @@ class LiveFilter:
             self._follow(labid.filters.create_filter)
         except Exception as error:
             self.error = str(error) if isinstance(error, LabidError) else describe(error)
+            self.refused = isinstance(error, RigError) and not self.compiled.is_set()
         finally:
             self.compiled.set()
 

@@ -54,6 +54,6 @@ class Meters:
         self._silent_s[silent] += span_s * (drive >= _STRONG * self._largest_drive)
         for column in np.flatnonzero((self._silent_s >= _SILENT_S) & ~noted):
             self.notes.append(
-                f"Channel {self._names[column]!r} shows no motion under the drive at {time_s:.1f} s, so a "
-                "limit on it protects nothing; stop the run before checking its sensor and the amplifier"
+                f"Channel {self._names[column]!r} shows no motion under the drive at {time_s:.1f} s, so no "
+                "limit can act on it; stop the run before checking its sensor and the amplifier"
             )

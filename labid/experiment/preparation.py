@@ -10,7 +10,7 @@ from daq.device import Device, DeviceError
 from daq.signals import DriveError
 from daq.simulated import SimulatedDevice
 from labid.errors import RunError
-from labid.experiment.actual import actual_values
+from labid.experiment.actual import actual_values, range_notes
 from labid.experiment.calibration import scales
 from labid.experiment.devices import device_request
 from labid.experiment.excitation import build_drive, timeline
@@ -73,6 +73,7 @@ def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Request
     }
     if isinstance(device, SimulatedDevice):
         details["actual"] = actual_values(rig)
+        notes += range_notes(rig)
         if drive and not any(channel.is_input for channel in rig.channels):
             notes.append("No channel measures the table or a force, so the simulated drive moves nothing")
     scale = scales(rig)

@@ -130,7 +130,7 @@ class Experiment:
                 self._give_up_at = 0.0
                 self.wait()
                 raise
-        if result.status == "aborted" and self._recorder is None:
+        if result.status == "aborted" and not self._samples:
             raise RunError(result.reason)
         return result
 
@@ -231,6 +231,8 @@ class Experiment:
                 self._filter.start(prepared.empty, lambda *at: read_volts(writer.path, *at) * prepared.scale)
                 while not self._filter.compiled.wait(_POLL_S) and not self._requests.ending:
                     pass
+                if self._filter.refused:
+                    raise RunError(self._filter.error)
             if ending := self._requests.ending:
                 return ending
             self._note_space(prepared)

@@ -32,7 +32,7 @@ class RunStatus:
 
 @dataclass(frozen=True, eq=False)
 class RunResult:
-    """A finished run. If it ended while preparing, it has no samples and made no file."""
+    """A finished run. If it ended before its first sample, it made no file and replaced none."""
 
     path: Path
     status: Literal["complete", "stopped", "aborted"]

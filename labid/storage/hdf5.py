@@ -52,33 +52,12 @@ def append(file: h5py.File, rows: dict[str, Any]) -> int:
     return samples
 
 
-def draft_beside(path: Path) -> Path:
-    """Where a file is built before it takes its name."""
-    return path.with_name(f".{path.name[:100]}.{os.getpid()}.{threading.get_ident()}.part")
-
-
-def publish(draft: Path, path: Path, overwrite: bool) -> None:
-    """Give a closed file its name; raises FileExistsError rather than replace a file unasked."""
-    if not overwrite:
-        path.touch(exist_ok=False)
-    draft.replace(path)
-
-
-def _begin(path: Path, header: dict[str, Any], overwrite: bool) -> h5py.File:
+def _image(header: dict[str, Any]) -> bytes:
     # Laid out in memory, so that a full disk is an ordinary OSError and harms no older file.
     with h5py.File("header", "w", driver="core", backing_store=False, libver=LIVE_BOUNDS) as file:
         lay_out(file, header)
         file.flush()
-        image = file.id.get_file_image()
-    draft = draft_beside(path)
-    try:
-        draft.write_bytes(image)
-        publish(draft, path, overwrite)
-    finally:
-        draft.unlink(missing_ok=True)
-    file = h5py.File(path, "r+", libver=LIVE_BOUNDS, locking=False)  # no reader may lock the run out
-    file.swmr_mode = True
-    return file
+        return bytes(file.id.get_file_image())
 
 
 def _keep_syncing(path: Path) -> None:
@@ -108,9 +87,12 @@ def _serve() -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     try:
-        if opening := _receive():
-            file = _begin(*opening)
-            threading.Thread(target=_keep_syncing, args=opening[:1], daemon=True).start()
+        if header := _receive():
+            _answer(_image(header))
+        if header and (path := _receive()):
+            file = h5py.File(path, "r+", libver=LIVE_BOUNDS, locking=False)  # no reader may lock the run out
+            file.swmr_mode = True
+            threading.Thread(target=_keep_syncing, args=(path,), daemon=True).start()
             _answer({name: file[name].id.get_offset() for name in ENDING})
             while rows := _receive():
                 _answer(append(file, rows))

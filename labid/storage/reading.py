@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -21,14 +20,13 @@ from labid.types import Array
 _BYTES_AT_ONCE = 4 * 2**20
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        file = h5py.File(path, "r")
-    except OSError:  # a record that was never closed, or is still growing, opens only this way
-        file = h5py.File(path, "r", swmr=True)
-    with file:
-        yield file
+def _opened(path: Path) -> h5py.File:
+    # On Windows even a reader's lock makes the writes of a run fail, so none is taken. Only a file that
+    # this program has open already must be opened with its lock. One that was never closed needs SWMR.
+    for swmr, locking in ((False, False), (True, False), (True, None)):
+        with suppress(OSError):
+            return h5py.File(path, "r", swmr=swmr, locking=locking)
+    return h5py.File(path, "r")
 
 
 def _is_ours(file: h5py.File) -> bool:

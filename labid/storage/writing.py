@@ -17,6 +17,7 @@ from typing import Any
 import h5py
 
 from labid.errors import RecordError
+from labid.output import new_file
 from labid.record import Record
 from labid.storage import hdf5
 from labid.storage.layout import fixed_text, header
@@ -65,21 +66,17 @@ def write_hdf5(record: Record, path: str | PathLike[str], overwrite: bool = Fals
     """Store a record's SI samples in labid's format. The file appears whole or not at all."""
     path = Path(path)
     check_destination(path, overwrite, record.values.nbytes)
-    draft = hdf5.draft_beside(path)
     rows = max(_BYTES_AT_ONCE // (8 * len(record.names)), 1)
-    try:
-        with _Tolerant(draft, "w+") as target, h5py.File(target, "w", libver=hdf5.PLAIN_BOUNDS) as file:
-            hdf5.lay_out(file, header(record, None))
-            for first in range(0, record.samples, rows):
-                hdf5.append(file, {"samples": record.values[first : first + rows]})
-                target.raise_failure()
-        target.raise_failure()
-        hdf5.publish(draft, path, overwrite)
-    except (OSError, RuntimeError) as error:
-        raise _write_error(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    with new_file(path, overwrite=overwrite) as draft:
+        try:
+            with _Tolerant(draft, "w+") as target, h5py.File(target, "w", libver=hdf5.PLAIN_BOUNDS) as file:
+                hdf5.lay_out(file, header(record, None))
+                for first in range(0, record.samples, rows):
+                    hdf5.append(file, {"samples": record.values[first : first + rows]})
+                    target.raise_failure()
+            target.raise_failure()
+        except RuntimeError as error:
+            raise _write_error(path, error) from None
 
 
 class _Tolerant(io.FileIO):
@@ -116,6 +113,7 @@ class RecordWriter:
         self.path = path.absolute()
         self._offsets: dict[str, int] = {}
         self._file: io.FileIO | None = None
+        self._image, self._overwrite, self._is_empty = b"", False, True
         self._process = subprocess.Popen(
             [sys.executable, "-P", hdf5.__file__],
             stdin=subprocess.PIPE,
@@ -127,14 +125,27 @@ class RecordWriter:
         )
 
     def create(self, empty: Record, scale: Array, overwrite: bool) -> None:
-        """Create the file, described by a record without samples and by each channel's SI units per volt."""
+        """Create the file, described by a record without samples and by each channel's SI units per volt.
+
+        An older file is replaced only when the first samples come, which a run that ends early never sends.
+        """
         unfinished = replace(empty, status="interrupted", reason=_INTERRUPTED)
-        self._offsets = self._ask((self.path, header(unfinished, scale), overwrite))
-        self._file = io.FileIO(self.path, "r+")  # stays with this file even if its name is given to another
+        self._image, self._overwrite = self._ask(header(unfinished, scale)), overwrite
+        if not (overwrite and self.path.exists()):
+            self._open()
 
     def append(self, volts: Array, drive: Array, changes: Array) -> int:
         """Add samples and rows of (time, amplitude, frequency). Returns how many samples are now safe."""
+        if self._file is None:
+            self._open()
+        self._is_empty = False
         return int(self._ask({"samples": volts, "drive": drive, "drive_changes": changes}))
+
+    def _open(self) -> None:
+        with new_file(self.path, overwrite=self._overwrite) as draft:
+            draft.write_bytes(self._image)
+        self._offsets = self._ask(self.path)
+        self._file = io.FileIO(self.path, "r+")  # stays with this file even if its name is given to another
 
     def abandon(self) -> None:
         """End a writing process that hangs; a call that waits for it then raises RecordError."""
@@ -156,9 +167,16 @@ class RecordWriter:
             self.abandon()
 
     def close(self, status: str, reason: str, notes: Sequence[str] = ()) -> None:
-        """Close the file and state how the run ended."""
+        """Close the file and state how the run ended. A file without samples is removed."""
         self.release()
         if self._file is None:
+            return
+        if self._is_empty:
+            with contextlib.suppress(OSError):
+                with self._file as file:
+                    is_ours = os.path.samestat(os.fstat(file.fileno()), self.path.stat())
+                if is_ours:
+                    self.path.unlink()
             return
         texts = {"status": status, "reason": reason, "notes": "\n".join(notes)}
         # Plain writes into space set aside at the start work on a full disk, and after HDF5 has failed.

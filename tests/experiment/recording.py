@@ -4,17 +4,42 @@ import ctypes
 import signal
 import sys
 import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
-from labid.experiment import Experiment, simulated_device
+from labid.experiment import Experiment, recorder, simulated_device
 from tests.experiment.support import sine_rig, wait_until
+
+
+class SampleClock(threading.Event):
+    """Lets the recorder keep time by the device's samples, with a disk that takes 0.1 s of them at most.
+
+    The device waits for a slower one, so what a kill costs does not depend on the machine's load.
+    """
+
+    def __init__(self):
+        super().__init__()
+        self.now_s = self._due_s = 0.0
+        recorder.time = SimpleNamespace(monotonic=lambda: self.now_s)
+        recorder.threading = SimpleNamespace(Event=lambda: self, Thread=threading.Thread)
+
+    def wait(self, timeout):
+        self._due_s = self.now_s + timeout
+        wait_until(lambda: self.now_s >= self._due_s or self.is_set())
+
+    def advance(self, to_s):
+        time.sleep(0.01)
+        wait_until(lambda: self.now_s < self._due_s + 0.09)
+        self.now_s = to_s
 
 
 def main(folder, scene):
     rig, fast = sine_rig(36_000.0), scene in ("racing", "full-disk")
-    device = simulated_device(rig, fast=fast)
+    clock = SampleClock() if scene == "clocked" else None
+    device = simulated_device(rig, fast=fast or clock is not None)
     close, read, seen = device.close, device.read, 0
 
     def save_output():
@@ -25,6 +50,8 @@ def main(folder, scene):
         nonlocal seen
         volts = read(samples)
         seen += samples
+        if clock:
+            clock.advance(seen / rig.daq.rate)
         if scene != "full-disk":
             print(seen, flush=True)
         return volts
@@ -32,7 +59,7 @@ def main(folder, scene):
     device.close, device.read = save_output, read_and_tell
     experiment = Experiment(rig, folder / "run.h5", identify=False, fast=fast, device=device)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    if scene in ("run", "racing", "full-disk"):
+    if scene in ("run", "clocked", "racing", "full-disk"):
         if scene == "full-disk":
             import resource
 

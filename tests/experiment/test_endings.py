@@ -1,16 +1,19 @@
 """Each way of ending a run, checked on the last samples sent to the output and on the record."""
 
+import gc
 import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from labid.errors import Cancelled
+from labid.errors import Cancelled, RunError
 from labid.experiment import Experiment, recorder, simulated_device
+from labid.experiment.guard import guard
 from labid.rig import rig_from_dict, rig_to_dict
 from labid.storage import read_hdf5, writing
-from tests.experiment.support import PATIENCE_S, assert_gentle_end, device_that, sine_rig
+from tests.experiment.support import PATIENCE_S, assert_gentle_end, device_that, sine_rig, wait_until
 
 
 @pytest.fixture
@@ -45,6 +48,48 @@ def test_stop(path):
     experiment = experiment_on(device, rig, path)
     record = check(experiment.run(), device, "stopped", "lunch")
     assert record.samples == len(device.last_output()) < 1200
+
+
+@pytest.mark.parametrize("older", [[], ["precious"]])
+def test_stop_while_the_sensors_settle_makes_no_file_and_replaces_none(path, older):
+    for text in older:
+        path.write_text(text)
+    rig = sine_rig()
+    device = device_that(rig, lambda: experiment.stop())
+    open_device = device.open
+    device.open = lambda request: replace(open_device(request), settle_s=5.0)
+    experiment = experiment_on(device, rig, path, overwrite=True)
+    result = experiment.run()
+    assert (result.status, result.samples) == ("stopped", 0)
+    assert [file.read_text() for file in path.parent.iterdir()] == older
+
+
+def test_a_device_that_fails_at_once_replaces_no_file(path):
+    path.write_text("precious")
+    rig = sine_rig(simulation={"faults": [{"kind": "unplug", "time": 0}]})
+    with pytest.raises(RunError, match="unplugged"):
+        Experiment(rig, path, identify=False, fast=True, overwrite=True).run()
+    assert path.read_text() == "precious"
+
+
+def test_a_filter_that_refuses_its_settings_moves_nothing(path):
+    rig = sine_rig(filter={"name": "bootstrap", "track": True})
+    device = simulated_device(rig, fast=True)
+    with pytest.raises(RunError, match="track"):
+        experiment_on(device, rig, path, identify=True).run()
+    assert not len(device.last_output())
+    assert not path.exists()
+
+
+def test_windows_closing_the_console_is_held_up_until_the_record_is_closed(path):
+    rig = sine_rig(36_000.0)
+    device = simulated_device(rig, fast=True)
+    experiment = experiment_on(device, rig, path)
+    experiment.start()
+    wait_until(lambda: experiment.status().samples > 600)
+    guard._on_console_event(2)
+    assert read_hdf5(path).status == "stopped"
+    check(experiment.wait(PATIENCE_S), device, "stopped", "console was closed")
 
 
 def test_a_response_beyond_its_limit(path):
@@ -156,3 +201,13 @@ def test_the_drive_never_waits_for_a_disk_that_hangs(path, monkeypatch, queue_by
     experiment.start()
     words = "duration" if status == "complete" else "does not keep up"
     assert check(experiment.wait(PATIENCE_S), device, status, words).samples == len(device.last_output())
+
+
+def test_older_objects_are_kept_from_the_collector_while_the_table_moves(path):
+    def look():
+        collectable.append(any(each is collectable for each in gc.get_objects()))
+
+    rig, collectable = sine_rig(2.0), []
+    experiment_on(device_that(rig, look), rig, path, fast=False).run()
+    look()
+    assert collectable == [False, True]

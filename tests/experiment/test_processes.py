@@ -95,21 +95,24 @@ def test_a_write_that_fails(tmp_path):
     assert_true_samples(record)
 
 
-@pytest.mark.parametrize(("scene", "seed"), [("run", 1), ("racing", 2), ("racing", 3)])
+@pytest.mark.parametrize(("scene", "seed"), [("clocked", 1), ("racing", 2), ("racing", 3)])
 def test_a_kill_at_a_random_moment(tmp_path, scene, seed):
     random, path = np.random.default_rng(seed), tmp_path / "run.h5"
     with recording(tmp_path, scene) as process:
-        read_up_to(process, random.integers(200, 600) if scene == "run" else random.integers(40_000, 80_000))
+        read_up_to(process, random.integers(40_000, 80_000) if scene == "racing" else 600)
         committed = read_hdf5(path).samples  # a growing record opens too
         time.sleep(random.uniform(0, 0.15))
         for victim in [*psutil.Process(process.pid).children(recursive=True), process]:
             with suppress(psutil.NoSuchProcess):
                 victim.kill()
         process.wait(PATIENCE_S)
+        acquired = max(map(int, [600, *process.stdout.read().split()]))
     before = path.read_bytes()
     record = read_hdf5(path)
     assert (record.status, record.warnings[0].code) == ("interrupted", "interrupted")
     assert record.samples >= committed
+    if scene == "clocked":
+        assert acquired - record.samples <= 0.5 * record.rate_hz
     assert is_labid_record(path)
     assert_true_samples(record)
     assert path.read_bytes() == before

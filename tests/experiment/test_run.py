@@ -211,7 +211,7 @@ def test_a_record_is_replaced_only_when_asked_and_only_by_a_run_that_starts(path
     path.write_text("precious")
     with pytest.raises(RunError, match="exists already"):
         Experiment(rig, path)
-    with pytest.raises(RunError, match="exists already"):
+    with pytest.raises(RunError, match="exists"):
         late.run()
     device = simulated_device(rig)
     device.open = fail
@@ -237,3 +237,9 @@ def test_a_ground_motion_plays_whole_and_within_the_amplitude(tmp_path):
     assert np.abs(simulate(rig).channel("base")).max() == pytest.approx(0.3 / (2 * np.pi * 4), rel=0.2)
     assert "too short" in preview_drive(change_rig(rig, excitation={"duration": 5})).notes[-1]
     assert "set file" in preview_drive(change_rig(rig, excitation={"file": ""})).problems[0]
+
+
+def test_a_simulated_step_beyond_the_range_is_noted(path):
+    rig = sine_rig(1.0, simulation={"changes": [{"parameter": "kw", "time": 0.5, "value": 0}]})
+    notes = Experiment(rig, path, fast=True, identify=False).run().notes
+    assert ["kw = 0" in note for note in notes if "widen its range" in note] == [True]

@@ -137,6 +137,21 @@ def test_a_growing_record_is_readable_and_a_long_reason_is_cut_between_character
     assert (read.status, set(read.reason), read.details["notes"]) == ("stopped", {"é"}, ["one", "two"])
 
 
+def test_reading_takes_no_lock_which_on_windows_would_fail_the_writes_of_a_run(path, record):
+    fcntl = pytest.importorskip("fcntl")
+    write_hdf5(record, path)
+    with path.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert read_hdf5(path).samples == 300
+
+
+@pytest.mark.parametrize("swmr", [False, True])
+def test_a_record_that_the_user_has_open_in_h5py_is_read(path, record, swmr):
+    write_hdf5(record, path)
+    with h5py.File(path, "r", swmr=swmr):
+        assert read_hdf5(path).samples == 300
+
+
 def test_a_corrected_sensitivity_recalibrates_the_volts_with_a_warning(path, record):
     writer = RecordWriter(path)
     writer.create(record, np.full(4, 0.1), overwrite=False)
