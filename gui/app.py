@@ -75,6 +75,13 @@ def running_window() -> Iterator["MainWindow"]:
     collector = QTimer(window, interval=_COLLECT_MS)
     collector.timeout.connect(lambda: _collect_garbage(window))
     collector.start()
+
+    def end_run() -> None:
+        window.run.stop("the application ended")
+        if window.run.experiment is not None:
+            window.run.experiment.wait()
+
+    application.aboutToQuit.connect(end_run)  # when Windows logs off, nothing after this signal runs
     with ProcessGuard(window.run.stop) as guard:
         guard.terminated.connect(window.terminate, Qt.ConnectionType.QueuedConnection)
         guard.faulted.connect(window.show_fault, Qt.ConnectionType.QueuedConnection)
@@ -89,9 +96,8 @@ def running_window() -> Iterator["MainWindow"]:
         try:
             yield window
         finally:
-            window.run.stop("the application ended")
-            if window.run.experiment is not None:
-                window.run.experiment.wait()
+            end_run()
+            application.aboutToQuit.disconnect(end_run)
             sys.setswitchinterval(switch_s)
 
 

@@ -90,11 +90,15 @@ class StatusBar(QStatusBar):
     def begin(self, duration_s: float, path: Path) -> None:
         """Start afresh for a run."""
         self._duration_s = duration_s
-        self.phase.setText("Preparing")
+        self.reset("Preparing")
+        self.show_place("Recording to", path)
+
+    def reset(self, phase: str) -> None:
+        """Show nothing of any run."""
+        self.phase.setText(phase)
         self.progress.setValue(0)
         self.elapsed.clear()
         self.lag.clear()
-        self.show_place("Recording to", path)
 
     def show_status(self, status: "RunStatus") -> None:
         """Show a run under way."""

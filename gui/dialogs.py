@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from daq.device import DeviceError
 from gui import preferences
+from gui.text import window_words
 from labid.errors import LabidError
 
 EXPECTED_ERRORS = (LabidError, DeviceError, OSError)
@@ -45,7 +46,7 @@ def tell(
 def show_error(parent: QWidget, title: str, error: BaseException) -> None:
     """Show an error in its own words; an unforeseen one keeps its traceback behind a button."""
     if isinstance(error, EXPECTED_ERRORS):
-        tell(parent, title, f"{title}.\n\n{error}")
+        tell(parent, title, f"{title}.\n\n{window_words(error)}")
     else:
         text = f"{title}.\n\nThis is a fault in labid ({type(error).__name__}). The details say where."
         tell(parent, title, text, "".join(traceback.format_exception(error)))

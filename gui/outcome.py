@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QWidget
 
 from gui import dialogs
-from gui.text import change_text, equation, sentence
+from gui.text import change_text, equation, sentence, window_words
 from gui.widgets import button
 from labid.results import Identification
 
@@ -30,7 +30,7 @@ class Outcome:
         rig = self._window.document.rig
         if result.status == "aborted" and not explained:
             title = "The run was aborted" if result.samples else "The run did not start"
-            dialogs.tell(self._window, title, f"{title}.\n\n{sentence(result.reason)}")
+            dialogs.tell(self._window, title, f"{title}.\n\n{sentence(window_words(result.reason))}")
         if not result.samples:
             return
         if result.status == "aborted":

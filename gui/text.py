@@ -1,9 +1,31 @@
 """Numbers and users' words, made fit to show."""
 
 import html
+import re
 
 from labid.results import Change, Parameter
 from labid.tables import plus_minus
+
+# Messages name the command line's options. Each pattern gives way to what the window has in their place.
+_IN_THE_WINDOW = {
+    r"with --from and --to|\(--from, --to\)": "under Window",
+    r"use --track": "tick Track",
+    r"with --rig": "in Set-up",
+    r"([Gg]ive) --rate": r"\1 the Sample rate",
+    r"with --rate": "under Sample rate",
+    r'(?:with|as in) --map(?: "[^"]+=[^"]+"| \S+=[^\s,;)]+)?': "under Column in the preview",
+    r"\(--map CHANNEL=COLUMN": "(Column",
+    r"(?:with|as in) --unit [^=\n]+=([^\s,;)]+)": r"under Unit, as in \1",
+    r"--(map|unit|rate|track|rig)": r"the \1 setting",
+}
+
+
+def window_words(message: object) -> str:
+    """A message of labid's, naming the window's controls in place of the command line's options."""
+    text = str(message)
+    for pattern, words in _IN_THE_WINDOW.items():
+        text = re.sub(rf"(?<![^\s(])(?:{pattern})(?![\w-]|\.\w)", words, text)
+    return text
 
 
 def tooltip(text: str) -> str:

@@ -74,6 +74,7 @@ def apply_theme(name: str) -> None:
         return
     if not application.styleSheet():
         application.setStyle("Fusion")
+    application.setStyleSheet("")  # replacing a sheet outright takes Qt three times as long
     application.setPalette(_palette())
     application.setStyleSheet(sheet)
 

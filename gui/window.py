@@ -237,11 +237,12 @@ class MainWindow(QMainWindow):
 
     def _ended(self, result: "RunResult | None") -> None:
         self._show_state()
-        self.status.phase.setText(sentence(result.status) if result else "Ready")
         if result is not None and result.samples:
+            self.status.phase.setText(sentence(result.status))
             self.status.show_place("Recorded", result.path)
             preferences.add_recent(result.path)
         else:
+            self.status.reset("Ready")
             self.status.show_place("Records go to", preferences.records_folder())
         closing, self._closing = self._closing, False
         # After an abort the table may not be at neutral, and the user must read that before the window goes.

@@ -25,14 +25,16 @@ def confirmation(rig: Rig) -> str:
     drive = rig.excitation
     signal = {
         "sine": f"sine of {drive.amplitude:g} V at {drive.frequency:g} Hz",
-        "ground-motion": f"ground motion {Path(drive.file).name}, scaled by {drive.scale:g}",
+        "ground-motion": f"ground motion {Path(drive.file).name}, scaled by {drive.scale:g}, "
+        f"within {drive.amplitude:g} V",
     }.get(
         drive.kind, f"{drive.kind} signal of {drive.amplitude:g} V, {drive.band[0]:g} to {drive.band[1]:g} Hz"
     )
+    stroke = f" and {1e3 * drive.max_stroke:g} mm" if drive.max_stroke else ""
     return (
         "This will move the real table.\n\n"
         f"Output: {rig.daq.output}\nDrive: {signal}\nDuration: {drive.duration:g} s\n"
-        f"Limits: {drive.max_voltage or 0:g} V and {1e3 * (drive.max_stroke or 0):g} mm\n\n"
+        f"Limits: {drive.max_voltage or 0:g} V{stroke}\n\n"
         "Check that everyone is clear of it, and keep its own emergency stop within reach."
     )
 

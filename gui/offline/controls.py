@@ -1,5 +1,7 @@
 """The choices for identifying a record, and the job's progress."""
 
+import math
+
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QProgressBar
 
@@ -67,6 +69,7 @@ class Controls(Card):
         """Start from the record's own settings, with all of it chosen."""
         self._opened, record = opened, opened.record
         for box in (self.start, self.stop):
+            box.setDecimals(3 + max(-math.floor(math.log10(record.duration_s or 1)), 0))
             box.setRange(record.start_s, record.start_s + record.duration_s)
         self.show_window(record.start_s, record.start_s + record.duration_s)
         self.model.setCurrentIndex(int(opened.source.imported or record.rig is None))

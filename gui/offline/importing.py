@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QWidget
 from gui.jobs import Latest
 from gui.offline.source import Opened, Source, open_source
 from gui.setup.forms import grid
-from gui.text import unit_text, with_unit
+from gui.text import unit_text, window_words, with_unit
 from gui.widgets import (
     Banner,
     Card,
@@ -125,4 +125,4 @@ class ImportDialog(QDialog):
         self.opened.emit(opened)
 
     def _failed(self, error: BaseException) -> None:
-        self.banner.say(str(error), "problem")
+        self.banner.say(window_words(error), "problem")

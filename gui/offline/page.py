@@ -22,7 +22,7 @@ from gui.plots.chart import mark_simulated
 from gui.plots.spectra import SpectrumCard
 from gui.setup.document import RigDocument
 from gui.setup.files import commit_typing
-from gui.text import sentence, tooltip
+from gui.text import sentence, tooltip, window_words
 from gui.theme import SERIES
 from gui.widgets import GAP, Banner, Card, ElidedLabel, button, column, holding, label, row
 from labid.errors import RigError
@@ -144,7 +144,8 @@ class AnalysePage(QWidget):
         self._faces.setCurrentIndex(1)
         self.title.setText(", ".join(path.name for path in opened.source.paths))
         self.title.setToolTip(tooltip("\n".join(map(str, opened.source.paths))))
-        facts = [f"{record.duration_s:.6g} s at {record.rate_hz:.6g} Hz", f"{len(record.names)} channels"]
+        channels = f"{len(record.names)} channel{'s' * (len(record.names) != 1)}"
+        facts = [f"{record.duration_s:.6g} s at {record.rate_hz:.6g} Hz", channels]
         ending = record.status + (
             f": {record.reason}" if record.reason and record.status != "complete" else ""
         )
@@ -155,7 +156,8 @@ class AnalysePage(QWidget):
         self.controls.set_record(opened)
         self.record.show_record(opened)
         self.spectra.reset(record.names)
-        self.banner.say("\n".join(sentence(notice.message) for notice in opened.notices[:4]), "caution")
+        notices = [sentence(window_words(notice.message)) for notice in opened.notices]
+        self.banner.say("\n".join(notices[:4] + ["…"] * (len(notices) > 4)), "caution")
         self.tabs.setCurrentWidget(self.record)
         self._add(opened.analyses)
         if len(opened.source.paths) == 1:
@@ -189,12 +191,12 @@ class AnalysePage(QWidget):
         record = self.opened.record
         is_constant = record.rig is not None and not record.rig.simulation.changes
         self.result.show_analysis(analysis, record.details.get("actual", {}) if is_constant else {})
-        self._show_replay(analysis.rig, analysis.replay)
+        self._show_replay(analysis.rig, analysis.replay, analysis.replay_note)
         self._show_tab()
 
-    def _show_replay(self, rig: Rig, replay: Replay) -> None:
+    def _show_replay(self, rig: Rig, replay: Replay, note: str = "") -> None:
         assert self.opened is not None
-        self.replay.show_replay(replay, rig)
+        self.replay.show_replay(replay, rig, note)
         self.outputs.offer(self.opened, self.analysis, (replay, rig))
 
     def _show_tab(self) -> None:

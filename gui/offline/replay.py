@@ -64,6 +64,8 @@ class ReplayView(QWidget):
         self.traces.body.addLayout(row(self.play, self.slider, self.clock, self.speed))
         down = Qt.Orientation.Vertical
         errors = Card("Error", self.errors, None, tools=[again])
+        self.note = label("", "muted", wrap=True)
+        self.traces.body.addWidget(self.note)
         side = split("replay-side", down, (errors, 32), (Card("Frame", self.sketch), 29), (self.storey, 39))
         self.setLayout(column(split("replay", Qt.Orientation.Horizontal, (self.traces, 67), (side, 33))))
         self._timer = QTimer(self, interval=_FRAME_MS)
@@ -72,9 +74,11 @@ class ReplayView(QWidget):
         self.span.currentIndexChanged.connect(self._turn_page)
         self.traces.rebuilt.connect(self._furnish)
 
-    def show_replay(self, replay: Replay, rig: Rig) -> None:
-        """Take up a replay, paused where the frame sways most."""
+    def show_replay(self, replay: Replay, rig: Rig, note: str) -> None:
+        """Take up a replay, paused where the frame sways most. `note` explains its error."""
         self.pause()
+        self.note.setText(note)
+        self.note.setVisible(bool(note))
         self.replay, self.rig, self._model = replay, rig, modelled(rig, replay.response)
         sway = np.abs(np.nan_to_num(replay.response.drift).cumsum(axis=1)).max(axis=1)
         self._full_sway, self.now_s = float(sway.max()), float(replay.time[sway.argmax()])

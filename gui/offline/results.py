@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from gui.plots.parameters import ParameterChart
-from gui.text import change_text, sentence, unit_text
+from gui.text import change_text, sentence, unit_text, window_words
 from gui.widgets import Banner, Card, Grid, Legend, clear, column, holding, label, scrolling, set_role, split
 from labid.results import Identification
 from labid.tables import filter_text, identified_table, mode_table
@@ -73,7 +73,7 @@ class ResultView(QWidget):
         clear(self._warnings)
         texts = [f"Change: {change_text(change)}" for change in analysis.changes]
         texts += [
-            f"{sentence(each.code.replace('-', ' '))}: {each.message.replace('--track', 'Track')}"
+            f"{sentence(each.code.replace('-', ' '))}: {window_words(each.message)}"
             for each in analysis.warnings
         ]
         self.warnings = [Banner() for _ in texts]

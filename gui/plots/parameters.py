@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtGui import QPainterPath
 
 from gui.plots.chart import Chart
 from gui.plots.plot import Band, Plot
@@ -40,23 +41,33 @@ class ParameterChart(Chart):
 
     def set_rig(self, rig: Rig) -> None:
         """Start afresh with this rig's unknowns."""
+        # Plots are slow to make, so those of the same unknowns are kept, unless a change is marked on them.
+        if self.flagged or not self.rows or list(self.rows) != list(rig.unknowns):
+            self._build(list(rig.unknowns))
+        for name, row in self.rows.items():
+            row.mean.setData([], [])
+            row.final.hide()
+            for band in filter(None, (row.band, row.density)):
+                band.setPath(QPainterPath())
+            row.plot.set_caption(with_unit(name, rig.unit_of(name)))
+            row.plot.fit_y(np.array(rig.unknowns[name].range))
+        self.show_span(0, rig.excitation.duration)
+        self.reset_view()
+
+    def _build(self, names: Sequence[str]) -> None:
         self.remove_plots()
         self.rows, self.flagged = {}, set()
-        for index, (name, unknown) in enumerate(rig.unknowns.items()):
-            is_last = index == len(rig.unknowns) - 1
-            plot = self.add_plot(with_unit(name, rig.unit_of(name)), "Time (s)" * is_last, (index, 0))
+        for index, name in enumerate(names):
+            is_last = index == len(names) - 1
+            plot = self.add_plot("", "Time (s)" * is_last, (index, 0))
             font = self.font()
             font.setBold(True)
             plot.caption.setFont(font)
-            plot.set_caption(plot.caption.text())
-            plot.fit_y(np.array(unknown.range))
-            plot.show_x(0, rig.excitation.duration)
             if index and not self._live:
                 plot.setXLink(self.plots[0])
             side = self._add_posterior(index, is_last) if self._live else None
             band, mean = plot.band("model"), plot.curve("model", 1.5)
             final = plot.line("third", 0, upright=False)
-            final.hide()
             self.rows[name] = _Row(plot, mean, band, final, side, side.band("model", 130) if side else None)
         self.setMinimumHeight(_ROW_HEIGHT * len(self.rows) + 36)
         self.set_hint("" if self.rows else "This rig has no unknowns. Mark some under Set-up, Structure.")

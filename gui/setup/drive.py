@@ -13,7 +13,7 @@ from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.setup.document import RigDocument
 from gui.setup.forms import Form, document_editor
-from gui.text import sentence
+from gui.text import sentence, window_words
 from gui.widgets import Banner, Card, Legend, button, column, holding, row, scrolling
 from labid.rig import Rig
 from labid.rig.bench import Excitation
@@ -106,9 +106,8 @@ class DriveSection(QWidget):
                 line.setValue(end)
                 line.show()
         if preview.problems:
-            self.banner.say(
-                "\n".join(["A run would be refused:", *map(sentence, preview.problems)]), "problem"
-            )
+            reasons = [sentence(window_words(problem)) for problem in preview.problems]
+            self.banner.say("\n".join(["A run would be refused:", *reasons]), "problem")
         elif self._document.rig.daq.acquire_only:
             self.banner.say("The device is set to acquire only, so nothing is sent to the table.")
         else:
@@ -119,7 +118,7 @@ class DriveSection(QWidget):
 
     def _failed(self, error: BaseException) -> None:
         self._empty("")
-        self.banner.say(str(error), "problem")
+        self.banner.say(window_words(error), "problem")
 
     def _browse(self) -> None:
         def chosen(paths: list[Path]) -> None:

@@ -20,6 +20,7 @@ from labid.formats import open_record
 from labid.record import Record, allocate_samples
 from labid.rig.filtering import FILTER_NAMES
 from labid.saved import load_analyses
+from labid.storage import write_hdf5
 from tests.gui.support import choose, click, message, messages, painted, press, type_into, wait
 
 
@@ -99,12 +100,22 @@ def test_a_dropped_record_is_identified_compared_and_comes_back(qtbot, open_wind
     assert record_path.read_bytes() == before
 
 
-def test_replay_plays_pauses_scrubs_and_checks_another_window(qtbot, window, record_path):
+def test_a_window_can_be_chosen_in_a_very_short_record(qtbot, window, tmp_path):
+    write_hdf5(Record(np.ones((501, 1)), 1e6, ("a",), ("V",)), path := tmp_path / "scope.h5")
+    page = opened(qtbot, window, path)
+    page.controls.stop.setValue(0.00025)
+    assert page.controls.chosen_window() == (None, 0.00025)
+    assert "1 channel " in page.facts.text()
+
+
+def test_replay_plays_pauses_scrubs_and_checks_another_window(qtbot, window, record_path, monkeypatch):
+    monkeypatch.setattr("labid.results.Identification.replay_note", "Noise explains it.")
     page = opened(qtbot, window, record_path)
     type_into(page.controls.stop, "4")
     assert page.record.regions[-1].getRegion() == (0, 4)
     analysis, view = identified(qtbot, page), page.replay
     page.tabs.setCurrentWidget(view)
+    assert view.note.isVisible() and view.note.text() == "Noise explains it."
     assert view.errors.cells()[1][:2] == [
         "floor2 (hidden)",
         f"{100 * analysis.replay.errors['floor2'].nrmse:.2f} %",

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QMenu, QSplitter
 from gui import preferences
 from gui.live.history import Recent, Whole
 from gui.plots.envelope import thinned
-from gui.text import tooltip
+from gui.text import tooltip, window_words
 from gui.theme import apply_theme, colour
 from labid.rig import load_rig, save_rig
 from tests.gui.support import PATIENCE_MS, pixels
@@ -121,3 +121,17 @@ def test_thinning_keeps_the_extremes(samples, buckets):
     assert len(time) == len(kept) <= 2 * buckets
     assert np.all(np.diff(time) >= 0)
     assert np.array_equal([kept.min(axis=0), kept.max(axis=0)], [values.min(axis=0), values.max(axis=0)])
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ('Say which is which, as in --map "floor 1=CH 2"', "Say which is which, under Column in the preview"),
+        ("give it as in --unit CH 1=10V/m (one of m, mm)", "give it under Unit, as in 10V/m (one of m, mm)"),
+        ("without that part (--from, --to), and", "without that part under Window, and"),
+        ("and use --track if it changed", "and tick Track if it changed"),
+        ("run--rate.csv and --map.csv: give --rate.", "run--rate.csv and --map.csv: give the Sample rate."),
+    ],
+)
+def test_messages_name_controls_and_not_options(message, shown):
+    assert window_words(message) == shown
