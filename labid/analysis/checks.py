@@ -12,10 +12,15 @@ from labid.types import Array
 _BARELY_NARROWED = 0.3  # of the prior's standard deviation
 _IMPRECISE = 0.05  # standard deviation over value, which makes the interval about +-10 %
 _TRADE_OFF = 0.95  # correlation
+_INSEPARABLE = 0.9999
 _LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 _LAGS = 50
 _COLOURED = 0.03  # sum of squared autocorrelations, beyond chance
 _FAR_ABOVE_NOISE = 5.0
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"
 
 
 def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
@@ -24,7 +29,7 @@ def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
         return "Start the record with a second of rest"
     drive = "a random signal, a multisine or a sweep"
     if frequencies_hz[0] > 0:
-        drive += f" from about {0.4 * frequencies_hz[0]:.2g} to {1.2 * frequencies_hz[-1]:.3g} Hz"
+        drive += f" from about {_rounded(0.4 * frequencies_hz[0])} to {_rounded(1.2 * frequencies_hz[-1])} Hz"
     harder = ", hard enough to work the element" if "element" in use.place else ""
     return f"Drive with {drive}, so that it covers the resonances{harder}, or record for longer"
 
@@ -42,7 +47,7 @@ def parameter_warnings(
         if narrowed > _BARELY_NARROWED:
             causes.append(f"the data leave {min(narrowed, 1):.0%} of its prior spread")
         elif relative > _IMPRECISE and narrowed > _IMPRECISE:
-            causes.append(f"the data fix it only to within {Z_95 * std:.2g} {each.unit}")
+            causes.append(f"the data fix it only to within {_rounded(Z_95 * each.std)} {each.unit}")
         if others.max() > _TRADE_OFF and (causes or min(relative, narrowed) > _IMPRECISE / 2):
             partner = others.argmax()
             causes.append(
@@ -51,6 +56,8 @@ def parameter_warnings(
             )
         if causes:
             remedy = _better_drive(rig, name, frequencies_hz)
+            if others.max() > _INSEPARABLE:
+                remedy = "No drive is likely to separate them"
             message = f"{name} is weakly determined: {', and '.join(causes)}. {remedy}."
             yield Notice("weakly-determined", name, message)
         for end, limit in zip(("lower", "upper"), unknown.range, strict=True):
@@ -80,6 +87,17 @@ def filter_warnings(result: FilterResult) -> Iterator[Notice]:
         return
     remedy = "Give it more particles or more process_noise, or use the default filter"
     yield Notice("lost-track", result.name, f"The {result.name} filter {cause}. {remedy}.")
+
+
+def aliasing_warnings(frequencies_hz: Array, rate_hz: float) -> Iterator[Notice]:
+    """`model-misfit`, for a result that the record cannot have shown."""
+    if frequencies_hz[0] > rate_hz / 2:
+        yield Notice(
+            "model-misfit",
+            "frequencies_hz",
+            f"The result is not usable: its first mode, at {frequencies_hz[0]:.0f} Hz, is above half "
+            "the sample rate. Narrow the ranges of the stiffnesses and masses to plausible values.",
+        )
 
 
 def autocorrelation(residuals: Array, lags: int = _LAGS) -> Array:
@@ -130,6 +148,6 @@ def misfit_warning(
         coloured or (excess[0] if excess else ""),
         f"The model does not fit the record: {', and '.join(causes)}. The intervals have been widened, by "
         f"up to {widening:.1f} times, and still describe the best values of this model, not the structure's. "
-        "Check the masses and sensitivities, add the element that is missing (a wire, friction, "
-        f"hysteresis){tracking}.",
+        "Check the masses, units and sensitivities, narrow any range that is far too wide, add the element "
+        f"that is missing (a wire, friction, hysteresis){tracking}.",
     )

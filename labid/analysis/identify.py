@@ -77,6 +77,7 @@ def identify(
     }
     modal = modes(rig, values, correlation * np.outer(std, std))
     warnings = [*record.warnings, *sensor_faults(whole.record), *reversed_sensors(excerpt, replay), *misfit]
+    warnings += checks.aliasing_warnings(modal.frequencies_hz, record.rate_hz)
     warnings += checks.filter_warnings(filtered)
     warnings += checks.parameter_warnings(rig, parameters, correlation, modal.frequencies_hz, widened)
     if refined and not refined.summary.converged:

@@ -20,6 +20,7 @@ OBJECTIVES = ("prediction", "simulation")
 
 _LOG_VARIANCE_STD = 6.0  # so wide that the rig's noise levels are only starting points
 _RIVAL = 0.05  # a minimum whose RMS error is within this share of the best is as believable
+_INTEGRATION_ERROR = 2e-5  # relative; no parameter is known better than the time step allows
 _KEPT_RESIDUALS = 200_000
 
 
@@ -78,8 +79,9 @@ def refine(
         unknowns + _noise_variables(setup, history, excerpt.has_rest),
         partial(progress, "refining"),
     )
-    best, estimate, covariance = likeliest, likeliest.values[own], likeliest.covariance[own, own]
-    stds = np.sqrt([np.diag(likeliest.covariance)[own], np.diag(likeliest.segment_covariance)[own]])
+    best, estimate = likeliest, likeliest.values[own]
+    covariance = likeliest.covariance[own, own] + np.diag(_INTEGRATION_ERROR * estimate) ** 2
+    stds = np.sqrt([np.diag(covariance), np.diag(likeliest.segment_covariance)[own]])
     if objective == "simulation":
         best, estimate, covariance = _refine_replay(excerpt, plain, unknowns, likeliest, progress)
     process, *noise = np.exp(likeliest.values[len(unknowns) :] / 2).tolist()

@@ -1,7 +1,8 @@
-"""Hold a filter through a long wait for the motion to start.
+"""Hold a filter until the motion starts.
 
 At rest the estimated drifts are noise, and a filter that linearises about them mistakes it for knowledge of
-the unknowns: 40 s of rest on the wired frame narrow kw eightfold, about the wrong value.
+the unknowns: with accelerometers, one second of rest can leave it sure of a stiffness at the end of its
+range.
 """
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from labid.filters.setup import Setup
 from labid.types import Array
 
-_WARM_UP = 500  # samples that are filtered all the same, to settle the noise levels
 _MOVING = 5.0  # standard deviations of a channel at rest
 
 
@@ -28,5 +28,4 @@ class Stillness:
         if not still:
             self._waiting = False
             return len(samples), False
-        warming = -(-_WARM_UP // stride) * stride - step
-        return (min(still, warming), False) if warming > 0 else (still, True)
+        return (still, True) if step else (stride, False)  # the first step gives the row to hold

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import labid
+from labid.rig import rig_from_dict
 
 WIRES = labid.load_rig("wires")
 both = pytest.mark.parametrize("name", ["clmc", "semi-analytical"])
@@ -55,6 +56,23 @@ def test_a_long_rest_teaches_nothing_and_spoils_nothing():
     again = labid.create_filter(WIRES, 500.0, rest=values[:500])
     pieces = [again.update(part) for part in np.array_split(values, 47)] + [again.finish()]
     np.testing.assert_array_equal(labid.Estimates.join(pieces).parameters, history.parameters)
+
+
+@both
+@pytest.mark.parametrize("seed", [1, 4])
+def test_accelerometers_learn_nothing_false_from_the_rest(name, seed):
+    rig = rig_from_dict(
+        {
+            "storeys": [{"mass": 2.0, "stiffness": "k", "damping": "c"}],
+            "unknowns": {"k": {"range": [500, 4000]}, "c": {"range": [0.1, 5]}},
+            "channels": [
+                {"name": f"a{floor}", "measures": "acceleration", "floor": floor} for floor in (0, 1)
+            ],
+        }
+    )
+    record = labid.simulate(rig, duration=8, seed=seed)
+    for unknown, found in filtered(record, name=name)[0].parameters().items():
+        assert abs(found.value - record.details["actual"][unknown]) < 4 * found.std
 
 
 def test_too_many_particles_are_refused_before_allocating():
