@@ -10,17 +10,17 @@ from labid.types import Array
 
 _DECAY_S = 0.5
 _SILENT_S = 2.0  # of strong drive with no answer, after which a sensor or the amplifier must be off
-_STRONG = 0.2  # share of the largest drive so far
+_STRONG = 0.2  # share of the amplitude, or of the largest drive so far
 
 
 class Meters:
     """One thread calls `update`; any may read, as the public arrays are replaced and never changed."""
 
-    def __init__(self, names: tuple[str, ...], neutral: float) -> None:
+    def __init__(self, names: tuple[str, ...], neutral: float, amplitude: float) -> None:
         self.levels = np.zeros(len(names))  # recent peak, as a share of full scale
         self.clipped = np.zeros(len(names), dtype=bool)
         self.notes: list[str] = []
-        self._names, self._neutral = names, neutral
+        self._names, self._neutral, self._amplitude = names, neutral, amplitude
         self._lowest, self._highest = np.full(len(names), np.inf), np.full(len(names), -np.inf)  # at rest
         self._largest_drive = 0.0
         self._silent_s = np.zeros(len(names))
@@ -51,7 +51,7 @@ class Meters:
         silent = (low >= self._lowest - margin) & (high <= self._highest + margin)
         noted = self._silent_s >= _SILENT_S
         self._silent_s[~silent & ~noted] = 0.0
-        self._silent_s[silent] += span_s * (drive >= _STRONG * self._largest_drive)
+        self._silent_s[silent] += span_s * (drive >= _STRONG * max(self._largest_drive, self._amplitude))
         for column in np.flatnonzero((self._silent_s >= _SILENT_S) & ~noted):
             self.notes.append(
                 f"Channel {self._names[column]!r} shows no motion under the drive at {time_s:.1f} s, so no "

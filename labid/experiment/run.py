@@ -73,7 +73,8 @@ class Experiment:
         self._notes: list[str] = []
         self._free_at_start = free_bytes(self.path)
         self._samples = 0
-        self._meters = Meters(tuple(channel.name for channel in self.rig.channels), self.rig.daq.neutral)
+        names = tuple(channel.name for channel in self.rig.channels)
+        self._meters = Meters(names, self.rig.daq.neutral, self.rig.excitation.amplitude)
         self._acquired = self._closed = False
         self._give_up_at = math.inf
         self._guarded = Guarded(self.stop, self._requests.abort, lambda: self._closed)

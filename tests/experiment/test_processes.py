@@ -102,6 +102,7 @@ def test_a_kill_at_a_random_moment(tmp_path, scene, seed):
         read_up_to(process, random.integers(40_000, 80_000) if scene == "racing" else 600)
         committed = read_hdf5(path).samples  # a growing record opens too
         time.sleep(random.uniform(0, 0.15))
+        psutil.Process(process.pid).suspend()  # or it might see its writer die, and close the record
         for victim in [*psutil.Process(process.pid).children(recursive=True), process]:
             with suppress(psutil.NoSuchProcess):
                 victim.kill()

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import labid.filters
+from daq.acquisition import Block
 from daq.device import DeviceError
 from labid.analysis.identify import identify
 from labid.errors import FilterError, RunError
 from labid.experiment import Experiment, live, preview_drive, run, simulate, simulated_device
+from labid.experiment.meters import Meters
 from labid.results import Estimates
 from labid.rig import change_rig, load_rig, rig_from_dict, rig_to_dict
 from labid.storage import read_hdf5
@@ -243,3 +245,11 @@ def test_a_simulated_step_beyond_the_range_is_noted(path):
     rig = sine_rig(1.0, simulation={"changes": [{"parameter": "kw", "time": 0.5, "value": 0}]})
     notes = Experiment(rig, path, fast=True, identify=False).run().notes
     assert ["kw = 0" in note for note in notes if "widen its range" in note] == [True]
+
+
+def test_the_quiet_start_of_a_ground_motion_is_not_taken_for_a_dead_sensor():
+    meters, noise = Meters(("floor",), neutral=0.0, amplitude=1.0), np.tile([[-1e-3], [1e-3]], (250, 1))
+    for second, drive in enumerate([0.0, 0.001, 0.002, 0.004, 0.008, 0.5, 0.5]):
+        assert not meters.notes
+        meters.update(Block(500 * second, noise, np.full(500, drive)), (10.0,), 500.0)
+    assert "shows no motion" in meters.notes[0]

@@ -90,7 +90,7 @@ def test_the_wires_are_identified_through_the_whole_path(wire_up, tmp_path, prof
     record = finish(Experiment(rig, tmp_path / "run.h5", confirmed=True, identify=False))
     assert (record.status, record.rate_hz) == ("complete", rate_hz)
     assert_ended_at_neutral(bench)
-    found = identify(tmp_path / "run.h5", particles=300).parameters
+    found = identify(tmp_path / "run.h5").parameters
     # The fake 9234's crystal is 50 ppm fast, which alone moves kw by 0.08 %.
     assert found["kw"].value == pytest.approx(ACTUAL["kw"], rel=0.002)
     assert found["c1"].value == pytest.approx(ACTUAL["c1"], rel=0.02)
