@@ -144,7 +144,7 @@ class Filter(ABC):
                 self._run_checked(drive[rows], readings[rows], piece)
                 self._last_rows = [array[rows.stop - 1].copy() for array in columns]
             if self._tracker:
-                changes += self._tracker.watch(self._steps, piece)
+                changes += self._tracker.watch(self._steps, piece, held)
             done = rows.stop
         return replace(self._estimates(first_step, History(*columns), samples, drive), changes=tuple(changes))
 

@@ -42,7 +42,8 @@ class ChangeTracker:
         self._usual_walk = problem.fixed_process.diagonal().copy()
         self._mean = self._variance = np.empty((0, len(self._names)))
         self._innovation = np.empty((0, len(setup.sensor_std)))
-        self._suspicion: _Suspicion | None = None
+        # The start of the motion counts as the first alarm: what the filter settles on after it is no change.
+        self._suspicion = _Suspicion(0, 0, setup.mean[self._rows], setup.std[self._rows] ** 2, set())
         self._widening = False
         self._stride = 1
 
@@ -55,19 +56,21 @@ class ChangeTracker:
     def _hop(self) -> int:
         return -(-_HOP // self._stride) * self._stride
 
-    def watch(self, step: int, history: History) -> list[Change]:
+    def watch(self, step: int, history: History, held: bool) -> list[Change]:
         """Take the rows that end just before `step`, and return the changes that are now certain."""
         self._set_walk(self._usual_walk, widening=False)
         self._mean = np.concatenate([self._mean, history.mean[:, self._rows]])[-_MEMORY:]
         self._variance = np.concatenate([self._variance, history.variance[:, self._rows]])[-_MEMORY:]
         self._innovation = np.concatenate([self._innovation, history.innovation])[-_MEMORY:]
+        if held:
+            self._suspicion = self._suspicion._replace(raised=step)
         if step % self._hop:
             return []
-        changes = self._confirm(step, self._suspicion) if self._suspicion else []
-        since = step - (self._suspicion.raised if self._suspicion else 0)
+        changes = self._confirm(step, self._suspicion)
+        since = step - self._suspicion.raised
         age = self._onset_age(min(since - _SETTLING, len(self._mean))) if since >= _SETTLING + 3 * _HOP else 0
         if age:
-            if self._suspicion and since <= _AFTERMATH:
+            if since <= _AFTERMATH:
                 self._suspicion = self._suspicion._replace(raised=step)
             else:
                 before = max(-age - _HOP, -len(self._mean))
