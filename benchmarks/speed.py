@@ -58,9 +58,10 @@ def fastest(job: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 
 def run(rig: labid.Rig, values: np.ndarray) -> float:
     """Filter as `identify` does, histories of states and forces included; return kw."""
-    running = labid.create_filter(rig, RATE, rest=values[:REST])
+    # Told of the rest, a filter would skip it; the peers do not.
+    running, offsets = labid.create_filter(rig, RATE), values[:REST].mean(axis=0)
     for first in range(0, len(values), BLOCK):
-        running.update(values[first : first + BLOCK])
+        running.update(values[first : first + BLOCK] - offsets)
     running.finish()
     return running.parameters()["kw"].value
 
@@ -155,9 +156,12 @@ def growth(values: np.ndarray) -> None:
 
 
 def threads(values: np.ndarray) -> None:
-    one, two = (per_step(values[:3000], name="clmc", particles=50_000, threads=count) for count in (1, 2))
-    print(f"clmc, 50,000 particles: {1e6 * one[0]:.0f} µs per step on one thread, {1e6 * two[0]:.0f} on two,")
-    print(f"{one[0] / two[0]:.2f} times as fast; the same numbers: {one[1] == two[1]}")
+    print("| 50,000 particles | µs per step, one thread | Two threads | Gain | The same numbers |")
+    print("|---|--:|--:|--:|---|")
+    for name, samples in (("clmc", 3000), ("semi-analytical", 900)):
+        one, two = (per_step(values[:samples], name=name, particles=50_000, threads=n) for n in (1, 2))
+        cells = [f"{1e6 * one[0]:.0f}", f"{1e6 * two[0]:.0f}", f"{one[0] / two[0]:.2f}", one[1] == two[1]]
+        print(f"| {name} | {' | '.join(map(str, cells))} |")
 
 
 def start(record: labid.Record) -> None:

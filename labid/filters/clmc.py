@@ -32,7 +32,7 @@ from labid.filters.gaussian import (
 )
 from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.setup import Setup
-from labid.filters.threads import CONCLUDE, MOVE, PREPARE, ChunkThreads
+from labid.filters.threads import ChunkThreads, Share, meet
 from labid.model.chain import Indices, Workspace, advance, observe
 from labid.model.linear import quantities
 from labid.numerics.bundle import Bundle
@@ -133,12 +133,11 @@ def _move(
     drive: Array,
     reading: Array,
     scratch: _Scratch,
-    first_chunk: int,
-    last_chunk: int,
+    share: Share,
 ) -> None:
     """Sample, advance, weigh and correct the particles of some chunks."""
     normals, points = lanes(scratch.normals), lanes(cloud.points)
-    for chunk in range(first_chunk, last_chunk):
+    for chunk in range(share.first_chunk, share.last_chunk):
         first, last = chunk_bounds(cloud, chunk)
         if step > 0:
             for pack in range(first, last):
@@ -194,22 +193,20 @@ def _run(
     readings: Array,
     first: int,
     history: History,
-    start: int,
-    stop: int,
-    phases: int,
     scratch: _Scratch,
-    first_chunk: int,
-    last_chunk: int,
+    share: Share,
 ) -> int:
-    for k in range(start, stop):
+    for k in range(len(readings)):
         step, nodes, reading = first + k, drive[k], readings[k]
-        if phases & PREPARE:
+        if share.index == 0:
             _prepare(problem, scratch.work, bank, cloud, own, step, nodes, reading)
-        if phases & MOVE:
-            _move(problem, bank, cloud, own, step, nodes, reading, scratch, first_chunk, last_chunk)
-        if phases & CONCLUDE and not _conclude(problem, bank, cloud, own, step, reading, history, k):
+        if not meet(share):
             return k
-    return stop
+        _move(problem, bank, cloud, own, step, nodes, reading, scratch, share)
+        meet(share)
+        if share.index == 0 and not _conclude(problem, bank, cloud, own, step, reading, history, k):
+            return k
+    return len(readings)
 
 
 class Clmc(Filter):
@@ -238,7 +235,7 @@ class Clmc(Filter):
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         block = (self.problem, self._bank, self._cloud, self._own, drive, readings, first_step, history)
-        return self._threads.run(_run, block, len(readings))
+        return self._threads.run(_run, *block)
 
     def mixture(self) -> Mixture:
         return Mixture(*weighted_points(self._cloud), covariance_of(self._bank))

@@ -61,7 +61,7 @@ class PointFilter(Filter):
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         block = (self._split_walk(), self._own, self._cloud, drive, readings, first_step, history)
-        return self._threads.run(loop.run, block, len(readings))
+        return self._threads.run(loop.run, *block)
 
     def mixture(self) -> Mixture:
         return Mixture(*weighted_points(self._cloud), np.zeros_like(self._own.noise.root))

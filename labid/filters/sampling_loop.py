@@ -14,7 +14,7 @@ from labid.filters.proposal import (
     start_at_point,
 )
 from labid.filters.second_stages import sample_kalman_bank, update_ensemble, weigh_by_mixture
-from labid.filters.threads import CONCLUDE, MOVE, PREPARE
+from labid.filters.threads import Share, meet
 from labid.model.chain import advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
@@ -162,26 +162,24 @@ def run(
     readings: Array,
     first: int,
     history: History,
-    start: int,
-    stop: int,
-    phases: int,
     scratch: Scratch,
-    first_chunk: int,
-    last_chunk: int,
+    share: Share,
 ) -> int:
     """The kernel of `ChunkThreads.run`."""
-    for k in range(start, stop):
+    for k in range(len(readings)):
         step, nodes, reading = first + k, drive[k], readings[k]
-        if phases & PREPARE:
+        if share.index == 0:
             walked = own.method == PUBLISHED_CLMC
             prepare_noise(problem, scratch.work, own.noise, cloud.mean, step, nodes, walked)
-        if phases & MOVE:
-            for chunk in range(first_chunk, last_chunk):
-                _move(problem, own, cloud, scratch, chunk, step, nodes, reading)
-        if phases & CONCLUDE:
+        if not meet(share):
+            return k
+        for chunk in range(share.first_chunk, share.last_chunk):
+            _move(problem, own, cloud, scratch, chunk, step, nodes, reading)
+        meet(share)
+        if share.index == 0:
             size = _conclude(problem, own, cloud, scratch, step, nodes, reading)
             if not (size > 0 and finish_step(problem, history, k, reading, cloud.mean, cloud.variance, size)):
                 return k
             if size < own.resample_below:
                 resample(cloud, problem.key, step)
-    return stop
+    return len(readings)

@@ -26,7 +26,7 @@ from labid.filters.cloud import (
 )
 from labid.filters.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.setup import Setup
-from labid.filters.threads import CONCLUDE, MOVE, ChunkThreads
+from labid.filters.threads import ChunkThreads, Share, meet
 from labid.model.chain import Workspace
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import log
@@ -113,29 +113,27 @@ def _run(
     readings: Array,
     first: int,
     history: History,
-    start: int,
-    stop: int,
-    phases: int,
     scratch: _Scratch,
-    first_chunk: int,
-    last_chunk: int,
+    share: Share,
 ) -> int:
-    for k in range(start, stop):
-        if phases & MOVE:
-            for index in range(len(problem.levels)):
-                lanes(scratch.bank.levels)[index] = problem.levels[index]
-            for chunk in range(first_chunk, last_chunk):
-                low, high = chunk_bounds(cloud, chunk)
-                for pack in range(low, high):
-                    _step_pack(problem, cloud, own, scratch, pack, first + k, drive[k], readings[k])
-                sum_chunk(cloud, chunk)
-        if phases & CONCLUDE:
+    for k in range(len(readings)):
+        if not meet(share):
+            return k
+        for index in range(len(problem.levels)):
+            lanes(scratch.bank.levels)[index] = problem.levels[index]
+        for chunk in range(share.first_chunk, share.last_chunk):
+            low, high = chunk_bounds(cloud, chunk)
+            for pack in range(low, high):
+                _step_pack(problem, cloud, own, scratch, pack, first + k, drive[k], readings[k])
+            sum_chunk(cloud, chunk)
+        meet(share)
+        if share.index == 0:
             size = combine(cloud)
             if not finish_step(problem, history, k, readings[k], cloud.mean, cloud.variance, size):
                 return k
             if size < own.resample_below:
                 _renew(problem, scratch.bank, cloud, own, first + k)
-    return stop
+    return len(readings)
 
 
 class SemiAnalytical(Filter):
@@ -174,7 +172,7 @@ class SemiAnalytical(Filter):
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         block = (self.problem, self._cloud, self._own, drive, readings, first_step, history)
-        return self._threads.run(_run, block, len(readings))
+        return self._threads.run(_run, *block)
 
     def mixture(self) -> Mixture:
         weights, means = weighted_points(self._cloud)

@@ -1,5 +1,6 @@
 """What every filter promises: any model, any blocks, and a message when it diverges."""
 
+import threading
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -214,3 +215,13 @@ def test_a_model_with_more_rows_than_a_pack_has_lanes(form):
         filtered(tall, values[:15], name=name, adapt=False, particles=4000)[0] for name in (form, "ekf")
     )
     np.testing.assert_allclose(found.state_std, exact.state_std, rtol=0.1 if form == "enkf" else 1e-3)
+
+
+@pytest.mark.parametrize("form", ["clmc", "semi-analytical", "bootstrap"])
+def test_divergence_on_more_threads_than_cores_ends_them_all(form):
+    rig, values = problem("cubic")
+    wild = values[:80].copy()
+    wild[50:, 0] = 1e200
+    with pytest.raises(FilterError, match="diverged"):
+        filtered(rig, wild, particles=2000, threads=7, **FORMS[form])
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("labid-particles")]
