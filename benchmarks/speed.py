@@ -47,9 +47,9 @@ sys.exit(main() or 1)
 
 
 def fastest(job: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """The shortest of some wall times, and the job's result."""
-    seconds = []
-    for _ in range(repeats):
+    """The shortest wall time of at least so many, repeating a quick job for 3 s; and the job's result."""
+    seconds: list[float] = []
+    while len(seconds) < repeats or (repeats > 1 and sum(seconds) < 3):
         began = time.perf_counter()
         result = job()
         seconds.append(time.perf_counter() - began)

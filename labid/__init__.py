@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from labid.analysis.replay import replay
     from labid.analysis.summary import summarise
     from labid.errors import Cancelled, LabidError
-    from labid.experiment import Experiment, simulate
+    from labid.experiment import Experiment, list_devices, preview_drive, simulate
     from labid.filters import Filter, create_filter
     from labid.formats import export, open_record
     from labid.record import Record
@@ -22,13 +22,14 @@ if TYPE_CHECKING:
     from labid.rig import Rig, change_rig, load_rig, save_rig
     from labid.saved import load_analyses, save_analysis
     from labid.storage import write_hdf5
+    from labid.studies import list_studies, repeat_filters, run_study, write_study
 
 _MODULES = {
     "analysis.identify": ("identify",),
     "analysis.replay": ("replay",),
     "analysis.summary": ("summarise",),
     "errors": ("Cancelled", "LabidError"),
-    "experiment": ("Experiment", "simulate"),
+    "experiment": ("Experiment", "list_devices", "preview_drive", "simulate"),
     "filters": ("Filter", "create_filter"),
     "formats": ("export", "open_record"),
     "record": ("Record",),
@@ -37,6 +38,7 @@ _MODULES = {
     "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
     "saved": ("load_analyses", "save_analysis"),
     "storage": ("write_hdf5",),
+    "studies": ("list_studies", "repeat_filters", "run_study", "write_study"),
 }
 
 __all__ = [
@@ -54,16 +56,22 @@ __all__ = [
     "create_filter",
     "export",
     "identify",
+    "list_devices",
+    "list_studies",
     "load_analyses",
     "load_rig",
     "open_record",
+    "preview_drive",
+    "repeat_filters",
     "replay",
+    "run_study",
     "save_analysis",
     "save_rig",
     "simulate",
     "summarise",
     "write_hdf5",
     "write_report",
+    "write_study",
 ]
 
 
