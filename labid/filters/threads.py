@@ -2,7 +2,7 @@
 
 Every thread runs the whole kernel. At each step the leader prepares, all `meet`, each moves its own chunks,
 all `meet` again, and the leader concludes. They meet inside the kernel, because waking a thread through
-Python takes a third as long as a step of 50,000 particles.
+Python at every step costs half the gain of a second core.
 """
 
 import ctypes

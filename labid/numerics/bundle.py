@@ -1,7 +1,7 @@
 """Groups of arrays and numbers that kernels pass by one pointer.
 
 Numba passes a named tuple field by field, some ten words per array. With the dozens of arrays of a filter,
-that more than doubles the time to compile, and slows every call. A bundle is laid out in memory once instead.
+that slows both the compilation and every call. A bundle is laid out in memory once instead.
 """
 
 from dataclasses import dataclass, fields
@@ -92,7 +92,7 @@ class _Members(AttributeTemplate):
 @lower_getattr_generic(_BundleType)
 def _read_member(context: Any, builder: Any, numba_type: Any, pointer: Any, name: str) -> Any:
     kind, place = numba_type.member(name)
-    # Kernels on bundles are short loops over wide vectors: unrolling them triples the compilation, for no
+    # Kernels on bundles are short loops over wide vectors: unrolling them doubles the compilation, for no
     # gain.
     builder.function.attributes.add("optsize")
 

@@ -222,7 +222,7 @@ def largest(context: Any, x: Any) -> Any:
 
 
 class _LanesView(types.Array):
-    """An array of vectors whose indices cannot be negative, which saves a third of an inner loop."""
+    """An array of vectors whose indices cannot be negative, so inner loops need not check for that."""
 
     def __init__(self, ndim: int, layout: Any = "C") -> None:
         super().__init__(lanes_type, ndim, layout, aligned=False, name=f"lanes_view({ndim}d, {layout})")
