@@ -57,10 +57,8 @@ def identify(
         after = max(change.time_s for change in filtered.history.changes) + _AFTER_CHANGE_S
         excerpt = Excerpt.of(record, rig, after, stop_s)
     values = {name: each.value for name, each in filtered.parameters.items()}
-    std, correlation = (
-        np.array([each.std for each in filtered.parameters.values()]),
-        _correlation(running.covariance()),
-    )
+    std = np.array([each.std for each in filtered.parameters.values()])
+    correlation = _correlation(running.covariance())
     refined = None
     if refine and rig.unknowns:
         refined = refine_excerpt(excerpt, values, filtered.history, objective, progress)

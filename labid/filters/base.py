@@ -48,7 +48,6 @@ class Filter(ABC):
             self.adapts_by_default and not settings.published if settings.adapt is None else settings.adapt
         )
         self.problem = setup.problem(adapts, self.diffusion)
-        self.work = self.model.workspace()
         self.stride = 1  # `_run` gets multiples of this many samples, except at the end
         self._stream = self.model.input_stream()
         self._waiting: tuple[Array, Array] | None = None

@@ -48,6 +48,7 @@ class ExtendedKalman(Filter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
+        self.work = self.model.workspace()
         self.state = new_gaussian(self.model, setup.mean, setup.std, self.unscented)
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labid.analysis.checks import autocorrelation
 from labid.results import Z_95, Identification
 from labid.types import Array
 
@@ -42,8 +43,8 @@ def residual_checks(result: Identification, rate_hz: float) -> list[ResidualChec
             continue
         centred = np.where(known, column - column[known].mean(), 0.0)
         lags = np.arange(1, min(_LAGS, known.sum() // 4) + 1)
-        autocorrelation = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
+        correlations = autocorrelation(centred, len(lags))
         checks.append(
-            ResidualCheck(name, column[known], lags * step_s, autocorrelation, Z_95 / known.sum() ** 0.5)
+            ResidualCheck(name, column[known], lags * step_s, correlations, Z_95 / known.sum() ** 0.5)
         )
     return checks
