@@ -11,10 +11,10 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QMessageBox, QWid
 from daq.device import DeviceError
 from gui import preferences
 from gui.guide import locate, way_to, window_words
-from gui.text import sentence
 from gui.widgets import button, column, label, row
 from labid.errors import LabidError
 from labid.rig.schema import Location
+from labid.words import sentence
 
 EXPECTED_ERRORS = (LabidError, DeviceError, OSError)
 

@@ -7,11 +7,11 @@ from functools import cache, partial
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from gui.text import sentence
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.rig.declarations import tables_in
 from labid.rig.schema import Location
+from labid.words import sentence
 
 SECTIONS = {
     "storeys": "Structure",

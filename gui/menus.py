@@ -11,10 +11,11 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QMessageBox
 from gui import dialogs, preferences
 from gui.bars import PAGES
 from gui.setup.files import RigFiles
-from gui.text import menu_text, sentence
+from gui.text import menu_text
 from gui.theme import THEMES, apply_theme
 from labid._version import __version__
 from labid.rig import PRESETS
+from labid.words import sentence
 
 _STEPS = """1. Set-up: describe the frame with New, or take a preset. Choose the device and the drive.
 

@@ -11,12 +11,13 @@ from PySide6.QtWidgets import QWidget
 from gui import dialogs
 from gui.guide import window_words
 from gui.jobs import Latest
-from gui.text import change_text, equation, sentence
+from gui.text import change_text, equation
 from gui.widgets import button
 from labid.errors import Cancelled, LabidError
 from labid.results import Identification
 from labid.rig import Rig
 from labid.types import Progress
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.experiment import RunResult, SeriesResult

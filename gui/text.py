@@ -2,7 +2,6 @@
 
 import html
 import math
-from collections.abc import Sequence
 
 from labid.results import Change, Parameter
 from labid.tables import plus_minus
@@ -28,11 +27,6 @@ def unit_text(unit: str) -> str:
 def with_unit(name: str, unit: str) -> str:
     """A name, with its unit in brackets if it has one."""
     return f"{name} ({unit_text(unit)})" if unit else name
-
-
-def sentence(text: str) -> str:
-    """A message or a key, starting with a capital."""
-    return text[:1].upper() + text[1:]
 
 
 def value_text(parameter: Parameter) -> str:
@@ -63,8 +57,3 @@ def percent(share: float) -> str:
 def clock(seconds: float) -> str:
     """Minutes and seconds."""
     return f"{int(seconds // 60)}:{int(seconds % 60):02d}"
-
-
-def listed(names: Sequence[str]) -> str:
-    """Names as in a sentence: a, b and c."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

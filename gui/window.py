@@ -23,11 +23,11 @@ from gui.recovery import Recovery
 from gui.safety import StopGuard
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
-from gui.text import sentence
 from gui.theme import icon
 from gui.widgets import column, holding, label, row
 from labid.rig import Rig, load_rig
 from labid.rig.schema import Location
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from gui.campaign.page import CampaignPage

@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QRadioButton, QWidget
 from gui import dialogs
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
-from gui.text import equation, listed, menu_text
+from gui.text import equation, menu_text
 from gui.widgets import button, column, holding, label, row, scrolling
 from labid.campaign_results import Result
 from labid.rig import Rig, rig_to_dict
 from labid.rig.draft import Draft
+from labid.words import listed
 
 TITLE = "Use these values…"
 TIP = "Put these results into the rig in Set-up, as known numbers or as priors for the next test"

@@ -19,13 +19,14 @@ from gui.jobs import Job, Latest
 from gui.plots.chart import mark_simulated
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
-from gui.text import listed, sentence, tooltip
+from gui.text import tooltip
 from gui.widgets import GAP, Card, Choice, ElidedLabel, button, column, label, row, split
 from labid.campaign_results import Campaign, Combination, Comparison, Result
 from labid.campaign_tables import campaign_table
 from labid.rig import Rig
 from labid.tables import Table
 from labid.types import Progress
+from labid.words import listed, sentence
 
 _KINDS = {"html": "Web page", "csv": "Comma-separated text", "json": "JSON"}
 _TALLEST = 2**24 - 1  # Qt's word for no limit

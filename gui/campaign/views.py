@@ -9,11 +9,12 @@ from gui.banners import Banner
 from gui.campaign.charts import ChangeCard, TrendCard
 from gui.grid import Grid
 from gui.guide import window_words
-from gui.text import sentence, unit_text
+from gui.text import unit_text
 from gui.widgets import Card, clear, column, holding, label, scrolling, split
 from labid import campaign_tables
 from labid.campaign_results import Combination, Comparison
 from labid.tables import Table
+from labid.words import sentence
 
 
 def fill(grid: Grid, table: Table, bold: int | None = None, whole: bool = True) -> None:

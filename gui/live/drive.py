@@ -7,9 +7,9 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDoubleSpinBox
 
 from gui.setup.forms import grid
-from gui.text import sentence
 from gui.widgets import Card, button, label
 from labid.rig import Rig
+from labid.words import sentence
 
 
 class _Number(QDoubleSpinBox):

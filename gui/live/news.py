@@ -9,9 +9,10 @@ from gui.guide import way_to, window_words
 from gui.jobs import Latest
 from gui.live.plan import cautions, plan_text, trigger_text
 from gui.setup.document import RigDocument
-from gui.text import change_text, sentence
+from gui.text import change_text
 from gui.widgets import buttons
 from labid.rig import Rig
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.experiment import RunStatus

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gui.guide import window_words
-from gui.text import listed, unit_text
+from gui.text import unit_text
 from labid.rig import Rig
+from labid.words import listed
 
 if TYPE_CHECKING:
     from labid.experiment import DrivePreview

@@ -10,11 +10,12 @@ from gui.setup.document import RigDocument
 from gui.setup.editors import PlainStore, create_editor
 from gui.setup.filtering import FilterForm
 from gui.setup.forms import grid
-from gui.text import sentence, tooltip
+from gui.text import tooltip
 from gui.widgets import Card, Choice, ElidedLabel, button, clear, column, holding, label, row, scrolling
 from labid.rig import Rig, rig_from_dict, rig_to_dict
 from labid.rig.filtering import FilterSettings
 from labid.rig.places import Values
+from labid.words import sentence
 
 _OBJECTIVES = {
     "automatically": "auto",

@@ -14,10 +14,10 @@ from gui.offline.source import Opened, Window
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.plots.scrolled import ScrolledChart
-from gui.text import sentence
 from gui.widgets import Card, Choice, Legend, button, clear, column, holding, label, row, scrolling, split
 from labid.rig import Rig
 from labid.types import Progress
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.diagnosis.results import Diagnosis, RestoringForce

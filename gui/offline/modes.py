@@ -14,13 +14,14 @@ from gui.offline.source import Opened, Window
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.plots.plot import Plot
-from gui.text import sentence, unit_text
+from gui.text import unit_text
 from gui.theme import colour
 from gui.widgets import Card, Choice, Legend, button, column, label, split
 from labid.modal_results import ModalAnalysis
 from labid.modal_tables import kind_text, measured_table
 from labid.results import Z_95, Identification
 from labid.types import Array, Progress
+from labid.words import sentence
 
 _MOST_SHAPES = 5
 _SHAPES_APART = 2.8

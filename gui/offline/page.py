@@ -40,12 +40,13 @@ from gui.plots.chart import mark_simulated
 from gui.plots.spectra import SpectrumCard
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
-from gui.text import sentence, tooltip
+from gui.text import tooltip
 from gui.widgets import GAP, Card, ElidedLabel, button, column, holding, label, row
 from labid.errors import RigError
 from labid.results import Identification, Replay
 from labid.rig import Rig
 from labid.types import Progress
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.formats import FilePreview

@@ -6,10 +6,10 @@ from PySide6.QtWidgets import QDialog, QWidget
 from gui.setup.editors import Box
 from gui.setup.forms import grid
 from gui.setup.settings import parse_number
-from gui.text import sentence
 from gui.widgets import Choice, button, column, label, row, set_role
 from labid.errors import RigError
 from labid.rig.columns import MATERIALS, Columns
+from labid.words import sentence
 
 _ENDS = {"clamped at both ends": "clamped", "pinned at one end": "one-pinned"}
 _MATERIALS = {name.replace("-", " ").replace("pla", "PLA"): modulus for name, modulus in MATERIALS.items()}

@@ -19,11 +19,12 @@ from gui.plots.envelope import thinned
 from gui.setup.document import RigDocument
 from gui.setup.forecast import Forecast
 from gui.setup.forms import Form, document_editor
-from gui.text import sentence, tooltip
+from gui.text import tooltip
 from gui.widgets import Card, Legend, button, buttons, column, holding, label, row, scrolling
 from labid.rig import Rig
 from labid.rig.bench import Excitation
 from labid.types import Array
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.experiment import DrivePreview

@@ -14,7 +14,6 @@ from gui.setup.columns import ColumnsDialog
 from gui.setup.editors import Box
 from gui.setup.forms import grid
 from gui.setup.settings import parse_number, parse_quantity, settings_of
-from gui.text import sentence
 from gui.widgets import Card, Choice, button, clear, column, holding, label, row, scrolling, set_role
 from labid.errors import RigError
 from labid.rig import Rig
@@ -22,6 +21,7 @@ from labid.rig.building import Sensor, new_rig, sensor_on, sensors_from_columns
 from labid.rig.channel_edits import units_for
 from labid.rig.channels import MOTIONS, Channel
 from labid.rig.places import central
+from labid.words import sentence
 
 _MOST_STOREYS = 30
 _NO_SENSOR, _UNUSED = "no sensor", "not used"

@@ -20,7 +20,7 @@ from gui.setup.forms import document_editor
 from gui.setup.settings import settings_of
 from gui.setup.simulation import SimulationSection
 from gui.setup.structure import StructureSection
-from gui.text import sentence, tooltip
+from gui.text import tooltip
 from gui.widgets import (
     GAP,
     Card,
@@ -37,6 +37,7 @@ from gui.widgets import (
 )
 from labid.rig import PRESETS, Rig
 from labid.rig.schema import Location
+from labid.words import sentence
 
 
 class SetupPage(QWidget):

@@ -10,12 +10,13 @@ from gui.setup.columns import ColumnsDialog
 from gui.setup.document import RigDocument
 from gui.setup.forms import build_when_changed, document_editor, grid, heading, remove_button
 from gui.setup.settings import Setting, settings_of
-from gui.text import sentence, with_unit
+from gui.text import with_unit
 from gui.widgets import Card, button, clear, column, holding, label, row, scrolling
 from labid.rig.draft import ELEMENTS, Draft
 from labid.rig.fields import Table
 from labid.rig.schema import Location
 from labid.rig.structure import Attached, Storey, Structure, Unknown
+from labid.words import sentence
 
 _ELEMENT_TITLES = {"van-der-pol": "Van der Pol", "bouc-wen": "Bouc-Wen"}
 _ACROSS = 4  # editors in a line

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from labid.campaign_results import Result, records_of
-from labid.diagnosis import wording
 from labid.errors import RigError
 from labid.model.linear import modal_numbers
 from labid.results import Alternative, Modes, Notice
@@ -17,6 +16,7 @@ from labid.rig import Rig
 from labid.rig.fields import Measured
 from labid.rig.schema import Use
 from labid.types import Array
+from labid.words import listed as listed_in_full
 
 Doubt = tuple[str, float, float]
 """A doubtful known number: its name, value and std. Rigs that agree in all three share its error."""
@@ -152,7 +152,7 @@ def listed(words: Sequence[object]) -> str:
     """A few words as a sentence lists them."""
     shown = [str(each) for each in words[:_MOST_LISTED]]
     shown += [f"{len(words) - _MOST_LISTED} more"] * (len(words) > _MOST_LISTED)
-    return wording.listed(shown)
+    return listed_in_full(shown)
 
 
 def common_unknowns(rigs: Sequence[Rig], labels: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ from labid.model.linear import modal_numbers
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.tables import Table, plus_minus
+from labid.words import listed
 
 Size = Callable[..., str]
 """Words one of a remedy's numbers, given its place, its unit and the factor to that unit."""
@@ -39,11 +40,6 @@ _UNITS = {"mass": "kg", "stiffness": "N/m", "damping": "N s/m"}
 def percent(share: float) -> str:
     """A share, to two digits."""
     return f"{float(f'{100 * share:.2g}'):g} %" if math.isfinite(share) else "no bound"
-
-
-def listed(words: Sequence[str]) -> str:
-    """Words joined by commas and a last "and"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _figure(value: float, std: float) -> str:
