@@ -1,7 +1,6 @@
 """Numbers and users' words, made fit to show."""
 
 import html
-import math
 
 from labid.results import Change, Parameter
 from labid.tables import plus_minus
@@ -47,11 +46,6 @@ def change_text(change: Change, unit: str = "") -> str:
         f"{change.parameter} changed at {change.time_s:.2f} s, from {before} to {after} "
         f"(flagged at {change.flagged_s:.2f} s)."
     )
-
-
-def percent(share: float) -> str:
-    """A share, such as a replay error."""
-    return f"{100 * share:.2f} %" if math.isfinite(share) else "undefined"
 
 
 def clock(seconds: float) -> str:

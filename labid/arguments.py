@@ -16,6 +16,7 @@ import numpy as np
 
 from labid.errors import ArgumentError, RecordError
 from labid.types import Array
+from labid.words import plural
 
 if TYPE_CHECKING:
     from labid.rig import Rig
@@ -228,14 +229,16 @@ def _describe(hint: Any) -> str:
     if origin in (Union, UnionType):
         origins = [get_origin(part) or part for part in parts]
         kinds = [part for part in parts if not (part is str and PathLike in origins) and part is not NoneType]
-        preset = ["a preset's name"] * any(getattr(part, "__name__", "") == "Rig" for part in parts)
-        return " or ".join(dict.fromkeys([*map(_describe, kinds), *preset]))
+        words = [_describe(kind) for kind in kinds]
+        if any(getattr(part, "__name__", "") == "Rig" for part in parts):
+            words.append("a preset's name")
+        return " or ".join(dict.fromkeys(words))
     if origin is Literal:
         return f"one of {', '.join(map(repr, parts))}"
     if origin in (Mapping, dict) and parts:
         return "a dict" + (f" that gives each name {_describe(parts[1])}" if parts[1] is not Any else "")
     if origin is Callable and parts and isinstance(parts[0], list):
-        return f"a function of {len(parts[0])} argument{'s' * (len(parts[0]) != 1)}"
+        return f"a function of {len(parts[0])} {plural('argument', len(parts[0]))}"
     if origin in (Sequence, Iterable, list, tuple) and parts:
         return f"a list, each item {_describe(parts[0])}"
     if origin in _WORDS:

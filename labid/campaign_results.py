@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from labid.results import Alternative, Identification, Modes, Notice, Parameter, Share
+from labid.results import Alternative, Identification, Modes, Notice, Parameter, Share, parameters_json
 from labid.rig import Rig
 from labid.types import Array
 
@@ -82,13 +82,13 @@ class Combination:
 
     def to_json(self) -> dict[str, Any]:
         """The document that `labid combine --json` prints."""
-        return summary_json(self) | {
+        return _summary_json(self) | {
             "correlation": self.correlation.tolist(),
             "budget": {name: [asdict(share) for share in shares] for name, shares in self.budget.items()},
             "scattered": list(self.scattered),
-            "alternatives": [{"parameters": _parameters(each.parameters)} for each in self.alternatives],
+            "alternatives": [{"parameters": parameters_json(each.parameters)} for each in self.alternatives],
             "records": [
-                {"record": each.source, "amplitude_m": amplitude_of(each)} | summary_json(each)
+                {"record": each.source, "amplitude_m": amplitude_of(each)} | _summary_json(each)
                 for each in self.records
             ],
             "notes": [asdict(note) for note in self.notes],
@@ -151,16 +151,16 @@ class Comparison:
     def to_json(self) -> dict[str, Any]:
         """The document that `labid compare --json` prints."""
         sides = {
-            key: {"records": [each.source for each in records_of(side)]} | summary_json(side)
+            key: {"records": [each.source for each in records_of(side)]} | _summary_json(side)
             for key, side in (("before", self.before), ("after", self.after))
         }
         return {
-            "differences": {name: _with_interval(each) for name, each in self.differences.items()},
+            "differences": {name: _difference_json(each) for name, each in self.differences.items()},
             "modes": [
-                {"frequency_hz": _with_interval(frequency), "damping_ratio": _with_interval(damping)}
+                {"frequency_hz": _difference_json(frequency), "damping_ratio": _difference_json(damping)}
                 for frequency, damping in zip(self.frequencies, self.damping_ratios, strict=True)
             ],
-            "measured": {name: _with_interval(each) for name, each in self.measured.items()},
+            "measured": {name: _difference_json(each) for name, each in self.measured.items()},
             "changed": self.changed,
             "storeys": list(self.storeys),
             "verdict": self.verdict,
@@ -198,8 +198,8 @@ class Entry:
         return {
             "record": str(self.path),
             **plain,
-            "parameters": _parameters(self.parameters or {}),
-            **(_modes(self.modes) if self.modes else {}),
+            "parameters": parameters_json(self.parameters or {}),
+            **(self.modes.to_json() if self.modes else {}),
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
@@ -221,28 +221,15 @@ class Campaign:
         return {"folder": str(self.folder), "records": [each.to_json() for each in self.entries]}
 
 
-def summary_json(result: Result) -> dict[str, Any]:
+def _summary_json(result: Result) -> dict[str, Any]:
     """The keys that a result shares with the JSON of `identify`."""
     return {
-        "parameters": _parameters(result.parameters),
-        **_modes(result.modes),
+        "parameters": parameters_json(result.parameters),
+        **result.modes.to_json(),
         "warnings": [asdict(warning) for warning in result.warnings],
         "simulated": result.simulated,
     }
 
 
-def _modes(modes: Modes) -> dict[str, Any]:
-    return {
-        "frequencies_hz": modes.frequencies_hz.tolist(),
-        "frequency_std_hz": modes.frequency_std.tolist(),
-        "damping_ratios": modes.damping_ratios.tolist(),
-        "damping_ratio_std": modes.damping_ratio_std.tolist(),
-    }
-
-
-def _with_interval(number: Parameter | Difference) -> dict[str, Any]:
-    return asdict(number) | {"interval": list(number.interval)}
-
-
-def _parameters(parameters: dict[str, Parameter]) -> dict[str, Any]:
-    return {name: _with_interval(each) for name, each in parameters.items()}
+def _difference_json(change: Difference) -> dict[str, Any]:
+    return asdict(change) | {"interval": list(change.interval)}

@@ -7,7 +7,8 @@ from os import PathLike
 from labid.results import Identification
 from labid.rig import Rig
 from labid.saved import load_analyses
-from labid.tables import Table
+from labid.tables import Table, refinement_text
+from labid.words import sentence
 
 EXPLANATION = (
     "The held-out error is the replay error on stretches of the record that the values were not fitted to. "
@@ -20,16 +21,20 @@ _OF_CHANNELS = ("gain", "delay", "high_pass", "low_pass", "geophone", "relative"
 
 def model_name(rig: Rig) -> str:
     """What a rig's model has beyond a plain shear frame, in a few words."""
-    parts, structure = list[str](), rig.structure
     floors: dict[str, list[str]] = {}
     for floor, storey in enumerate(rig.storeys, 1):
-        kinds = [f"{'wall ' * (each.against == 'wall')}{each.kind}" for each in storey.elements]
-        for kind in dict.fromkeys([*kinds, *["attached mass"] * bool(storey.attached)]):
+        kinds = [f"wall {each.kind}" if each.against == "wall" else each.kind for each in storey.elements]
+        if storey.attached:
+            kinds.append("attached mass")
+        for kind in dict.fromkeys(kinds):
             floors.setdefault(kind, []).append(str(floor))
-    parts += [f"{kind} {'+'.join(numbers)}" for kind, numbers in floors.items()]
-    parts += ["flexible joints"] * bool(structure.joint_flexibility)
-    parts += ["modal damping"] * bool(structure.modal_damping)
-    parts += ["Rayleigh damping"] * bool(structure.rayleigh_mass or structure.rayleigh_stiffness)
+    parts = [f"{kind} {'+'.join(numbers)}" for kind, numbers in floors.items()]
+    shared = {
+        "flexible joints": rig.structure.joint_flexibility,
+        "modal damping": rig.structure.modal_damping,
+        "Rayleigh damping": rig.structure.rayleigh_mass or rig.structure.rayleigh_stiffness,
+    }
+    parts += [words for words, setting in shared.items() if setting]
     parts += [
         key.replace("_", "-") for key in _OF_CHANNELS if any(getattr(each, key) for each in rig.channels)
     ]
@@ -40,15 +45,13 @@ def analysis_name(analysis: Identification) -> str:
     """The name that the user gave it, or else one that tells its model and its objective."""
     if analysis.name:
         return analysis.name
-    fit, run = analysis.refinement, analysis.filter
-    how = f"{run.name}{' as published' * run.published} alone"
-    if fit:
-        how = f"by {'replay' if fit.objective == 'simulation' else 'prediction'} error"
-    model = model_name(analysis.rig)
-    return f"{model[:1].upper()}{model[1:]}; {how}"
+    run = analysis.filter
+    unrefined = f"{run.name} as published alone" if run.published else f"{run.name} alone"
+    return f"{sentence(model_name(analysis.rig))}; {refinement_text(analysis) or unrefined}"
 
 
 def _data(analysis: Identification) -> tuple[object, ...]:
+    """The window and the channels: only analyses that agree in these have criteria to compare."""
     observed = sorted(channel.name for channel in analysis.rig.observed)
     return float(analysis.replay.time[0]), analysis.window_s[1], *observed
 
@@ -110,4 +113,5 @@ def ranking_with_saved(analysis: Identification, record_path: str | PathLike[str
     saved = load_analyses(record_path) if record_path else []
     # An analysis that is saved already is known by its filter's time, which no two runs share.
     others = [each for each in saved if each.filter.seconds != analysis.filter.seconds]
-    return ranking_table([analysis, *others], ["This one:" * bool(others), *[""] * len(others)])
+    labels = ["This one:", *[""] * len(others)] if others else []
+    return ranking_table([analysis, *others], labels)

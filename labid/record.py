@@ -18,7 +18,7 @@ from labid.types import Array
 Status = Literal["complete", "stopped", "aborted", "interrupted"]
 
 _LARGEST_IN_MEMORY = 32 * 2**20  # bytes
-_FROM_RIG_AND_VALUES = 5  # of a record's fields, the first
+_SET_BY_FROM_ARRAYS = ("values", "rate_hz", "names", "units", "rig")
 
 
 def allocate_samples(samples: int, channels: int) -> Array:
@@ -62,7 +62,7 @@ class Record:
         names = tuple(channel.name for channel in rig.channels)
         if not 0 < rate_hz < math.inf:
             raise RecordError(f"rate_hz is {rate_hz:g}; give a positive sample rate in Hz")
-        hints = dict(list(get_type_hints(cls).items())[_FROM_RIG_AND_VALUES:])
+        hints = {name: hint for name, hint in get_type_hints(cls).items() if name not in _SET_BY_FROM_ARRAYS}
         for name, value in fields.items():
             if name not in hints:
                 raise ArgumentError(f"Record.from_arrays: there is no field {name}; use {', '.join(hints)}")

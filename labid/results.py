@@ -170,6 +170,15 @@ class Modes:
     damping_ratio_std: Array
     shapes: Array  # (floors, modes), largest entry 1
 
+    def to_json(self) -> dict[str, Any]:
+        """The keys that the modes add to a result's JSON."""
+        return {
+            "frequencies_hz": self.frequencies_hz.tolist(),
+            "frequency_std_hz": self.frequency_std.tolist(),
+            "damping_ratios": self.damping_ratios.tolist(),
+            "damping_ratio_std": self.damping_ratio_std.tolist(),
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class FilterResult:
@@ -252,32 +261,32 @@ class Identification:
     @property
     def replay_note(self) -> str:
         """What the replay took from the record, and why a poor one comes with no warning; or ""."""
-        slow = (
-            f"Drift slower than about {2 * self.replay.slow_s:.2g} s a cycle was taken from the record, as "
-            "an integrated input or a drifting offset would otherwise carry the replay away. "
-        ) * bool(self.replay.slow_s)
+        sentences = []
+        if self.replay.slow_s:
+            sentences.append(
+                f"Drift slower than about {2 * self.replay.slow_s:.2g} s a cycle was taken from the record, "
+                "as an integrated input or a drifting offset would otherwise carry the replay away."
+            )
         faulted = any(
             each.code in ("model-misfit", "sensor-fault", "not-converged") for each in self.warnings
         )
         good = all(each.nrmse < 0.2 for each in self.replay.errors.values())
-        if not (self.refinement and self.refinement.replay_explained) or faulted or good:
-            return slow.strip()
-        return slow + (
-            "The replay error is of the size that the fitted noise explains: disturbances are not measured, "
-            "and a nonlinear structure can amplify the input's noise. The intervals allow for both."
-        )
+        if self.refinement and self.refinement.replay_explained and not (faulted or good):
+            sentences.append(
+                "The replay error is of the size that the fitted noise explains: disturbances are not "
+                "measured, and a nonlinear structure can amplify the input's noise. The intervals allow for "
+                "both."
+            )
+        return " ".join(sentences)
 
     def to_json(self) -> dict[str, Any]:
         """The document that `labid identify --json` prints."""
         return {
-            "parameters": _parameters_json(self.parameters),
+            "parameters": parameters_json(self.parameters),
             "correlation": self.correlation.tolist(),
-            "filter": _scalars(self.filter) | {"parameters": _parameters_json(self.filter.parameters)},
+            "filter": _scalars(self.filter) | {"parameters": parameters_json(self.filter.parameters)},
             "refinement": self.refinement and _scalars(self.refinement) | {"noise": self.refinement.noise},
-            "frequencies_hz": self.modes.frequencies_hz.tolist(),
-            "frequency_std_hz": self.modes.frequency_std.tolist(),
-            "damping_ratios": self.modes.damping_ratios.tolist(),
-            "damping_ratio_std": self.modes.damping_ratio_std.tolist(),
+            **self.modes.to_json(),
             **self.replay.to_json(),
             "held_out_error": self.held_out_error,
             "criterion": self.criterion,
@@ -285,7 +294,7 @@ class Identification:
             "warnings": [asdict(warning) for warning in self.warnings],
             "notes": [asdict(note) for note in self.notes],
             "alternatives": [
-                {"parameters": _parameters_json(each.parameters), "extra_error": each.extra_error}
+                {"parameters": parameters_json(each.parameters), "extra_error": each.extra_error}
                 for each in self.alternatives
             ],
             "budget": {name: [asdict(share) for share in shares] for name, shares in self.budget.items()},
@@ -295,7 +304,8 @@ class Identification:
         }
 
 
-def _parameters_json(parameters: dict[str, Parameter]) -> dict[str, Any]:
+def parameters_json(parameters: dict[str, Parameter]) -> dict[str, Any]:
+    """The table "parameters" of a result's JSON."""
     return {name: asdict(each) | {"interval": list(each.interval)} for name, each in parameters.items()}
 
 

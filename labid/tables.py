@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
+from labid.campaign_results import Result
 from labid.results import Change, Identification, Modes, Parameter, Replay
 
 
@@ -50,36 +51,44 @@ def parameter_table(parameters: Mapping[str, Parameter], title: str) -> Table:
     return Table(title, ("Name", "Value ± std", "95 % interval", "Unit"), "lrrl", rows)
 
 
+def refinement_text(identification: Identification) -> str:
+    """How a result was refined, such as "by replay error"; "" if it was not."""
+    if (fit := identification.refinement) is None:
+        return ""
+    return "by replay error" if fit.objective == "simulation" else "by prediction error"
+
+
 def identified_table(identification: Identification) -> Table:
     """The final parameters, with the filter's own beside them where they were refined."""
     refinement, own = identification.refinement, identification.filter.parameters
     if refinement is None:
         return parameter_table(identification.parameters, "Parameters, from the filter alone")
-    error = "replay" if refinement.objective == "simulation" else refinement.objective
-    table = parameter_table(identification.parameters, f"Parameters, refined by {error} error")
+    table = parameter_table(
+        identification.parameters, f"Parameters, refined {refinement_text(identification)}"
+    )
     rows = [[*row, plus_minus(own[row[0]].value, own[row[0]].std)] for row in table.rows]
     return Table(table.title, (*table.headers, "Filter alone"), table.align + "r", rows)
 
 
-def alternative_table(identification: Identification) -> Table:
+def alternative_table(result: Result) -> Table:
     """The other sets of values that fit about as well, beside the result."""
-    others = identification.alternatives
-    columns = [identification.parameters, *(each.parameters for each in others)]
+    others = result.alternatives
+    columns = [result.parameters, *(each.parameters for each in others)]
     rows = [
         [name, *(plus_minus(each[name].value, each[name].std) for each in columns), found.unit]
-        for name, found in identification.parameters.items()
+        for name, found in result.parameters.items()
     ]
     rows.append(["RMS error", "", *(f"{100 * each.extra_error:+.2f}" for each in others), "%"])
     headers = ("Name", "Result", *(f"Alternative {number}" for number in range(1, len(columns))), "Unit")
     return Table("Values that fit about as well", headers, f"l{'r' * len(columns)}l", rows if others else [])
 
 
-def budget_table(identification: Identification) -> Table:
+def budget_table(result: Result) -> Table:
     """Where each parameter's uncertainty comes from, unless it is all noise."""
     rows = []
-    for name, shares in identification.budget.items():
+    for name, shares in result.budget.items():
         shown = sorted((each for each in shares if each.share >= 0.005), key=lambda each: -each.share)
-        unit = identification.parameters[name].unit
+        unit = result.parameters[name].unit
         for each in shown:
             size = rounded(abs(each.effect), abs(each.effect))
             rows.append(
@@ -117,14 +126,15 @@ def mode_table(modes: Modes) -> Table:
     return Table("Modes of the linear part", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
+    """A share, such as a replay error."""
     return f"{100 * share:.2f} %" if math.isfinite(share) else "undefined"
 
 
 def replay_table(replay: Replay) -> Table:
     """How far the replay is from each measured channel."""
     rows = [
-        [name, f"{error.rmse:.3g}", error.unit, _percent(error.nrmse), "no" if error.hidden else "yes"]
+        [name, f"{error.rmse:.3g}", error.unit, percent(error.nrmse), "no" if error.hidden else "yes"]
         for name, error in replay.errors.items()
     ]
     title = "Replay from the measured input alone"

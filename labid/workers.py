@@ -8,6 +8,7 @@ from typing import Any
 
 import joblib
 
+from labid._version import __version__
 from labid.errors import RunError
 
 _CONNECT_S = 10
@@ -64,8 +65,6 @@ def _connect(scheduler: str) -> Any:
 
 
 def _check_workers(client: Any, scheduler: str) -> None:
-    from labid._version import __version__
-
     def version() -> str | None:  # nested, so that it travels by value to a worker without labid
         try:
             from labid._version import __version__ as theirs

@@ -11,8 +11,8 @@ from gui.plots.scrolled import ScrolledChart
 from gui.text import with_unit
 from gui.theme import colour
 from gui.widgets import Card, Choice, Legend
+from labid.campaign_plots import amplitudes_of, relative_changes, trends
 from labid.campaign_results import Campaign, Combination, Comparison
-from labid.campaign_tables import amplitudes_of, relative_changes, trends
 from labid.types import Array
 
 _ROW = 110  # pixels

@@ -12,10 +12,11 @@ from gui.offline.results import filter_title, refinement_text
 from gui.plots.chart import Chart
 from gui.plots.plot import Plot
 from gui.plots.scrolled import ScrolledChart
-from gui.text import percent, tooltip, value_text, with_unit
+from gui.text import tooltip, value_text, with_unit
 from gui.theme import SERIES
 from gui.widgets import Card, Legend, column, grow_first, label, split
 from labid.results import Z_95, Identification
+from labid.tables import percent
 
 _TITLE_WIDTH = 24  # letters
 _CARD_EDGES, _NARROWEST_HISTORY = 40, 290  # pixels

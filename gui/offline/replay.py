@@ -12,10 +12,11 @@ from gui.plots.envelope import thinned
 from gui.plots.sketch import Sketch
 from gui.plots.storey import StoreyCard
 from gui.plots.traces import TraceCard, modelled, rig_lanes
-from gui.text import REPLAY_ERROR, percent, tooltip, unit_text
+from gui.text import REPLAY_ERROR, tooltip, unit_text
 from gui.widgets import Card, Choice, button, column, label, row, split
 from labid.results import Replay
 from labid.rig import Rig
+from labid.tables import percent
 
 _FRAME_MS = 33
 _STEPS = 100_000  # of the slider

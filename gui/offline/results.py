@@ -10,7 +10,7 @@ from gui.grid import Grid
 from gui.guide import locate, way_to, window_words
 from gui.plots.parameters import ParameterChart
 from gui.plots.scrolled import ScrolledChart
-from gui.text import REPLAY_ERROR, change_text, percent, unit_text
+from gui.text import REPLAY_ERROR, change_text, unit_text
 from gui.widgets import (
     Card,
     Legend,
@@ -28,7 +28,7 @@ from labid.modal_tables import pair_table
 from labid.results import Identification, Notice
 from labid.rig import Rig
 from labid.rig.schema import Location
-from labid.tables import Table, alternative_table, budget_table, filter_text, identified_table
+from labid.tables import Table, alternative_table, budget_table, filter_text, identified_table, percent
 from labid.words import sentence
 
 _CARD_EDGES, _NARROWEST_HISTORY = 40, 290  # pixels

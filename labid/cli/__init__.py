@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from labid._version import __version__
-from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, preview, study
+from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, preview, saved, study
 from labid.cli.terminal import BAD_INPUT, INTERRUPTED, tell
 from labid.errors import LabidError
 
@@ -87,7 +87,7 @@ for _command in (
     diagnose.diagnose,
     analyse.replay,
     analyse.report,
-    diagnose.analyses,
+    saved.analyses,
     campaign.combine,
     campaign.compare,
     campaign.campaign,

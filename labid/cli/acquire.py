@@ -125,9 +125,13 @@ def run(
     earlier = open_record(ranges_from, rig) if ranges_from else None
     pause_s = usual_pause_s(rig) if is_series and pause is None else pause or 0.0
     preview.look_ahead([each for each, _ in plan], pause_s, yes)
-    confirmed = rig.daq.device != "sim" and not rig.daq.acquire_only  # or that would have refused
-    how: dict[str, Any] = {"fast": fast, "overwrite": overwrite, "confirmed": confirmed}
-    how["ranges_from"] = earlier
+    confirmed = rig.daq.device != "sim" and not rig.daq.acquire_only  # look_ahead raises without consent
+    how: dict[str, Any] = {
+        "fast": fast,
+        "overwrite": overwrite,
+        "confirmed": confirmed,
+        "ranges_from": earlier,
+    }
     if is_series:
         _run_series(Series(rig, output, pause_s=pause_s, **steps, **how), as_json)
         return

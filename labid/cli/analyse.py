@@ -9,18 +9,13 @@ import click
 from labid.cli import options
 from labid.cli.carrying import Carrying, carrying
 from labid.cli.options import Method, Source
-from labid.cli.terminal import json_text, print_json, progress, say, show, tell, warn
-from labid.output import check_output, new_file
+from labid.cli.terminal import print_json, progress, say, say_heading, show, tell, warn
+from labid.output import check_output
+from labid.strict_json import write_json
 
 if TYPE_CHECKING:
     from labid.record import Record
     from labid.results import Identification
-
-
-def say_heading(record: "Record", start_s: float, stop_s: float) -> None:
-    """Name the record and the window that a result is from."""
-    label = " (SIMULATED data)" if record.simulated else ""
-    say(f"{record.label}{label}, {start_s:g} s to {stop_s:g} s at {record.rate_hz:g} Hz", bold=True)
 
 
 def show_identification(identification: "Identification", record: "Record") -> None:
@@ -85,8 +80,7 @@ def identify(
     # The files come first and the screen last, and neither's failure costs the other its result.
     try:
         if output:
-            with new_file(output, overwrite=overwrite) as draft:
-                draft.write_text(json_text(identification.to_json()) + "\n", encoding="utf-8")
+            write_json(identification.to_json(), output, overwrite=overwrite)
             tell(f"Wrote {output}")
         if save:
             tell(f"Saved {save_analysis(identification, source.files[0])}")

@@ -9,9 +9,10 @@ import click
 from labid.cli import options
 from labid.cli.carrying import Carrying, carrying
 from labid.cli.options import Source
-from labid.cli.terminal import print_json, progress, say, show, tell, warn
+from labid.cli.terminal import print_json, progress, say, show, simulated_mark, tell, warn
 from labid.errors import RecordError
 from labid.output import check_output
+from labid.words import plural
 
 if TYPE_CHECKING:
     from labid.campaign_results import Campaign, Combination, Comparison
@@ -20,13 +21,13 @@ if TYPE_CHECKING:
 _output = options.output("Write a report (.html), a table (.csv) or the JSON (.json).")
 _objective = click.option(
     "--objective",
-    type=click.Choice(["auto", "prediction", "simulation"]),
+    type=options.OBJECTIVES,
     default="auto",
     help="The error that the fit minimises, as for identify.",
 )
 
 
-def _check(output: Path | None, overwrite: bool, inputs: list[Path]) -> None:
+def _check_target(output: Path | None, overwrite: bool, inputs: list[Path]) -> None:
     if output:
         check_output(output, overwrite=overwrite, inputs=inputs)
         if output.suffix.lower() not in (".html", ".csv", ".json"):
@@ -54,10 +55,6 @@ def _records(source: Source, path: Path) -> list["Record"]:
     return records
 
 
-def _simulated(result: "Campaign | Combination | Comparison") -> str:
-    return " (SIMULATED data)" if result.simulated else ""
-
-
 @click.command()
 @options.source
 @options.start
@@ -82,7 +79,7 @@ def combine(
     Each file is one record, and a folder stands for all those in it. Each record's own result is shown too.
     If they scatter more than their intervals allow, the combined intervals are widened.
     """
-    _check(output, overwrite, source.inputs)
+    _check_target(output, overwrite, source.inputs)
     carrying.check(source, overwrite, output)
 
     from labid import campaign_tables
@@ -99,7 +96,7 @@ def combine(
         if as_json:
             print_json(result.to_json())
         else:
-            say(f"{len(records)} records{_simulated(result)}", bold=True)
+            say(f"{len(records)} records{simulated_mark(result.simulated)}", bold=True)
             say(f"Rig: {result.rig.name}")
             show(campaign_tables.combined_table(result))
             for table in campaign_tables.other_tables(result):
@@ -134,7 +131,7 @@ def compare(
     """
     if len(source.files) != 2:
         raise click.UsageError("give two records, BEFORE and AFTER; put repeats in a folder, and name that.")
-    _check(output, overwrite, source.inputs)
+    _check_target(output, overwrite, source.inputs)
 
     from labid import campaign_tables
     from labid.analysis.combine import combine
@@ -155,7 +152,7 @@ def compare(
         if as_json:
             print_json(result.to_json())
         else:
-            say(f"From {source.files[0]} to {source.files[1]}{_simulated(result)}", bold=True)
+            say(f"From {source.files[0]} to {source.files[1]}{simulated_mark(result.simulated)}", bold=True)
             show(campaign_tables.difference_table(result))
             show(campaign_tables.mode_difference_table(result))
             say()
@@ -165,7 +162,7 @@ def compare(
         warn(result.warnings)
 
 
-next(each for each in compare.params if each.name == "files").metavar = "BEFORE AFTER"
+options.files_argument(compare).metavar = "BEFORE AFTER"
 
 
 @click.command()
@@ -186,7 +183,7 @@ def campaign(
     as_json: bool,
 ) -> None:
     """List a folder's records with their notes, drives and results."""
-    _check(output, overwrite, [Path(rig)] if rig else [])
+    _check_target(output, overwrite, [Path(rig)] if rig else [])
 
     from labid.analysis.campaign import open_campaign, set_note
     from labid.campaign_tables import campaign_table
@@ -202,7 +199,8 @@ def campaign(
             print_json(result.to_json())
         else:
             count = len(result.entries)
-            say(f"{folder}: {count or 'no'} record{'s' * (count != 1)}{_simulated(result)}", bold=True)
+            records = f"{count or 'no'} {plural('record', count)}"
+            say(f"{folder}: {records}{simulated_mark(result.simulated)}", bold=True)
             show(campaign_table(result))
             if not identify and any(each.parameters is None for each in result.entries):
                 say("To identify the records that have no result yet, add --identify.")

@@ -49,7 +49,7 @@ class Carrying:
             tell(note.message)
 
 
-carrying = options._bundle(
+carrying = options.bundle(
     "carrying",
     Carrying,
     click.option(

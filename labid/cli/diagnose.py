@@ -1,4 +1,4 @@
-"""The commands diagnose and analyses."""
+"""The command diagnose."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from labid.cli import options
-from labid.cli.analyse import say_heading
 from labid.cli.options import Source
-from labid.cli.terminal import print_json, progress, say, show, tell, warn
+from labid.cli.terminal import print_json, progress, say, say_heading, show, tell, warn
 from labid.errors import RecordError
 from labid.output import check_output
 
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 @options.output("Write the mended rig (.toml), with the comments of your own.")
 @click.option("--report", type=options.FILE, metavar="FILE", help="Write a page with the figures (.html).")
 @click.option("--jobs", type=int, metavar="N", help="Threads; by default one for each core.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@options.scheduler
 @options.overwrite
 @options.as_json
 def diagnose(
@@ -66,7 +65,7 @@ def diagnose(
     try:
         if output:
             save_rig(found.rig, output, overwrite, like=source.rig)
-            tell(f"Wrote {output}" + ", which is the rig as it was" * (not found.findings))
+            tell(f"Wrote {output}" if found.findings else f"Wrote {output}, which is the rig as it was")
         if report:
             from labid.report.diagnosis import write_diagnosis
 
@@ -97,47 +96,3 @@ def _show(found: "Diagnosis", output: Path | None) -> None:
             if output
             else "\nTo write the mended rig, add -o better.toml"
         )
-
-
-@click.command()
-@click.argument("record", type=options.FILE)
-@click.option(
-    "--rename", type=(int, str), metavar="N NAME", help='Name analysis N; "" restores its own name.'
-)
-@click.option("--delete", type=int, metavar="N", help="Delete analysis N for good.")
-@options.as_json
-def analyses(record: Path, rename: tuple[int, str] | None, delete: int | None, as_json: bool) -> None:
-    """Rank the saved analyses of a record; rename or delete one."""
-    from labid import ranking, saved
-
-    if not record.is_file():
-        raise RecordError(f"{record}: there is no such file; give the record, and not its folder of analyses")
-    if rename and delete is not None:
-        raise click.UsageError("Give either --rename or --delete.")
-    found = list(saved.newest_analyses(record, on_skip=lambda notice: warn([notice])))[::-1]
-    if (number := rename[0] if rename else delete) is not None:
-        paths = [path for path, _ in found if saved.number_of(path) == number]
-        if len(paths) != 1:
-            raise RecordError(
-                f"{record} has {len(paths) or 'no'} analyses numbered {number}; see labid analyses {record}"
-            )
-        saved.rename_analysis(paths[0], rename[1]) if rename else saved.delete_analysis(paths[0])
-        tell(f"{'Renamed' if rename else 'Deleted'} {paths[0]}")
-        found = list(saved.newest_analyses(record))[::-1]
-    if as_json:
-        entries = [
-            {
-                "number": saved.number_of(path),
-                "name": ranking.analysis_name(each),
-                "held_out_error": each.held_out_error,
-                "criterion": each.criterion,
-                "file": str(path),
-            }
-            for path, each in found
-        ]
-        print_json({"analyses": entries})
-    elif found:
-        show(ranking.ranking_table([each for _, each in found], [f"{saved.number_of(p)}." for p, _ in found]))
-        say(ranking.EXPLANATION)
-    else:
-        say(f"{record} has no saved analyses. labid identify --save keeps one.")

@@ -8,7 +8,7 @@ import click
 
 from labid.cli import options
 from labid.cli.options import Method, Source
-from labid.cli.terminal import print_json, say, show, warn
+from labid.cli.terminal import print_json, say, show, simulated_mark, warn
 from labid.output import check_output
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def _show_summary(label: str, summary: "Summary") -> None:
     from labid.tables import Table
 
-    say(label + (" (SIMULATED data)" if summary.simulated else ""), bold=True)
+    say(label + simulated_mark(summary.simulated), bold=True)
     say(f"{summary.samples} samples at {summary.rate_hz:.7g} Hz, {summary.duration_s:g} s")
     say(f"Status: {summary.status}" + (f" ({summary.reason})" if summary.reason else ""))
     if summary.rig is not None:
@@ -124,5 +124,5 @@ def export(
     if as_json:
         print_json({"output": str(output), "what": what, "warnings": [asdict(each) for each in notices]})
     else:
-        say(f"Wrote {output}" + (" (SIMULATED data)" if record.simulated else ""))
+        say(f"Wrote {output}{simulated_mark(record.simulated)}")
     warn(notices)

@@ -76,9 +76,12 @@ def _asked_sensors(
         choices = click.Choice([*_MOTIONS, "none"])
         table = table or _ask("What the table's sensor measures", "--table", type=choices, default=measures)
         floors = floors or _ask("The floors that have a sensor", "--floors", default="all")
-    numbers = range(1, storeys + 1) if floors in (None, "all") else None
-    on = numbers or dict.fromkeys(_numbers(str(floors), click.IntRange(1, storeys), "--floors"))
-    return [sensor_on(0, table or measures)] * (table != "none") + [sensor_on(each, measures) for each in on]
+    if floors is None or floors == "all":
+        numbers = list(range(1, storeys + 1))
+    else:
+        numbers = _numbers(floors, click.IntRange(1, storeys), "--floors")
+    on_table = [] if table == "none" else [sensor_on(0, table or measures)]
+    return on_table + [sensor_on(number, measures) for number in dict.fromkeys(numbers)]
 
 
 def _file_sensors(

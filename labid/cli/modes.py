@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from labid.cli import options
-from labid.cli.analyse import say_heading
 from labid.cli.options import Source
-from labid.cli.terminal import json_text, print_json, say, show, tell, warn
-from labid.output import check_output, new_file
+from labid.cli.terminal import print_json, say, say_heading, show, tell, warn
+from labid.output import check_output
+from labid.strict_json import write_json
 
 
 @click.command()
@@ -57,8 +57,7 @@ def modes(
                 found, record, output, overwrite=overwrite, files=source.files, options=source.reading_options
             )
         elif output:
-            with new_file(output, overwrite=overwrite) as draft:
-                draft.write_text(json_text(found.to_json()) + "\n", encoding="utf-8")
+            write_json(found.to_json(), output, overwrite=overwrite)
         if output:
             tell(f"Wrote {output}")
     finally:
@@ -71,10 +70,7 @@ def modes(
             show(modal_tables.measured_shape_table(found))
             show(modal_tables.decay_table(found))
             say("\n".join(["", *found.notes]))
-            if (
-                record.rig is None
-                and len(record.names) > 1
-                and not (inputs or no_input or found.kind == "decay")
-            ):
+            was_guessed = record.rig is None and not (inputs or no_input)
+            if was_guessed and len(record.names) > 1 and found.kind != "decay":
                 say("To choose the inputs yourself, give --input CHANNEL or --no-input.")
         warn(found.warnings)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from labid.errors import RecordError, RigError
+from labid.reading_options import reading_options
 
 if TYPE_CHECKING:
     from labid.record import Record
@@ -22,6 +23,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 # Spelt out because the rig's declaration of them takes too long to import; a test keeps the two alike.
 FILTERS = ("clmc", "semi-analytical", "bootstrap", "sis", "upf", "ekf", "ukf", "enkf", "ltl", "mtrl")
+OBJECTIVES = click.Choice(["auto", "prediction", "simulation"])
 FILE = click.Path(path_type=Path)
 
 # Endings that promise a format; a file may have any other.
@@ -63,7 +65,7 @@ def _part(ctx: click.Context, param: click.Parameter, given: str | None) -> int 
     return int(given)
 
 
-def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
+def bundle(name: str, kind: type, *options: Decorator) -> Decorator:
     """Options whose values reach the command as one dataclass, in the argument `name`."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -90,6 +92,15 @@ filter_name = click.option(
     help=f"One of {', '.join(FILTERS)}.",
 )
 particles = click.option("--particles", type=int, metavar="N", help="Particles or ensemble members.")
+published = click.option(
+    "--published",
+    is_flag=True,
+    default=None,
+    help="Use the filter's original form, from its paper, without labid's improvements.",
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+)
 seed = click.option("--seed", type=int, metavar="N", help="Seed of the random numbers.")
 start = click.option("--from", "start_s", type=Number(), metavar="S", help="Start of the window, in seconds.")
 stop = click.option("--to", "stop_s", type=Number(), metavar="S", help="End of the window, in seconds.")
@@ -144,14 +155,14 @@ class Source:
         return [*self.files, *([Path(self.rig)] if self.rig else [])]
 
     @property
+    def choices(self) -> dict[str, Any]:
+        """The keywords of `open_record` that say how to read the files."""
+        return {key: value for key, value in asdict(self).items() if key not in ("files", "rig")}
+
+    @property
     def reading_options(self) -> list[str]:
         """--rate, --map, --unit and the like, as they were given."""
-        words = ["--rate", repr(self.rate_hz)] if self.rate_hz else []
-        for flag, pairs in (("--map", self.mapping), ("--unit", self.units)):
-            words += [word for key, value in pairs.items() for word in (flag, f"{key}={value}")]
-        for flag, choice in (("--part", self.part), ("--align", self.align)):
-            words += [flag, str(choice)] if choice else []
-        return words + ([] if self.wrapped is None else ["--wrapped" if self.wrapped else "--no-wrapped"])
+        return reading_options(**self.choices)
 
     def beside(self, suffix: str) -> Path:
         """The first file's path with another ending."""
@@ -161,16 +172,7 @@ class Source:
         """Read the record, with `rig` if --rig was not given."""
         from labid.formats import open_record
 
-        return open_record(
-            self.files[0] if len(self.files) == 1 else self.files,
-            self.rig if self.rig is not None else rig,
-            rate_hz=self.rate_hz,
-            mapping=self.mapping or None,
-            units=self.units or None,
-            part=self.part,
-            align=self.align,
-            wrapped=self.wrapped,
-        )
+        return open_record(self.files, self.rig if self.rig is not None else rig, **self.choices)
 
 
 def rig_of(record: "Record") -> "Rig":
@@ -180,7 +182,7 @@ def rig_of(record: "Record") -> "Rig":
     return record.rig
 
 
-source = _bundle(
+source = bundle(
     "source",
     Source,
     click.argument("files", metavar="RECORD...", nargs=-1, required=True, type=FILE),
@@ -218,6 +220,11 @@ source = _bundle(
     ),
     click.option("--wrapped/--no-wrapped", default=None, help="Whether one series runs along the lines."),
 )
+
+
+def files_argument(command: click.Command) -> click.Parameter:
+    """The argument that `source` gave a command, for one that words it otherwise."""
+    return next(each for each in command.params if each.name == "files")
 
 
 @dataclass(frozen=True)
@@ -262,7 +269,7 @@ class Method:
         )
 
 
-method = _bundle(
+method = bundle(
     "method",
     Method,
     filter_name,
@@ -270,11 +277,11 @@ method = _bundle(
     seed,
     start,
     stop,
-    click.option("--published", is_flag=True, default=None, help="Run the filter as its paper prints it."),
+    published,
     click.option("--no-refine", is_flag=True, default=None, help="Give the filter's own result."),
     click.option(
         "--objective",
-        type=click.Choice(["auto", "prediction", "simulation"]),
+        type=OBJECTIVES,
         help="The error that the refinement minimises. The default, auto, goes by whether the model fits.",
     ),
     track,

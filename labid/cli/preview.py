@@ -27,11 +27,13 @@ def _drive_lines(rig: "Rig", preview: "DrivePreview") -> list[str]:
     volts, stroke = abs(preview.volts).max(initial=0.0), abs(preview.stroke_m).max(initial=0.0)
     most_volts = f"limit {preview.max_voltage:g} V" if preview.max_voltage else "no limit"
     most_stroke = f"limit {1e3 * preview.max_stroke:g} mm" if preview.max_stroke else "no limit"
-    return [
+    lines = [
         f"  Signal:  {drive.kind}, {band} Hz, {drive.duration:g} s",
         f"  Voltage: {volts:.3g} V about {rig.daq.neutral:g} V; {most_volts}",
-        *[f"  Stroke:  {1e3 * stroke:.3g} mm; {most_stroke}"] * bool(stroke or preview.max_stroke),
     ]
+    if stroke or preview.max_stroke:
+        lines.append(f"  Stroke:  {1e3 * stroke:.3g} mm; {most_stroke}")
+    return lines
 
 
 def _preview(rig: "Rig", parameters: dict[str, float] | None = None) -> "DrivePreview":
@@ -78,16 +80,19 @@ def look_ahead(rigs: Sequence["Rig"], pause_s: float, yes: bool) -> None:
 def _show(rig: "Rig", preview: "DrivePreview") -> None:
     from labid.tables import Table
 
-    say("No drive: the run only acquires" if rig.daq.acquire_only else "Drive", bold=True)
-    for line in () if rig.daq.acquire_only else _drive_lines(rig, preview):
-        say(line)
+    if rig.daq.acquire_only:
+        say("No drive: the run only acquires", bold=True)
+    else:
+        say("Drive", bold=True)
+        for line in _drive_lines(rig, preview):
+            say(line)
     low, high = rig.excitation.band
     has_band = not rig.daq.acquire_only and rig.excitation.kind != "sine"
-    rows = [
-        (str(mode), f"{hertz:.3g}", has_band * ("inside" if low <= hertz <= high else "OUTSIDE"))
-        for mode, hertz in enumerate(preview.frequencies_hz, 1)
-    ]
-    show(Table("Natural frequencies of the model", ("Mode", "Hz", "Band" * has_band), "rrl", rows))
+    rows = []
+    for mode, hertz in enumerate(preview.frequencies_hz, 1):
+        place = "inside" if low <= hertz <= high else "OUTSIDE"
+        rows.append((str(mode), f"{hertz:.3g}", place if has_band else ""))
+    show(Table("Natural frequencies of the model", ("Mode", "Hz", "Band" if has_band else ""), "rrl", rows))
     peaks = [
         (
             each.channel,

@@ -40,7 +40,7 @@ def _names_a_study(source: Source) -> bool:
 @click.option("--runs", type=int, metavar="N", help="Runs of each filter; 100 in a study, 20 on a record.")
 @click.option("--seed", type=int, default=1, metavar="N", help="Seed of the random numbers.")
 @click.option("--jobs", type=int, metavar="N", help="Processes; by default one for each core.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@options.scheduler
 @click.option(
     "--filter",
     "filters",
@@ -50,7 +50,7 @@ def _names_a_study(source: Source) -> bool:
     help="A filter to repeat over a record; repeat for each.",
 )
 @options.particles
-@click.option("--published", is_flag=True, default=None, help="Run the filters as their papers print them.")
+@options.published
 @options.start
 @options.stop
 @click.option(
@@ -124,5 +124,5 @@ def study(
 
 
 # The shared argument names a record, and requires one.
-_argument = next(each for each in study.params if isinstance(each, click.Argument))
+_argument = options.files_argument(study)
 _argument.required, _argument.metavar = False, "[NAME | RECORD...]"

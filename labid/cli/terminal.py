@@ -1,7 +1,5 @@
 """Results go to standard output; progress and warnings to standard error. Nothing is read as markup."""
 
-import json
-import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -10,9 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from labid.strict_json import json_text
+from labid.words import sentence
+
 if TYPE_CHECKING:
     from rich.progress import Progress as Bars
 
+    from labid.record import Record
     from labid.results import Notice
     from labid.tables import Table
     from labid.types import Progress
@@ -35,6 +37,17 @@ def _printable(text: str, stream: Any) -> str:
 def say(text: str = "", *, bold: bool = False) -> None:
     """Print a line of the result."""
     click.secho(_printable(text, sys.stdout), bold=bold or None)
+
+
+def simulated_mark(simulated: bool) -> str:
+    """What follows the name of data that are simulated."""
+    return " (SIMULATED data)" if simulated else ""
+
+
+def say_heading(record: "Record", start_s: float, stop_s: float) -> None:
+    """Name the record and the window that a result is from."""
+    name = record.label + simulated_mark(record.simulated)
+    say(f"{name}, {start_s:g} s to {stop_s:g} s at {record.rate_hz:g} Hz", bold=True)
 
 
 def tell(text: str, colour: str | None = None) -> None:
@@ -72,24 +85,9 @@ def show(table: "Table") -> None:
         say("".join(segment.text for segment in line).rstrip())
 
 
-def json_text(document: Any) -> str:
-    """Strict JSON in ASCII: a number that is not finite becomes null."""
-    return json.dumps(_strict(document), indent=2, allow_nan=False)
-
-
 def print_json(document: Any) -> None:
     """Print the one document of a command."""
     click.echo(json_text(document))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
-    if hasattr(value, "tolist"):
-        return _strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def is_terminal(stream: Any) -> bool:
@@ -105,7 +103,7 @@ def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
 
         def report(stage: str, fraction: float) -> None:
             # Mostly the kernels are only loaded; a real compilation is announced separately.
-            stage = "Preparing" if stage == "compiling" else stage[:1].upper() + stage[1:]
+            stage = "Preparing" if stage == "compiling" else sentence(stage)
             if bar is not None:
                 if bar.tasks[0].description != stage:
                     bar.reset(bar.task_ids[0])  # each stage has its own clock

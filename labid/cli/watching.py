@@ -4,7 +4,7 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from labid.cli.terminal import ABORTED, INTERRUPTED, progress, say, show, tell
+from labid.cli.terminal import ABORTED, INTERRUPTED, progress, say, show, simulated_mark, tell
 
 if TYPE_CHECKING:
     from labid.experiment import Experiment, RunResult, RunStatus, Series, SeriesResult
@@ -67,7 +67,10 @@ def watch(experiment: "Experiment") -> "RunResult":
 
 def watch_series(series: "Series") -> "SeriesResult":
     """Run a series, showing the progress and the news of each run."""
-    news, heading = _News(), f"Run {{}} of {len(series.plan)}: ".format
+    news = _News()
+
+    def heading(number: int) -> str:
+        return f"Run {number} of {len(series.plan)}: "
 
     def catch_up() -> None:
         for number, result in enumerate(series.results, 1):
@@ -116,7 +119,7 @@ def show_run(result: "RunResult") -> None:
     """Print a run that has samples."""
     from labid import tables
 
-    say(f"Wrote {result.path}" + (" (SIMULATED data)" if result.simulated else ""), bold=True)
+    say(f"Wrote {result.path}{simulated_mark(result.simulated)}", bold=True)
     say(f"{result.samples} samples at {result.rate_hz:.7g} Hz, {result.status}")
     if result.parameters:
         say(f"Filter: {result.filter_seconds:.2f} s, at most {result.max_filter_lag_s:.2f} s behind")
@@ -146,6 +149,6 @@ def show_series(series: "Series", result: "SeriesResult") -> None:
         for (rig, _), run in zip(series.plan, result.runs, strict=False)
         if run.samples
     ]
-    simulated = " (SIMULATED data)" * any(run.simulated for run in result.runs)
+    simulated = simulated_mark(any(run.simulated for run in result.runs))
     title = f"Records{simulated}, with the live filter's values (labid identify refines them)"
     show(Table(title, ("Record", "Drive, V", "Status", *names), "lrl" + "r" * len(names), rows))

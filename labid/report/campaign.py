@@ -1,15 +1,14 @@
 """Write a campaign, a combination or a comparison as a report, a table or JSON."""
 
-import json
+import math
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labid import campaign_tables
+from labid import campaign_plots, campaign_tables
 from labid.campaign_results import Campaign, Combination, Comparison, labels_of, records_of
 from labid.errors import RecordError
 from labid.output import check_output, new_file
@@ -26,11 +25,14 @@ from labid.report.drawing import (
     report_style,
 )
 from labid.report.page import render
+from labid.report.spreadsheet import csv_text
+from labid.results import Identification
 from labid.rig import rig_to_toml
 from labid.saved import checksum
+from labid.strict_json import json_text
 from labid.types import Array
 
-ENDINGS = (".html", ".csv", ".json")
+_ENDINGS = (".html", ".csv", ".json")
 
 _MOST_TRENDS = 12
 
@@ -40,21 +42,20 @@ def write_campaign(
 ) -> None:
     """Write what `open_campaign`, `combine` or `compare` gave: a report (.html), a table (.csv) or .json."""
     ending = Path(path).suffix.lower()
-    if ending not in ENDINGS:
+    if ending not in _ENDINGS:
         raise RecordError(f"{path}: end the name in .html for a report, .csv for a table, or .json")
     check_output(path, overwrite=overwrite, inputs=filter(None, _sources(result)))
     if ending == ".csv":
-        text = "\ufeff" + campaign_tables.csv_text(result)  # without the mark, Excel misreads UTF-8
+        text = "\ufeff" + csv_text(result)  # without the mark, Excel misreads UTF-8
     elif ending == ".json":
-        finite = json.loads(json.dumps(result.to_json()), parse_constant=lambda _: None)
-        text = json.dumps(finite, indent=2) + "\n"
+        text = json_text(result.to_json()) + "\n"
     else:
         text = _page(result)
     with new_file(path, overwrite=overwrite) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="")
 
 
-def _analyses(result: Campaign | Combination | Comparison) -> list[Any]:
+def _analyses(result: Campaign | Combination | Comparison) -> list[Identification]:
     if isinstance(result, Comparison):
         return [*records_of(result.before), *records_of(result.after)]
     return [] if isinstance(result, Campaign) else list(result.records)
@@ -92,8 +93,8 @@ def _page(result: Campaign | Combination | Comparison) -> str:
 
 
 def _trends(result: Campaign | Combination) -> dict[str, str | None]:
-    amplitudes = campaign_tables.amplitudes_of(result)
-    trends = campaign_tables.trends(result)[:_MOST_TRENDS]
+    amplitudes = campaign_plots.amplitudes_of(result)
+    trends = campaign_plots.trends(result)[:_MOST_TRENDS]
     known = amplitudes[np.isfinite(amplitudes)]
     if len(known) < 2 or not trends:
         return {"by_record": None, "by_amplitude": None}
@@ -104,9 +105,9 @@ def _trends(result: Campaign | Combination) -> dict[str, str | None]:
     }
 
 
-def _against(trends: list[campaign_tables.Trend], x: Array, label: str, whole: bool = False) -> Figure:
+def _against(trends: list[campaign_plots.Trend], x: Array, label: str, whole: bool = False) -> Figure:
     columns = min(len(trends), 3)
-    figure, grid = panels(-(-len(trends) // columns), columns, 1.35, sharex=True)
+    figure, grid = panels(math.ceil(len(trends) / columns), columns, 1.35, sharex=True)
     for index, axes in enumerate(grid.flat):
         if index >= len(trends):
             axes.set_visible(False)
@@ -127,7 +128,7 @@ def _against(trends: list[campaign_tables.Trend], x: Array, label: str, whole: b
 
 
 def _changes(result: Comparison) -> Figure | None:
-    groups = campaign_tables.relative_changes(result)
+    groups = campaign_plots.relative_changes(result)
     if not groups:
         return None
     longest = max(map(len, groups.values()))

@@ -110,7 +110,7 @@ def channel_table(result: Identification) -> Table:
     rows = [
         [
             channel.name,
-            "relative " * channel.relative + channel.measures,
+            f"relative {channel.measures}" if channel.relative else channel.measures,
             _place(channel),
             "input" if channel.is_input else "observed" if channel.identify else "held out",
             f"{channel.noise * channel.si_factor:.3g}" if channel.noise else "–",

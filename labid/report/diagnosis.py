@@ -29,9 +29,11 @@ def residuals_figure(diagnosis: Diagnosis) -> Figure:
     """Each channel's replay error over time, before and after the findings."""
     names = diagnosis.names[:MOST_PANELS]
     figure, grid = panels(len(names), 1, 1.1, sharex=True)
-    curves = [("As given", FINAL, diagnosis.residuals_before), ("Mended", MODEL, diagnosis.residuals_after)]
+    curves = [("As given", FINAL, diagnosis.residuals_before)]
+    if diagnosis.findings:
+        curves.append(("Mended", MODEL, diagnosis.residuals_after))
     for column, (name, (axes,)) in enumerate(zip(names, grid, strict=True)):
-        for label, colour, residuals in curves[: 1 + bool(diagnosis.findings)]:
+        for label, colour, residuals in curves:
             axes.plot(*outline(diagnosis.time, 100 * residuals[:, column]), color=colour, lw=0.5, label=label)
         name_axis(axes, name, "%")
     return finish(figure, grid[-1], "Time (s)")

@@ -55,11 +55,8 @@ def _convergence(result: Identification) -> Figure | None:
     time = history.time[rows]
     figure, grid = panels(len(names), 2, 1.2, sharex=True, width_ratios=(2, 1))
     for column, (name, (left, right)) in enumerate(zip(names, grid, strict=True)):
-        final, mean, std = (
-            result.parameters[name],
-            history.parameters[rows, column],
-            history.parameter_std[rows, column],
-        )
+        final = result.parameters[name]
+        mean, std = history.parameters[rows, column], history.parameter_std[rows, column]
         low, high = np.clip([mean - Z_95 * std, mean + Z_95 * std], *result.rig.unknowns[name].limits)
         left.fill_between(time, low, high, color=MODEL, alpha=0.2, linewidth=0, label="95 % band")
         left.plot(time, mean, color=MODEL, label="Filter")
@@ -108,11 +105,8 @@ def _replay(result: Identification) -> Figure:
 
     figure, grid = panels(len(columns), 2, 1.0, gap=0.15, sharex="col", sharey="row", width_ratios=(2, 1))
     for column, (whole, detail) in zip(columns, grid, strict=True):
-        name, measured, model = (
-            replay.names[column],
-            replay.measured[:, column],
-            replay.response.channels[:, column],
-        )
+        name = replay.names[column]
+        measured, model = replay.measured[:, column], replay.response.channels[:, column]
         whole.axvspan(time[first], time[close][-1], **SHADE)
         for axes, rows, width in (
             (whole, slice(None), 0.4 if len(time) > 15 * cycle else 0.9),

@@ -13,8 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labid.cli import options
-from labid.cli.terminal import json_text, progress, say
+from labid.cli.terminal import progress, say
 from labid.rig.filtering import FILTER_NAMES
+from labid.strict_json import json_text
 from labid.tables import plus_minus, rounded
 
 LABID = [sys.executable, "-m", "labid"]
