@@ -8,7 +8,7 @@ import numpy as np
 from labid.errors import RecordError
 from labid.formats.clocks.finding import split_by_clock
 from labid.formats.clocks.joining import Signal
-from labid.formats.clocks.stamps import usual_step
+from labid.formats.clocks.spacing import usual_step
 from labid.formats.contents import BLOCK, Column, Table, listing
 from labid.formats.matching import Source, find_column, label_columns, match_rig, require_channels
 from labid.formats.scaling import scale_of, settle_bare_unit, warn_of_unused_sign

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from labid.errors import RecordError
+from labid.record import allocate_samples
 from labid.results import Notice
 from labid.types import Array
 
@@ -118,6 +119,11 @@ class Contents:
 
     tables: list[Table]
     fields: dict[str, Any] = field(default_factory=dict)  # of `Record`, where the file knows them
+
+
+def allocate_column(rows: int) -> Array:
+    """An uninitialised (rows,) array; a large one lives in a temporary file."""
+    return allocate_samples(rows, 1)[:, 0]
 
 
 def array_blocks(values: Any) -> Blocks:

@@ -12,8 +12,8 @@ import numpy as np
 
 from labid._version import __version__
 from labid.errors import RecordError
-from labid.formats.opening import SIMULATED
 from labid.formats.series import Export, Exportable, to_series
+from labid.formats.simulated import SIMULATED
 from labid.formats.text.headings import FORMULA_STARTS, split_heading
 from labid.output import check_output, new_file
 from labid.record import Record

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from pathlib import Path
 
 from labid.errors import RecordError
 
@@ -21,6 +22,21 @@ def check_bytes(label: object, size: float, limit: int) -> None:
         raise RecordError(
             f"{label}: its {size / 2**30:.1f} GB are over the limit of {limit / 2**30:g} GB; {_REMEDY}"
         )
+
+
+def check_loadable(label: object, size: float) -> None:
+    """Refuse so many bytes, if they are too many to unpack in one piece."""
+    check_bytes(label, size, MAX_LOADED_BYTES)
+
+
+def check_file_loadable(path: Path) -> None:
+    """Refuse a file that is too large for a library which reads it whole."""
+    check_loadable(path, path.stat().st_size)
+
+
+def check_columns(label: object, columns: int) -> None:
+    """Refuse more columns than the limit allows."""
+    check_shape(label, 0, columns)
 
 
 def check_shape(label: object, samples: float, columns: int = 1) -> None:

@@ -1,7 +1,6 @@
 """Open any file as a record, or look into it first."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -18,10 +17,10 @@ from labid.formats.clocks.aligning import Alignment
 from labid.formats.clocks.joining import join
 from labid.formats.clocks.parts import PartChoice, choose_parts, default_part
 from labid.formats.clocks.timing import Clock
-from labid.formats.contents import Column, NeedsChoice, Table
+from labid.formats.contents import NeedsChoice, Table
 from labid.formats.matching import label_columns
 from labid.formats.readers import OWN, format_of, read_contents
-from labid.formats.text.headings import fold
+from labid.formats.simulated import take_marks
 from labid.formats.text.wrapping import unwrap
 from labid.record import Record
 from labid.rig import Rig, load_rig
@@ -29,7 +28,6 @@ from labid.types import Array
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
-SIMULATED = "simulated"  # the column that marks the rows of an exported simulation
 _PREVIEW_ROWS = 20
 
 
@@ -62,8 +60,8 @@ def open_record(
     """Open a record of any format, or join several files that hold channels of one run.
 
     With a rig, given or carried by the file, the columns are the rig's channels in SI units; without one
-    they are the file's own. `mapping` is {channel: column or its position from 1}, and may name
-    the column that is "time".
+    they are the file's own. `mapping` is {channel: column or its position from 1}, and may name the column
+    that is "time".
     `units` is {column or channel: unit}, where a unit may be a sensitivity such as "100 mV/g".
     `part` is the number, from 1, of one part of a file that has pauses or several runs, or "all".
     `align` joins files by their "stamps", their "starts" or the "motion" that they share.
@@ -89,9 +87,8 @@ def open_record(
         carried = fields.pop("rig", None)
         chosen = chosen or carried
         columns = {name: str(column) for name, column in (mapping or {}).items()}
-        signals = choose_signals(
-            tables, chosen, columns, {str(key): unit for key, unit in (units or {}).items()}
-        )
+        given_units = {str(key): unit for key, unit in (units or {}).items()}
+        signals = choose_signals(tables, chosen, columns, given_units)
         record = join(signals, rate_hz, part, align)
     if len(paths) > 1:
         fields.pop("rest_samples", None)  # the start may have been cut
@@ -114,10 +111,8 @@ def preview_file(path: Paths, *, part: PartChoice | None = None, wrapped: bool |
                     described = tuple(each.describe(clock.parts[0]) for each in clock.parts)
                     shown = replace(shown, parts=described, part=part or default_part(clock.parts))
                 timing = clock.timing(choose_parts({main: clock.parts}, part)[main], None)
-                shown, first_row = (
-                    replace(shown, rate_hz=timing.rate_hz, samples=timing.samples),
-                    timing.rows[0],
-                )
+                shown = replace(shown, rate_hz=timing.rate_hz, samples=timing.samples)
+                first_row = timing.rows[0]
         rows = np.full((min(main.rows - first_row, shown.samples, _PREVIEW_ROWS), len(sources)), np.nan)
         for index, source in enumerate(sources):
             head = source.column.first(len(rows), first_row if source.table is main else 0)
@@ -150,32 +145,8 @@ def _read(
         fields = contents.fields | fields
         simulated |= contents.fields.get("simulated", False)
         for table in contents.tables:
-            marks = [column for column in table.columns if _is_mark(column)]
-            simulated |= any(map(_says_yes, marks))
-            table.columns = [column for column in table.columns if column not in marks]
-            simulated |= _says_simulated(table)
+            simulated |= take_marks(table)
         tables += [
             unwrap(table, wrapped, resources) for table in contents.tables if table.rows and table.columns
         ]
     return tables, fields | {"simulated": simulated}
-
-
-def _is_mark(column: Column) -> bool:
-    """Whether a column only says if the rows are simulated."""
-    head = column.first(20)
-    return fold(column.name) == SIMULATED and bool(np.isin(head[np.isfinite(head)], (0, 1)).all())
-
-
-def _says_yes(mark: Column) -> bool:
-    if mark.numeric:
-        return bool(np.any(mark.first(20) == 1))
-    return fold(mark.example) not in ("no", "n", "false", "falsch", "nein")
-
-
-def _says_simulated(table: Table) -> bool:
-    """By a line above the samples or the first heading, which start so; or anywhere in capitals."""
-    headings = [column.heading or column.name for column in table.columns]
-    starts = any(fold(line).startswith(SIMULATED) for line in table.remarks + headings[:1])
-    return starts or any(
-        re.search(r"(?<!NOT )(?<![A-Z])SIMULATED", text) for text in table.remarks + headings
-    )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from labid.errors import RecordError
 from labid.formats import NeedsChoice, open_record, preview_file
-from labid.formats.text.headings import rate_from_step
+from labid.formats.text.rates import rate_from_step
 from labid.rig import rig_from_dict, rig_to_dict
 from tests.formats.support import codes, motion, said, table, wrap
 

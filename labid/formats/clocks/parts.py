@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from labid.errors import RecordError
-from labid.formats.clocks.reading import Stamps
-from labid.formats.clocks.stamps import steps_of, usual_step
+from labid.formats.clocks.spacing import steps_of, usual_step
+from labid.formats.clocks.stamps import Stamps
 from labid.formats.contents import NeedsChoice, Table
 from labid.results import Notice
 

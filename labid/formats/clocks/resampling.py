@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labid.formats.clocks.timing import IN_STEP, Timing
-from labid.formats.contents import BLOCK, Column
+from labid.formats.contents import BLOCK, Column, allocate_column
 from labid.formats.limits import check_room
-from labid.record import allocate_samples
 from labid.types import Array
 
 _LARGEST_READING = 1e30  # instruments write 9.9e37 for a reading out of range
@@ -44,7 +43,7 @@ def place(target: Array, column: Column, factor: float, placing: Placing) -> Non
     """Fill `target` with the column times `factor`, and with NaN where it has nothing."""
     timing, copied = placing.timing, placing.in_step and not placing.timing.uneven
     check_room(column.name, 0 if copied else len(timing.rows), 2)
-    times, values = (allocate_samples(0 if copied else len(timing.rows), 1)[:, 0] for _ in range(2))
+    times, values = (allocate_column(0 if copied else len(timing.rows)) for _ in range(2))
     shift = round(placing.shift) if placing.in_step else placing.shift
     target[:] = np.nan
     row = count = 0

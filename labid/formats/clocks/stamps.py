@@ -1,120 +1,117 @@
-"""From time stamps, which are rounded and may skip samples, to an even sample rate."""
+"""Load a time column, and find out what it counts in."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from labid.formats.contents import BLOCK
-from labid.formats.text.headings import significant
-from labid.record import allocate_samples
+from labid.errors import RecordError
+from labid.formats.clocks.finding import SLOWEST_BARE_STEP
+from labid.formats.clocks.spacing import steps_of, usual_step
+from labid.formats.contents import BLOCK, Column, NeedsChoice, Table, allocate_column, option
+from labid.formats.limits import check_room
+from labid.formats.text.cells import DAY
+from labid.results import Notice
 from labid.types import Array
+from labid.units import to_seconds
 
-_JITTER = 0.35  # of a step: less than the half step that one lost sample leaves in the fit
+_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SINCE_1970 = (0.94e9, 2.6e9)  # s: the years 2000 to 2050
 
 
 @dataclass(frozen=True, eq=False)
-class Spacing:
-    """Where the rows lie on an even grid."""
+class Stamps:
+    """A table's time column."""
 
-    step: float  # in the unit of the stamps
-    offset: float  # of the grid's first point from the first stamp
-    scatter: float  # the largest distance of a stamp from the grid, in steps
-    slots: Array | None = None  # the sample that each row is, where some are lost
-    coarse: bool = False  # the stamps are too coarse to show a lost sample
-
-
-def usual_step(stamps: Array) -> tuple[float, float]:
-    """The mean step without the jumps, and a long one among those: stamps may come in bursts."""
-    steps = np.diff(stamps[:BLOCK])
-    forward = steps[steps > 0]
-    if not len(forward):
-        return 0.0, 0.0
-    long = float(np.quantile(forward, 0.9, method="lower"))
-    return float(steps[(steps >= 0) & (steps <= 5 * long)].mean()), long
+    values: Array
+    seconds: float  # in its unit
+    notices: list[Notice]
+    doubtful: bool = False  # the unit is only the nearest to a rate that the stamps contradict
 
 
-def even_spacing(stamps: Array) -> Spacing | None:
-    """The even grid that two or more stamps lie on, if there is one. They never fall, and do rise."""
-    shortest = min(steps.min() for _, steps in steps_of(stamps))
-    longest = max(steps.max() for _, steps in steps_of(stamps))
-    usual = float(np.quantile(np.diff(stamps[:BLOCK]), 0.5, method="lower"))
-    odd = sum(int(np.sum(abs(steps - usual) >= 0.45 * usual)) for _, steps in steps_of(stamps))
-
-    spacing = fit_grid(stamps)
-    if spacing.scatter <= (_JITTER if odd else 0.5) and (not odd or len(stamps) >= 30):
-        return spacing
-    resolution = longest - shortest
-    rounded = resolution > 0 and abs(np.log10(resolution) - np.round(np.log10(resolution))) < 1e-3
-    if rounded and odd > max(2, len(stamps) // 100) and spacing.scatter * spacing.step <= 0.6 * resolution:
-        return replace(spacing, coarse=True)
-    return _spacing_with_gaps(stamps, regular_step(stamps)) if shortest > 0 else None
-
-
-def regular_step(stamps: Array) -> float:
-    """The mean of the steps that are near the middle one."""
-    steps = np.diff(stamps[: 8 * BLOCK])
-    middle = np.quantile(steps, 0.5, method="lower")
-    return float(steps[abs(steps - middle) <= 0.45 * middle].mean())
+def read_stamps(table: Table, time: Column, rate_hz: float | None) -> Stamps:
+    """The stamps of all rows; `rate_hz` is the user's word, which may settle their unit."""
+    if time.problem:
+        raise RecordError(time.problem)
+    values, notices = _load(table, time)
+    _carry_over(values, (DAY, 3600.0) if time.stamps else (2.0**32, 2.0**16))
+    step = usual_step(values)[0]
+    seconds = (
+        1.0 if time.stamps or not step else to_seconds(time.unit) or _evident_unit(time, values[0], step)
+    )
+    known = rate_hz or table.rate_hz
+    if seconds is None and known:
+        seconds = min(_UNITS.values(), key=lambda unit: abs(math.log(step * unit * known)))
+        return Stamps(values, seconds, notices, not math.isclose(step * seconds * known, 1, rel_tol=0.1))
+    if seconds is None:
+        seconds = _unit_by_pace(table, time, step)
+    return Stamps(values, seconds, notices)
 
 
-def is_exact(stamps: Array, spacing: Spacing) -> bool:
-    """Whether the stamps were computed from a rate, and stray from their grid only by being rounded."""
-    tail = stamps[-1000:]
-    scatter, noise = spacing.scatter * spacing.step, 4 * float(np.spacing(abs(tail).max()))
-    if spacing.coarse or scatter <= max(1e-4 * spacing.step, noise):
-        return True
-    if np.array_equal(tail, single := tail.astype(np.float32)):
-        return bool(scatter <= max(np.spacing(abs(single).max()), 0.7 * np.all(tail == np.rint(tail))))
-    digit = 10.0 ** np.ceil(np.log10(scatter / 0.7))  # the finest last digit that would explain the scatter
-    return bool(np.all(abs(tail - digit * np.rint(tail / digit)) <= 1e-3 * digit + noise))
-
-
-def _spacing_with_gaps(stamps: Array, usual: float) -> Spacing | None:
-    slots = allocate_samples(len(stamps), 1)[:, 0]
-    slots[0] = 0
-    for at, steps in steps_of(stamps):
-        counts = np.rint(steps / usual)
-        if counts.min() == 0:
-            return None
-        slots[at + 1 : at + 1 + len(steps)] = slots[at] + np.cumsum(counts)
-    if slots[-1] >= 10 * len(stamps):
+def _evident_unit(time: Column, first: float, step: float) -> float | None:
+    """Seconds, if the steps are small; or the one unit that makes a date of the stamps."""
+    if time.unit:
         return None
-    spacing = fit_grid(stamps, slots)
-    return spacing if spacing.scatter <= _JITTER else None
+    if step < SLOWEST_BARE_STEP:
+        return 1.0
+    for seconds in _UNITS.values():
+        if _SINCE_1970[0] < first * seconds < _SINCE_1970[1] and step * seconds < SLOWEST_BARE_STEP:
+            return seconds
+    return None
 
 
-def steps_of(stamps: Array) -> Iterator[tuple[int, Array]]:
-    """The steps from each stamp to the next, in blocks, each with its first row."""
-    for at in range(0, len(stamps) - 1, BLOCK):
-        yield at, np.diff(stamps[at : at + BLOCK + 1])
+def _unit_by_pace(table: Table, time: Column, step: float) -> float:
+    """The unit in which a bare count keeps pace with another time column; failing that, ask."""
+    for other in table.other_times:
+        head = other.first(BLOCK)
+        pace = usual_step(head[np.isfinite(head)])[0] * (1.0 if other.stamps else to_seconds(other.unit) or 0)
+        for seconds in _UNITS.values():
+            if math.isclose(step * seconds, pace, rel_tol=0.3):
+                return seconds
+    name = time.name
+    unit = f"the unknown unit {time.unit!r}" if time.unit else "no unit"
+    choices = [
+        f"{option('--unit', name, each)} ({1 / (step * seconds):.5g} Hz)"
+        for each, seconds in _UNITS.items()
+        if 0.05 < 1 / (step * seconds) <= 1e6
+    ]
+    raise NeedsChoice(
+        f"{table.label}: {name!r} has {unit} and steps by {step:g}; say what it counts in with "
+        f"{' or '.join(choices) or option('--unit', name, 'ns')}, or give --rate",
+        "--rate",
+    )
 
 
-def fit_grid(stamps: Array, slots: Array | None = None) -> Spacing:
-    """The least-squares grid, however far the stamps are from it."""
-    count = len(stamps)
-    last, middle = (count - 1, (count - 1) / 2) if slots is None else (slots[-1], slots.mean())
-    chord = (stamps[-1] - stamps[0]) / last  # taken out first, to keep the sums small
+def _load(table: Table, time: Column) -> tuple[Array, list[Notice]]:
+    check_room(table.label, table.rows, 2)
+    stamps = allocate_column(table.rows)
+    at, absent = 0, []
+    for block in time.between(0, table.rows):
+        stamps[at : at + len(block)] = block
+        absent += (at + np.flatnonzero(~np.isfinite(block))[:1000]).tolist()
+        at += len(block)
+        if len(absent) > min(max(1, table.rows // 20), 999) or table.rows - len(absent) < 2:
+            raise RecordError(
+                f"{table.place(absent[0])}: {time.name!r} has no value here, and too few elsewhere; "
+                "give every row its time, or delete the column and give --rate"
+            )
+    if not absent:
+        return stamps, []
+    known = np.flatnonzero(np.isfinite(head := stamps[:BLOCK]))
+    step = np.median(np.diff(head[known]) / np.diff(known))
+    for row in absent:
+        stamps[row] = stamps[row - 1] + step if row > known[0] else head[known[0]] - (known[0] - row) * step
+    message = f"{table.place(absent[0])}: a row without a time was taken to lie in step with its neighbours"
+    return stamps, [Notice("rate-assumed", "time", message)]
 
-    def pieces() -> Iterator[tuple[Array, Array]]:
-        for at in range(0, count, BLOCK):
-            t = stamps[at : at + BLOCK] - stamps[0]
-            k = at + np.arange(len(t), dtype=float) if slots is None else slots[at : at + BLOCK]
-            yield k - middle, t - chord * k
 
-    kt, kk, total = np.sum([((k * t).sum(), (k * k).sum(), t.sum()) for k, t in pieces()], axis=0)
-    scatter = max(abs(t - total / count - kt / kk * k).max() for k, t in pieces())
-    step = _simplest(float(chord + kt / kk), float(scatter), stamps, last)
-    return Spacing(step, float(total / count + (chord - step) * middle), float(scatter / step), slots)
-
-
-def _simplest(step: float, scatter: float, stamps: Array, span: float) -> float:
-    """The step, or rate, of fewest digits that fits the stamps as well as the fitted one does."""
-    slack = max(scatter, 4 * float(np.spacing(max(abs(stamps[0]), abs(stamps[-1]))))) / span
-    slack = min(slack, 0.02 * step)
-    for digits in range(1, 13):
-        candidates = (significant(step, digits), 1 / significant(1 / step, digits))
-        nearest = min(candidates, key=lambda candidate: abs(candidate - step))
-        if abs(nearest - step) <= slack:
-            return nearest
-    return step
+def _carry_over(stamps: Array, periods: tuple[float, ...]) -> None:
+    """Go on counting where a clock passes midnight or the hour, or a counter overflows."""
+    for period in periods:
+        turns = [
+            at + int(row) + 1
+            for at, steps in steps_of(stamps)
+            for row in np.flatnonzero(abs(steps + period) < period / 500)
+        ]
+        for count, (row, stop) in enumerate(zip(turns, [*turns[1:], len(stamps)], strict=False), 1):
+            stamps[row:stop] += count * period

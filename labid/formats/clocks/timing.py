@@ -7,13 +7,12 @@ import numpy as np
 
 from labid.formats.clocks.finding import CLOCK_TIME, even_step
 from labid.formats.clocks.parts import Part, stamped_parts, stated_parts
-from labid.formats.clocks.reading import Stamps, read_stamps
-from labid.formats.clocks.stamps import even_spacing, fit_grid, is_exact, steps_of
+from labid.formats.clocks.spacing import even_spacing, fit_grid, is_exact, steps_of
+from labid.formats.clocks.stamps import Stamps, read_stamps
 from labid.formats.clocks.uneven import Jitter, sampling_times
-from labid.formats.contents import BLOCK, Column, NeedsChoice, Table, listing, option
+from labid.formats.contents import BLOCK, Column, NeedsChoice, Table, allocate_column, listing, option
 from labid.formats.limits import check_room
-from labid.formats.text.headings import significant
-from labid.record import allocate_samples
+from labid.formats.text.rates import significant
 from labid.results import Notice
 from labid.types import Array
 
@@ -160,7 +159,7 @@ class Clock:
             )
         times, step = sampled
         found = significant(1 / (step * seconds), 4)
-        slots = allocate_samples(len(rows), 1)[:, 0]
+        slots = allocate_column(len(rows))
         np.subtract(times, times[0], out=slots)
         slots *= seconds * found
         message = (
@@ -177,7 +176,7 @@ class Clock:
         first, rows = timings[0], range(parts[-1].rows.stop)
         rate_hz = first.own_rate_hz or first.rate_hz
         check_room(self._table.label, len(rows), 1)
-        slots, uneven = allocate_samples(len(rows), 1)[:, 0], False
+        slots, uneven = allocate_column(len(rows)), False
         for timing, part in zip(timings, parts, strict=True):
             pace = 1.0 if timing.keeps_pace(first) else rate_hz / (timing.own_rate_hz or rate_hz)
             if part.cause and ("pause" not in part.cause or abs(pace - 1) > 0.05):

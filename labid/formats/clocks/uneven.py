@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labid.formats.clocks.stamps import fit_grid, regular_step, steps_of
-from labid.formats.contents import BLOCK
-from labid.record import allocate_samples
+from labid.formats.clocks.spacing import fit_grid, regular_step, steps_of
+from labid.formats.contents import BLOCK, allocate_column
 from labid.types import Array
 
 
@@ -100,7 +99,7 @@ def _wandering(stamps: Array, jitter: Jitter) -> Array | None:
     # Half a window lies beyond the first and the last mean, where their slopes go on.
     middles = np.concatenate([[-size / 2], starts + size / 2, [starts[-1] + 2.5 * size]]) - 0.5
     means = np.concatenate([[2 * means[0] - means[1]], means, [3 * means[-1] - 2 * means[-2]]])
-    smooth = allocate_samples(len(stamps), 1)[:, 0]
+    smooth = allocate_column(len(stamps))
     for at in range(0, len(stamps), BLOCK):
         rows = np.arange(at, min(at + BLOCK, len(stamps)))
         smooth[rows] = stamps[0] + grid.step * rows + np.interp(rows, middles, means)

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from labid.errors import RecordError
 from labid.formats.contents import Contents, Table
-from labid.formats.limits import MAX_COLUMNS, MAX_LOADED_BYTES, check_bytes
+from labid.formats.limits import MAX_COLUMNS, check_loadable
 from labid.formats.matching import short_names
 from labid.formats.readers.phyphox import restore_pauses
 from labid.formats.text.rows import split_line
@@ -73,7 +73,7 @@ class _Unpacker:
         with zipfile.ZipFile(source) as archive:
             members = [member for member in archive.infolist() if not member.is_dir()]
             self._bytes += sum(member.file_size for member in members)
-            check_bytes(f"{self._path}, unpacked", self._bytes, MAX_LOADED_BYTES)
+            check_loadable(f"{self._path}, unpacked", self._bytes)
             for member in sorted(members, key=lambda member: member.filename):
                 self._count += 1
                 if self._count > MAX_COLUMNS:

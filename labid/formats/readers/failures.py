@@ -37,6 +37,13 @@ def foreign_kind(start: bytes) -> str:
     return next((what for pattern, what in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)), "")
 
 
+def no_time_history(
+    path: Path, what: str = "a spectrum", remedy: str = "export the signals against time"
+) -> RecordError:
+    """The message for a sound file that holds something else than samples."""
+    return RecordError(f"{path} holds {what}, not a time history; {remedy}")
+
+
 def unreadable(path: Path, error: Exception) -> RecordError:
     """The message for a failure in the middle of a file."""
     if isinstance(error, MemoryError):

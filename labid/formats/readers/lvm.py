@@ -12,11 +12,13 @@ from pathlib import Path
 
 from labid.errors import RecordError
 from labid.formats.contents import Contents, Segment, Table
-from labid.formats.limits import check_shape
+from labid.formats.limits import check_columns
+from labid.formats.readers.failures import no_time_history
 from labid.formats.text import cells
-from labid.formats.text.headings import bare_unit, rate_from_step
+from labid.formats.text.headings import bare_unit
 from labid.formats.text.layout import Kind, Layout, Row
 from labid.formats.text.lines import line_blocks, open_text
+from labid.formats.text.rates import rate_from_step
 from labid.formats.text.rows import RowCollector, split_line
 from labid.results import Notice
 
@@ -67,11 +69,11 @@ def _cell(header: Header, key: str, index: int = 1) -> str:
 def _layout(path: Path, header: Header, head: list[str]) -> Layout:
     dimension = _cell(header, "X_Dimension") or "Time"
     if dimension.lower().startswith("freq"):
-        raise RecordError(f"{path} holds a spectrum, not a time history; export the signals against time")
+        raise no_time_history(path)
     names = [name for name in header["X_Value"] if name]
     if "Comment" not in names:
         names.append("Comment")
-    check_shape(path, 0, len(names))
+    check_columns(path, len(names))
     units = [
         "s" if name == "X_Value" else bare_unit(_cell(header, "Y_Unit_Label", i))
         for i, name in enumerate(names)

@@ -10,7 +10,7 @@ import numpy as np
 
 from labid.errors import RecordError
 from labid.formats.contents import Contents
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes
+from labid.formats.limits import check_file_loadable, check_loadable
 from labid.formats.readers.variables import Variables
 
 _HEADER_BYTES = 128
@@ -37,11 +37,11 @@ def _read_classic(path: Path, variables: Variables) -> None:
         try:
             listed = whosmat(file)
         except TypeError:  # SciPy cannot list a file that holds an object
-            check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+            check_file_loadable(path)
             passes: list[list[str] | None] = [None]
         else:
             for name, shape, _ in listed:
-                check_bytes(f"{path}, {name}", 8 * math.prod(shape), MAX_LOADED_BYTES)
+                check_loadable(f"{path}, {name}", 8 * math.prod(shape))
             passes = [[name] for name, _, _ in listed]
         for names in passes:
             for name, value in loadmat(file, variable_names=names).items():
@@ -93,7 +93,7 @@ def _read_hdf5(path: Path, variables: Variables) -> None:
     def text_of(node: Any) -> list[str]:
         if node.attrs.get("MATLAB_empty"):
             return [""]
-        check_bytes(f"{path}, {node.name}", 8 * node.size, MAX_LOADED_BYTES)
+        check_loadable(f"{path}, {node.name}", 8 * node.size)
         return ["".join(map(chr, row)) for row in np.atleast_2d(node[()].T)]
 
     def add(name: str, node: Any) -> None:

@@ -9,7 +9,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from labid.formats.contents import Contents
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes
+from labid.formats.limits import check_loadable
 from labid.formats.readers.variables import Variables
 
 
@@ -34,7 +34,7 @@ def _add(variables: Variables, path: Path, name: str, file: IO[bytes]) -> None:
     if dtype.hasobject:
         variables.add_object(name, "pickled Python objects")
         return
-    check_bytes(f"{path}, {name}", math.prod(shape) * dtype.itemsize, MAX_LOADED_BYTES)
+    check_loadable(f"{path}, {name}", math.prod(shape) * dtype.itemsize)
     file.seek(0)
     array = npy.read_array(file, allow_pickle=False)
     if dtype.names:

@@ -10,7 +10,8 @@ from pyarrow import parquet
 from labid.formats.contents import BLOCK, Column, Contents, Spool, Table
 from labid.formats.limits import check_room
 from labid.formats.text import cells
-from labid.formats.text.headings import bare_unit, split_heading, stated_rate
+from labid.formats.text.headings import bare_unit, split_heading
+from labid.formats.text.rates import stated_rate
 from labid.types import Array
 from labid.units import to_seconds
 

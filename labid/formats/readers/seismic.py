@@ -9,13 +9,14 @@ import obspy
 
 from labid.errors import RecordError
 from labid.formats.contents import Column, Contents, Segment, Spool, Table
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes, check_room, check_shape
+from labid.formats.limits import check_columns, check_file_loadable, check_room
+from labid.formats.readers.failures import no_time_history
 from labid.results import Notice
 
 
 def read(path: Path, resources: ExitStack) -> Contents:
     """A table for each channel, in counts: neither format holds the instrument's response."""
-    check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+    check_file_loadable(path)
     # An open file, since ObsPy takes a name for a pattern or an address.
     with path.open("rb") as file, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -46,7 +47,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
             message = f"{path} has records that could not be read ({damage[0][:120]}); check that it is whole"
             table.notices.append(Notice("left-out", "samples", message))
         tables.append(table)
-        check_shape(path, 0, len(tables))
+        check_columns(path, len(tables))
     return Contents(tables)
 
 
@@ -55,6 +56,6 @@ def _check_sac(path: Path, header: bytes) -> None:
         int.from_bytes(header[at : at + 4], "little" if header[304] else "big") for at in (340, 420)
     )
     if kind in (2, 3):
-        raise RecordError(f"{path} holds a spectrum, not a time history; export the signals against time")
+        raise no_time_history(path)
     if even == 0:
         raise RecordError(f"{path} is an unevenly sampled SAC file; make it even with SAC's INTERPOLATE")

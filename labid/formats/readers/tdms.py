@@ -15,9 +15,10 @@ from nptdms.timestamp import TdmsTimestamp
 
 from labid.errors import RecordError
 from labid.formats.contents import Column, Contents, Segment, Table, array_blocks
-from labid.formats.limits import check_shape
-from labid.formats.readers.failures import unreadable
-from labid.formats.text.headings import bare_unit, fold, significant
+from labid.formats.limits import check_columns, check_shape
+from labid.formats.readers.failures import no_time_history, unreadable
+from labid.formats.text.headings import bare_unit, fold
+from labid.formats.text.rates import significant
 from labid.results import Notice
 from labid.types import Array
 from labid.units import to_seconds
@@ -61,7 +62,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         history = _History(raw).stated
     file = resources.enter_context(TdmsFile.open(resources.enter_context(path.open("rb"))))
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
-    check_shape(path, 0, len(channels))
+    check_columns(path, len(channels))
     tables: dict[tuple[object, ...], Table] = {}
     spectra = [channel for channel in channels if _is_spectrum(channel)]
     for channel in channels:
@@ -78,7 +79,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
             Column(channel.name, bare_unit(str(unit)), partial(_blocks, path, channel), stamps=stamps)
         )
     if spectra and not tables:
-        raise RecordError(f"{path} holds a spectrum, not a time history; export the signals against time")
+        raise no_time_history(path)
     return Contents(list(tables.values()))
 
 

@@ -9,8 +9,10 @@ import pyuff
 
 from labid.errors import RecordError
 from labid.formats.contents import Column, Contents, Spool, Table
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes, check_shape
-from labid.formats.text.headings import bare_unit, rate_from_step
+from labid.formats.limits import check_columns, check_file_loadable, check_shape
+from labid.formats.readers.failures import no_time_history
+from labid.formats.text.headings import bare_unit
+from labid.formats.text.rates import rate_from_step
 from labid.units import to_seconds
 
 _FUNCTION, _UNITS = 58, 164
@@ -27,17 +29,17 @@ _ORDINATE_UNITS = {8: "m", 11: "m/s", 12: "m/s^2", 9: "N", 13: "N"}
 
 def read(path: Path, resources: ExitStack) -> Contents:
     """Read each time function as a channel."""
-    check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+    check_file_loadable(path)
     _check_ending(path)
     file = pyuff.UFF(str(path))
     kinds = list(file.get_set_types())
     numbers = [number for number, kind in enumerate(kinds) if kind == _FUNCTION]
-    check_shape(path, 0, len(numbers))
+    check_columns(path, len(numbers))
     headers = {number: file.read_sets(number, header_only=True) for number in numbers}
     histories = [number for number, header in headers.items() if _is_history(header)]
     if headers and not histories:
         what = _FUNCTION_NAMES.get(headers[numbers[0]]["func_type"], "a spectrum")
-        raise RecordError(f"{path} holds {what}, not a time history; export the signals against time")
+        raise no_time_history(path, what)
     system = file.read_sets(kinds.index(_UNITS)) if _UNITS in kinds else {}
     in_si = system.get("length") == system.get("force") == 1
 

@@ -17,7 +17,8 @@ from labid.formats.contents import BLOCK, Column, Contents, Spool, Table, listin
 from labid.formats.limits import check_room
 from labid.formats.readers.vendors import describe
 from labid.formats.text import cells
-from labid.formats.text.headings import bare_unit, fold, significant, split_heading
+from labid.formats.text.headings import bare_unit, fold, split_heading
+from labid.formats.text.rates import significant
 from labid.results import Notice
 from labid.rig import parse_rig
 from labid.units import to_seconds, to_si

@@ -9,12 +9,12 @@ from scipy.io import wavfile
 
 from labid.errors import RecordError
 from labid.formats.contents import BLOCK, Column, Contents, Spool, Table
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes, check_room
+from labid.formats.limits import check_file_loadable, check_room
 
 
 def read(path: Path, resources: ExitStack) -> Contents:
     """Read the converter's counts, or the floating-point numbers as they stand."""
-    check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+    check_file_loadable(path)
     with path.open("rb") as file, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         start = file.read(2**16)

@@ -10,13 +10,13 @@ import xlrd
 
 from labid.errors import RecordError
 from labid.formats.contents import Contents
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes
+from labid.formats.limits import check_file_loadable
 from labid.formats.readers.sheets import read_sheets
 
 
 def read(path: Path, resources: ExitStack) -> Contents:
     """Read the values that the cells show."""
-    check_bytes(path, path.stat().st_size, MAX_LOADED_BYTES)
+    check_file_loadable(path)
     try:
         book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO(), ragged_rows=True)
     except xlrd.XLRDError as error:

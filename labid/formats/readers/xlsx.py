@@ -8,7 +8,7 @@ from pathlib import Path
 import openpyxl
 
 from labid.formats.contents import Contents
-from labid.formats.limits import MAX_LOADED_BYTES, check_bytes
+from labid.formats.limits import check_loadable
 from labid.formats.readers.sheets import read_sheets
 
 
@@ -16,7 +16,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
     """Read the values that the cells show; formulas are never evaluated."""
     file = resources.enter_context(path.open("rb"))
     with zipfile.ZipFile(file) as archive:
-        check_bytes(f"{path}, unpacked", sum(part.file_size for part in archive.infolist()), MAX_LOADED_BYTES)
+        check_loadable(f"{path}, unpacked", sum(part.file_size for part in archive.infolist()))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions that it does not know
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from labid.formats.contents import Table
 from labid.formats.text import cells
-from labid.formats.text.headings import rate_from_step
 from labid.formats.text.layout import Layout, Row, is_remark
+from labid.formats.text.rates import rate_from_step
 from labid.results import Notice
 
 

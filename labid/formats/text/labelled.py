@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from labid.formats.contents import Table
-from labid.formats.limits import check_shape
+from labid.formats.limits import check_columns
 from labid.formats.text.headings import is_unit, split_heading
 from labid.formats.text.layout import Kind, Layout, Row
 from labid.formats.text.rows import RowCollector
@@ -39,7 +39,7 @@ def read_labelled(path: Path, head: list[str], blocks: Iterable[list[str]], reso
     parsed = [_readings(line) for line in head]
     seen = Counter(label for _, readings in parsed for label, _, _ in readings)
     usual = [label for label, count in seen.items() if count >= max(2, max(seen.values()) / 10)]
-    check_shape(path, 0, len(usual))
+    check_columns(path, len(usual))
     # A capture may begin in the middle of a line, so the order is taken from whole ones where it can be.
     whole = [readings for _, readings in parsed if readings and readings[0][0] in usual]
     longest = [label for label, _, _ in max(whole, key=len, default=[])]

@@ -8,7 +8,8 @@ from typing import Literal
 from labid.errors import RecordError
 from labid.formats import limits
 from labid.formats.text import cells
-from labid.formats.text.headings import bare_unit, fold, is_unit, split_heading, stated_rate, stated_step
+from labid.formats.text.headings import bare_unit, fold, is_unit, split_heading
+from labid.formats.text.rates import stated_rate, stated_step
 from labid.units import to_seconds, to_si
 
 HEAD_ROWS = 1000  # the table must start well within these

@@ -15,8 +15,8 @@ from labid.errors import RecordError
 from labid.formats.contents import Column, Spool, Table
 from labid.formats.limits import check_shape
 from labid.formats.text import cells
-from labid.formats.text.headings import rate_from_step
 from labid.formats.text.layout import Layout, Row, is_remark
+from labid.formats.text.rates import rate_from_step
 from labid.results import Notice
 from labid.types import Array
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from labid.errors import RecordError
 from labid.formats.contents import Contents, Table
 from labid.formats.readers.strong_motion.fields import Lines, quantity
-from labid.formats.text.headings import rate_from_step
+from labid.formats.text.rates import rate_from_step
 
 _COUNT_AND_STEP = re.compile(
     r"NPTS\s*=\s*(\d+)[\s,]*DT\s*=\s*([\d.]+(?:E[-+]?\d+)?)|^\s*(\d+)[\s,]+([\d.]+(?:E[-+]?\d+)?)\s+NPTS"

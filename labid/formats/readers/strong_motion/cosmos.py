@@ -4,11 +4,11 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from labid.errors import RecordError
 from labid.formats.contents import Contents, Table
-from labid.formats.limits import check_shape
+from labid.formats.limits import check_columns
+from labid.formats.readers.failures import no_time_history
 from labid.formats.readers.strong_motion.fields import FORTRAN_FORMAT, Lines, clock_time, quantity
-from labid.formats.text.headings import significant
+from labid.formats.text.rates import significant
 
 _OPENING = re.compile(r"\(Format v[\d.]+ with\s*(\d+) text lines", re.IGNORECASE)
 
@@ -20,11 +20,11 @@ def read(path: Path, resources: ExitStack) -> Contents:
     for line in lines:
         if opening := _OPENING.search(line):
             if "spectr" in line.lower():
-                raise RecordError(f"{path} holds a response spectrum, not a time history; fetch the V2 file")
+                raise no_time_history(path, "a response spectrum", "fetch the V2 file")
             text = "\n".join(lines.take(int(opening[1]) - 1))
             number = re.search(r"Sta Chan?\s*:?\s*(\d+)", text, re.IGNORECASE)
             tables.append(_channel(lines, f"chan{int(number[1]) if number else len(tables) + 1}"))
-            check_shape(path, 0, len(tables))
+            check_columns(path, len(tables))
     return Contents(tables)
 
 

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from labid.formats.contents import Contents, Table
-from labid.formats.limits import check_shape
+from labid.formats.limits import check_columns
 from labid.formats.readers.strong_motion.fields import FORTRAN_FORMAT, Lines, clock_time, quantity
-from labid.formats.text.headings import rate_from_step
+from labid.formats.text.rates import rate_from_step
 
 _OPENING = re.compile(r"\s*(un)?corrected accelerogram")
 _SPACED = re.compile(r"\s*(\d+)\s*points of (\w+) data equally spaced at\s*([\d.]+)\s*sec")
@@ -46,7 +46,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         number = re.search(r"chan(?:nel)?\s*(\d+)\s*:", "\n".join(header))
         table.name, blocks = f"chan{int(number[1]) if number else channels}", blocks + 1
         tables.append(table)
-        check_shape(path, 0, len(tables))
+        check_columns(path, len(tables))
     if not blocks:
         raise lines.damaged("it ends within its header")
     return Contents(tables)

@@ -3,8 +3,8 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from labid.errors import RecordError
 from labid.formats.contents import Contents, Table
+from labid.formats.readers.failures import no_time_history
 from labid.formats.readers.strong_motion.fields import Lines, clock_time
 from labid.formats.text.cells import DAY
 
@@ -23,7 +23,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
     lines = Lines(path, resources)
     kind = lines.take(11)[0].strip()[0]
     if kind not in _SERIES:
-        raise RecordError(f"{path} holds a spectrum, not a time history; fetch the accelerogram instead")
+        raise no_time_history(path, "a spectrum", "fetch the accelerogram instead")
     integers, reals = lines.values(48, 10), lines.values(50, 15)
     lines.take(max(int(integers[15]), 0))
     count, rate_hz = int(integers[16]), float(reals[1])
