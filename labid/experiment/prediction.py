@@ -112,7 +112,7 @@ def predicted_peaks(
         if limit is not None and channel.range is not None:
             limit = min(limit, CLIPPING * channel.range * per_volt)
         sizes = (column * per_volt).tolist()
-        unit = channel.unit or channel.si_unit
+        unit = channel.own_unit
         predicted.append(PredictedPeak(channel.name, unit, sizes[0], (min(sizes), max(sizes)), limit))
     close = [each for each in predicted if each.limit and each.spread[1] >= _CLOSE * each.limit]
     room = min((each.limit / each.spread[1] for each in close if each.limit), default=1.0)

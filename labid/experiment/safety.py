@@ -40,7 +40,7 @@ def response_limits(rig: Rig) -> list[ResponseLimit]:
     limits, stroke = [], rig.excitation.max_stroke
     for column, (channel, scale) in enumerate(zip(rig.channels, scales(rig), strict=True)):
         if channel.limit is not None:
-            unit, per_volt = channel.unit or channel.si_unit, scale / channel.si_factor
+            unit, per_volt = channel.own_unit, scale / channel.si_factor
             limits.append(ResponseLimit(column, f"channel {channel.name!r}", channel.limit, unit, per_volt))
         if stroke is not None and _follows_stroke(channel):
             integrate = channel.measures == "velocity"
@@ -69,7 +69,7 @@ def check_adjustment(
 def missing_for_hardware(rig: Rig) -> list[str]:
     """What the rig must state before hardware is read or driven."""
     missing = [
-        f"channel {channel.name!r} has no sensitivity; give its volts per {channel.unit or channel.si_unit}"
+        f"channel {channel.name!r} has no sensitivity; give its volts per {channel.own_unit}"
         for channel in rig.channels
         if channel.sensitivity is None
     ]

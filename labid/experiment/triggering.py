@@ -41,7 +41,7 @@ def trigger_level(rig: Rig, rate_hz: float) -> TriggerLevel | None:
         timeout_s = SIMULATED_WAIT_S + rig.excitation.duration
     return TriggerLevel(
         column,
-        f"{daq.trigger_level:g} {channel.unit or channel.si_unit} on channel {channel.name!r}",
+        f"{daq.trigger_level:g} {channel.own_unit} on channel {channel.name!r}",
         abs(daq.trigger_level * channel.si_factor / scales(rig)[column]),
         max(round(daq.pre_trigger * rate_hz), 6),
         timeout_s,

@@ -1,7 +1,7 @@
 """Choose the columns that become a record's channels."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -32,19 +32,7 @@ def choose_signals(
     else:
         matched = {name: find_column(sources, column, "--map", files) for name, column in mapping.items()}
 
-    given: dict[Source, str] = {}
-    by_channel = {fold(name): [source] for name, source in matched.items()} | (
-        {"time": times} if times else {}
-    )
-    for name, unit in units.items():
-        alike = by_channel.get(fold(name)) or [s for s in sources if fold(s.column.name) == fold(name)]
-        if not alike and fold(name) in map(fold, channels):
-            continue  # asked for below, with the other channels that have no column
-        for source in alike or [find_column(sources, name, "--unit", files)]:
-            given[source] = unit
-            if to_seconds(unit):
-                source.column.unit = unit
-
+    given = _given_units(sources, units, matched, times, channels, files)
     available = signal_sources(sources, [source.column for source in matched.values()], times)
     if rig:
         require_channels(rig, matched, available, files)
@@ -64,6 +52,30 @@ def choose_signals(
         unit, factor = scale_of(source, given.get(source), channel)
         signals.append(Signal(name, unit, factor, source, bool(channel and channel.is_input)))
     return signals
+
+
+def _given_units(
+    sources: list[Source],
+    units: Mapping[str, str],
+    matched: dict[str, Source],
+    times: list[Source],
+    channel_names: Iterable[str],
+    files: str,
+) -> dict[Source, str]:
+    """The unit that --unit gives each column, by its channel or its name. A unit of time is set at once."""
+    by_channel = {fold(name): [source] for name, source in matched.items()}
+    if times:
+        by_channel["time"] = times
+    declared, given = set(map(fold, channel_names)), {}
+    for name, unit in units.items():
+        alike = by_channel.get(fold(name)) or [s for s in sources if fold(s.column.name) == fold(name)]
+        if not alike and fold(name) in declared:
+            continue  # asked for later, with the other channels that have no column
+        for source in alike or [find_column(sources, name, "--unit", files)]:
+            given[source] = unit
+            if to_seconds(unit):
+                source.column.unit = unit
+    return given
 
 
 def _time_sources(sources: list[Source], name: str, files: str) -> list[Source]:
@@ -141,7 +153,8 @@ def _goes_with(table: Table, main: Table) -> bool:
 
 def _pace(table: Table) -> tuple[float, float]:
     """Roughly a table's step, 0 if unknown, and its start, NaN if unknown."""
-    if table.time is None or not len(head := (head := table.time.first(BLOCK))[np.isfinite(head)]):
+    head = np.empty(0) if table.time is None else table.time.first_finite(BLOCK)
+    if table.time is None or not len(head):
         return 1 / (table.rate_hz or math.inf), math.nan if table.start_s is None else table.start_s
     seconds = to_seconds(table.time.unit) or 1.0
     return usual_step(head)[0] * seconds, head[0] * seconds

@@ -16,6 +16,7 @@ from labid.results import Notice
 from labid.types import Array
 
 BLOCK = 2**17  # samples that are handled at a time
+_MOST_LISTED = 12  # names in a message
 
 Blocks = Callable[[], Iterator[Array]]
 """Starts a pass over a column's samples, in one-dimensional pieces."""
@@ -58,6 +59,11 @@ class Column:
     def first(self, count: int, start: int = 0) -> Array:
         """Up to `count` samples from the row `start`."""
         return np.concatenate([np.empty(0), *self.between(start, start + count)])
+
+    def first_finite(self, count: int) -> Array:
+        """Those of the first `count` samples that are not missing."""
+        head = self.first(count)
+        return head[np.isfinite(head)]
 
 
 @dataclass(frozen=True)
@@ -137,10 +143,11 @@ def option(flag: str, key: str, value: str) -> str:
     return f"{flag} {pair}" if re.fullmatch(r"[\w=/.#+-]+", pair) else f'{flag} "{pair}"'
 
 
-def listing(names: Iterable[str], most: int = 12) -> str:
+def listing(names: Iterable[str]) -> str:
     """Names for a message."""
     shown = [name if len(name) <= 60 else name[:57] + "..." for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+    more = f" and {len(shown) - _MOST_LISTED} more" if len(shown) > _MOST_LISTED else ""
+    return ", ".join(shown[:_MOST_LISTED]) + more
 
 
 class Spool:

@@ -14,7 +14,7 @@ from labid._version import __version__
 from labid.errors import RecordError
 from labid.formats.series import Export, Exportable, to_series
 from labid.formats.simulated import SIMULATED
-from labid.formats.text.headings import FORMULA_STARTS, split_heading
+from labid.formats.text.headings import split_heading
 from labid.output import check_output, new_file
 from labid.record import Record
 from labid.rig import Rig, load_rig
@@ -52,12 +52,8 @@ def export(
 
 def _heading(name: str, unit: str) -> str:
     heading = " ".join(name.split())
-    # A spreadsheet that splits at semicolons would start a cell after each.
-    heading = (
-        re.sub(r"(^|;\s*\"*)(?=[-=+@])", r"\1'", heading)
-        if heading.startswith(FORMULA_STARTS) or ";" in heading
-        else heading
-    )
+    # Keep a spreadsheet from seeing a formula, also where it starts a cell after each semicolon.
+    heading = re.sub(r"(^|;\s*\"*)(?=[-=+@])", r"\1'", heading)
     if unit:
         return f"{heading} [{unit}]" if "(" in unit else f"{heading} ({unit})"
     return f"{heading} (-)" if split_heading(heading)[1] else heading
@@ -65,7 +61,8 @@ def _heading(name: str, unit: str) -> str:
 
 def _write_csv(laid_out: Export, path: Path) -> None:
     headings = ["time (s)", *(_heading(series.name, series.unit) for series in laid_out.series)]
-    headings += [SIMULATED] * laid_out.simulated
+    if laid_out.simulated:
+        headings.append(SIMULATED)
     ending = ",1\n" if laid_out.simulated else "\n"
     step = 1 + _VALUES_AT_ONCE // len(headings)
     # Excel takes a file for UTF-8 only if it has a byte-order mark, and other programs trip over one.
@@ -90,13 +87,11 @@ def _write_mat(laid_out: Export, path: Path) -> None:
         "channel_variables": np.array(variables, object),
     }
     with path.open("wb") as file:
-        savemat(
-            file, _matlab_fields(fixed) | {"time": laid_out.time}, long_field_names=True, oned_as="column"
-        )
+        described = _matlab_fields(fixed) | {"time": laid_out.time}
+        savemat(file, described, long_field_names=True, oned_as="column")
+        # Each call appends, so only one series is in memory at a time.
         for variable, series in zip(variables, laid_out.series, strict=True):
-            savemat(
-                file, {variable: series.values}, oned_as="column"
-            )  # appends, so one is in memory at a time
+            savemat(file, {variable: series.values}, oned_as="column")
 
 
 def _matlab_fields(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import CubicSpline
 
+from daq.glide import smooth_step
 from labid.errors import RecordError
 from labid.formats.contents import NeedsChoice, listing
 from labid.formats.opening import open_record
@@ -54,9 +55,8 @@ def table_motion(
     played_hz = record.rate_hz * compression
     if low >= played_hz / 2:
         raise RecordError(f"{path} holds nothing above {played_hz / 2:g} Hz; lower the band")
-    if (len(motion) / played_hz + 4 * _MARGIN_PERIODS / low) * max(
-        rate_hz, played_hz, 40 * high
-    ) > _MAX_SAMPLES:
+    padded_s = len(motion) / played_hz + 4 * _MARGIN_PERIODS / low
+    if padded_s * max(rate_hz, played_hz, 40 * high) > _MAX_SAMPLES:
         raise RecordError(
             f"{path}: the ground motion would be over the limit of {_MAX_SAMPLES:,} samples; "
             "shorten it, raise the band's lower edge, or lower the sample rate"
@@ -70,8 +70,8 @@ def table_motion(
         if low * _NARROWEST_BAND > min(high, played_hz / 2):
             raise RecordError(
                 f"{path} needs a stroke of {1e3 * peak:.3g} mm even with all below {low:.3g} Hz "
-                "filtered out, "
-                f"and {1e3 * max_stroke:.3g} mm are allowed; lower the scale, or raise the compression"
+                f"filtered out, and {1e3 * max_stroke:.3g} mm are allowed; "
+                "lower the scale, or raise the compression"
             )
 
 
@@ -125,6 +125,5 @@ def _displacement(
 
     last = math.floor((len(motion) - 1 + 2 * margin) / played_hz * rate_hz)
     time = np.arange(last + 1) / rate_hz
-    edge = np.clip(np.minimum(time, time[::-1]) * low / (_MARGIN_PERIODS / 2), 0, 1)
-    fade = edge**3 * (10 - 15 * edge + 6 * edge**2)  # no jump in velocity or acceleration
+    fade = smooth_step(np.minimum(time, time[::-1]) * low / (_MARGIN_PERIODS / 2))
     return np.asarray(CubicSpline(np.arange(len(fine)) / (finer * played_hz), fine)(time) * fade)

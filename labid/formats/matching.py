@@ -10,8 +10,8 @@ from pathlib import PurePath
 from labid.formats.contents import Column, NeedsChoice, Table, listing, option
 from labid.formats.text.headings import fold
 from labid.rig import Rig
-from labid.rig.channels import Channel
-from labid.units import to_seconds, to_si
+from labid.rig.channels import Channel, unit_kind
+from labid.units import to_seconds
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "cp950")
 
@@ -37,7 +37,8 @@ def label_columns(tables: list[Table]) -> list[Source]:
     for column, table in pairs:
         label = column.name
         if len(homes[fold(label)]) > 1:
-            label = "/".join(filter(None, [files[table.path] * (len(files) > 1), table.name, label]))
+            file = files[table.path] if len(files) > 1 else ""
+            label = "/".join(filter(None, [file, table.name, label]))
         seen[fold(label)] += 1
         count = seen[fold(label)]
         sources.append(Source(label if count == 1 else f"{label}#{count}", column, table))
@@ -87,7 +88,7 @@ def find_column(sources: list[Source], name: str, flag: str, files: str, si_unit
 
 def _of_kind(found: list[Source], si_unit: str) -> list[Source]:
     """A recorder's channel may come as acceleration, velocity and displacement together."""
-    fitting = [source for source in found if (to_si(source.column.unit) or ("",))[0] == si_unit != ""]
+    fitting = [source for source in found if si_unit and unit_kind(source.column.unit) == si_unit]
     distinct = len({source.column.name for source in found}) == len(found)
     return fitting if len(fitting) == 1 and distinct else found
 
@@ -107,9 +108,10 @@ def match_rig(sources: list[Source], rig: Rig, mapping: Mapping[str, str], files
         mapped[channel.name] = find_column(sources, column, "--map", files, channel.si_unit)
     matched: dict[str, Source] = {}
     for channel in rig.channels:
-        found = [mapped[channel.name]] if channel.name in mapped else _candidates(sources, channel)
-        if channel.name not in mapped:
-            found = [source for source in found if source not in mapped.values()]
+        if channel.name in mapped:
+            found = [mapped[channel.name]]
+        else:
+            found = [source for source in _candidates(sources, channel) if source not in mapped.values()]
         if len(found) > 1:
             raise NeedsChoice(
                 f"{files} has several columns for the channel {channel.name!r}: "

@@ -6,10 +6,10 @@ from labid.errors import RecordError
 from labid.formats.contents import Column, NeedsChoice, option
 from labid.formats.matching import Source
 from labid.formats.text.headings import fold, is_unit
-from labid.formats.text.remarks import remarked_units
+from labid.formats.text.remarks import Remarked, remarked_units
 from labid.results import Notice
 from labid.rig import Rig
-from labid.rig.channels import Channel
+from labid.rig.channels import Channel, unit_kind
 from labid.units import FACTORS, to_si
 
 _SENSITIVITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(m?V|(?i:counts?|LSB))\s*/\s*\(?(.+?)\)?")
@@ -38,42 +38,49 @@ def settle_bare_unit(source: Source, channel: Channel | None, rig: Rig | None) -
         return
     remarked = remarked_units(table.remarks, column.name)
     if channel is None or rig is None:
-        named = [si for si, words in _QUANTITIES.items() if re.search(words, fold(column.name))]
-        fitting = [unit for unit in remarked.stated if not named or _kind(unit) in named]
-        if len(fitting) == 1:
-            column.unit = fitting[0]
-            message = (
-                f"{table.label}: columns with no unit were read in {column.unit}, which a comment states; "
-                "give --unit COLUMN=UNIT for any that is in another"
-            )
-            table.notices.append(Notice("unit-assumed", "units", message))
-        return
+        _settle_without_rig(source, remarked)
+    elif message := _settle_for_channel(source, channel, rig, remarked):
+        table.notices.append(Notice("unit-assumed", channel.name, message))
 
-    unit = channel.unit or channel.si_unit
-    fitting = [each for each in remarked.stated if _kind(each) == channel.si_unit]
-    fitting = fitting or [each for each in remarked.stated if _kind(each) == "V" and channel.sensitivity]
-    if len(fitting) == 1 and to_si(fitting[0]) != to_si(unit):
+
+def _settle_without_rig(source: Source, remarked: Remarked) -> None:
+    column, table = source.column, source.table
+    named = [si for si, words in _QUANTITIES.items() if re.search(words, fold(column.name))]
+    fitting = [unit for unit in remarked.stated if not named or unit_kind(unit) in named]
+    if len(fitting) == 1:
         column.unit = fitting[0]
         message = (
+            f"{table.label}: columns with no unit were read in {column.unit}, which a comment states; "
+            "give --unit COLUMN=UNIT for any that is in another"
+        )
+        table.notices.append(Notice("unit-assumed", "units", message))
+
+
+def _settle_for_channel(source: Source, channel: Channel, rig: Rig, remarked: Remarked) -> str:
+    """Returns the warning to give, or "" if nothing speaks against the channel's unit."""
+    column, table = source.column, source.table
+    unit = channel.own_unit
+    fitting = [each for each in remarked.stated if unit_kind(each) == channel.si_unit]
+    fitting = fitting or [each for each in remarked.stated if unit_kind(each) == "V" and channel.sensitivity]
+    if len(fitting) == 1 and to_si(fitting[0]) != to_si(unit):
+        column.unit = fitting[0]
+        return (
             f"{table.label}: {source.label!r} has no unit and was read in {column.unit}, which a comment "
             f"states; confirm it with {option('--unit', channel.name, column.unit)}, or give another"
         )
-    elif column.counts:
-        message = (
+    if column.counts:
+        return (
             f"{table.label}: {source.label!r} is in the recorder's own counts, which were read as {unit}; "
             f"give their size as in {option('--unit', channel.name, f'4000counts/{unit}')}"
         )
-    elif len(fitting) != 1 and (
-        clue := _other_unit(column, channel, rig, remarked.stated + remarked.mentioned)
-    ):
+    clue = _other_unit(column, channel, rig, remarked.stated + remarked.mentioned)
+    if clue and len(fitting) != 1:
         reason, other = clue
-        message = (
+        return (
             f"{table.label}: {source.label!r} has no unit and was read in {unit}, but {reason}; say which "
             f"with {option('--unit', channel.name, other)} or {option('--unit', channel.name, unit)}"
         )
-    else:
-        return
-    table.notices.append(Notice("unit-assumed", channel.name, message))
+    return ""
 
 
 def _other_unit(column: Column, channel: Channel, rig: Rig, mentioned: list[str]) -> tuple[str, str] | None:
@@ -87,8 +94,8 @@ def _other_unit(column: Column, channel: Channel, rig: Rig, mentioned: list[str]
         "its channel has a sensitivity": ["V"] if channel.sensitivity and real_sensors else [],
     }
     for reason, units in clues.items():
-        if fitting := [unit for unit in units if _kind(unit) in (channel.si_unit, "V")]:
-            others = [unit for unit in fitting if to_si(unit) != to_si(channel.unit or channel.si_unit)]
+        if fitting := [unit for unit in units if unit_kind(unit) in (channel.si_unit, "V")]:
+            others = [unit for unit in fitting if to_si(unit) != to_si(channel.own_unit)]
             return (reason.format(others[0]), others[0]) if others else None
     return None
 
@@ -97,18 +104,17 @@ def warn_of_unused_sign(source: Source, given: str | None, channel: Channel) -> 
     """A sensitivity is for volts, so its minus sign does nothing to a column in a physical unit."""
     unit = _stated_unit(source.column, channel) if given is None else given
     is_reversed = (channel.sensitivity or 0) < 0 and channel.gain is None
-    if is_reversed and _kind(unit) != "V" and not (source.table.calibrated or _SENSITIVITY.fullmatch(unit)):
+    if (
+        is_reversed
+        and unit_kind(unit) != "V"
+        and not (source.table.calibrated or _SENSITIVITY.fullmatch(unit))
+    ):
         message = (
             f"{source.table.label}: {source.label!r} is not in volts, so the negative sensitivity of "
             f"{channel.name!r} was not applied. If the column is still reversed (one that labid exported is "
             "not), give the channel gain = -1"
         )
         source.table.notices.append(Notice("unit-assumed", channel.name, message))
-
-
-def _kind(unit: str) -> str | None:
-    known = to_si(unit)
-    return known[0] if known else None
 
 
 def scale_of(source: Source, given: str | None, channel: Channel | None) -> tuple[str, float]:
@@ -128,7 +134,7 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
         return channel.si_unit, channel.si_factor
     if known and known[0] == channel.si_unit:
         return known
-    own = channel.unit or channel.si_unit
+    own = channel.own_unit
     if known and known[0] == "V":
         if channel.sensitivity:
             return channel.si_unit, known[1] / channel.sensitivity * channel.si_factor

@@ -19,8 +19,7 @@ def take_marks(table: Table) -> bool:
 
 def _is_mark(column: Column) -> bool:
     """Whether a column only says if the rows are simulated."""
-    head = column.first(20)
-    return fold(column.name) == SIMULATED and bool(np.isin(head[np.isfinite(head)], (0, 1)).all())
+    return fold(column.name) == SIMULATED and bool(np.isin(column.first_finite(20), (0, 1)).all())
 
 
 def _says_yes(mark: Column) -> bool:

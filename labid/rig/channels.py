@@ -10,6 +10,12 @@ from labid.units import FACTORS, SI_UNITS, to_si
 MOTIONS = ("displacement", "velocity", "acceleration")  # each is the rate of the one before
 
 
+def unit_kind(unit: str) -> str:
+    """The SI unit that a unit converts to, such as m/s^2 for g; "" for one that is not known."""
+    known = to_si(unit)
+    return known[0] if known else ""
+
+
 class Geophone(Table):
     """A geophone's response, s^2 / (s^2 + 2 damping w s + w^2), with w = 2 pi frequency."""
 
@@ -59,9 +65,9 @@ class Channel(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.unit and (to_si(self.unit) or ("",))[0] != self.si_unit:
+        if self.unit and unit_kind(self.unit) != self.si_unit:
             known = ", ".join(FACTORS[self.si_unit])
-            if (to_si(self.unit) or ("",))[0] == "V":
+            if unit_kind(self.unit) == "V":
                 known += ", and for a sensor that gives volts add its sensitivity, in volts per that unit"
             raise ValueError(f"the unit {self.unit!r} does not fit {self.measures}; use one of {known}")
         if self.sensitivity == 0:
@@ -89,6 +95,11 @@ class Channel(Table):
     def si_unit(self) -> str:
         """The unit of this channel in a `Record` and in results."""
         return SI_UNITS[self.quantity]
+
+    @property
+    def own_unit(self) -> str:
+        """The unit of its readings, noise, offset and limit: the one given, or else SI."""
+        return self.unit or self.si_unit
 
     @property
     def si_factor(self) -> float:

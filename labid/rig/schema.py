@@ -42,7 +42,7 @@ def _uses(table: Table, place: str, location: Location) -> Iterator[Use]:
             continue
         unit, sign = declared.unit, declared.sign
         if isinstance(table, Channel) and key == "offset":
-            unit = table.unit or table.si_unit
+            unit = table.own_unit
         elif isinstance(table, Storey) and key == "stiffness":
             # A buckled beam has a negative linear stiffness, held by its cubic one.
             sign = "any" if any(isinstance(element, Cubic) for element in table.elements) else sign

@@ -173,7 +173,7 @@ def _recalibrate(rig: Rig, recorded: Array, warnings: list[Notice]) -> Array:
             scale[column] = channel.si_factor / channel.sensitivity
             message = (
                 f"Channel {channel.name!r} was recorded at {before:g} V per "
-                f"{channel.unit or channel.si_unit}, and is read at the rig's {channel.sensitivity:g}. "
+                f"{channel.own_unit}, and is read at the rig's {channel.sensitivity:g}. "
                 "To keep the recorded sensitivity, remove the rig's."
             )
             warnings.append(Notice("recalibrated", channel.name, message))

@@ -8,6 +8,7 @@ import numpy as np
 from labid.formats.clocks.resampling import Placing, place
 from labid.formats.clocks.timing import IN_STEP, Timing
 from labid.formats.contents import Column, NeedsChoice, Table
+from labid.formats.text.rates import significant
 from labid.results import Notice
 from labid.types import Array
 
@@ -39,7 +40,7 @@ def align(
         placings[table] = placing = Placing(timing, 0.0, step)
         if table is not leader:
             pair = {each: placings[each] for each in (leader, table)}
-            shift, basis = _shift(pair, signals, how, common_hz, by_rows=rate_hz is not None)
+            shift, basis = _shift(pair, signals, how, by_rows=rate_hz is not None)
             placings[table] = placing = replace(placing, shift=shift)
             same_instants = step == 1 and abs(shift) <= IN_STEP and not timing.uneven
             if basis or not (same_instants or (table.path == leader.path and step != 1)):
@@ -54,12 +55,7 @@ def align(
 
 
 def _shift(
-    pair: dict[Table, Placing],
-    signals: dict[Table, list[Column]],
-    how: Alignment | None,
-    rate_hz: float,
-    *,
-    by_rows: bool,
+    pair: dict[Table, Placing], signals: dict[Table, list[Column]], how: Alignment | None, *, by_rows: bool
 ) -> tuple[float, str]:
     """By how many samples the second table starts after the first; and on what basis, if not by stamps."""
     (leader, led), (table, own) = pair.items()
@@ -75,9 +71,8 @@ def _shift(
         unshared = f"{starts_basis}, as they share no clock"
         return 0.0, unshared if table.path != leader.path else ""
     late_s = second.start_s - first.start_s
-    shift = (
-        late_s * (first.own_rate_hz or first.rate_hz) - first.offset
-    ) * led.step + second.offset * own.step
+    late_samples = late_s * (first.own_rate_hz or first.rate_hz)
+    shift = (late_samples - first.offset) * led.step + second.offset * own.step
     apart = max(shift - led.end, -shift - own.end)
     if apart <= -1:
         return shift, ""
@@ -104,7 +99,7 @@ def _own_clock(table: Table, leader: Table, placing: Placing, basis: str, rate_h
             "That holds only if they share a clock"
         )
     coarse = "" if "motion" in basis else "--align motion brings them near, and "
-    span = float(f"{max(5 / rate_hz, 0.05):.1g}")
+    span = significant(max(5 / rate_hz, 0.05), 1)
     message = (
         f"{said}. For sensors with clocks of their own, "
         f'{coarse}the fit can find the delay that is left: give the channel delay = "lag" in the rig file, '
@@ -125,7 +120,8 @@ def _lag(pair: dict[Table, Placing], signals: dict[Table, list[Column]]) -> int:
     length = fft.next_fast_len(sum(counts))
 
     def whitened(column: Column, placing: Placing, count: int) -> Array:
-        place(x := np.empty(count), column, 1.0, placing)
+        x = np.empty(count)
+        place(x, column, 1.0, placing)
         known = np.isfinite(x)
         x = np.where(known, x - (x[known].mean() if known.any() else 0), 0)
         edge = np.minimum(np.arange(count), np.arange(count)[::-1]) / (0.02 * count)

@@ -233,8 +233,7 @@ def _filled_rows(clock: Column) -> int:
 
 
 def _first_steps(column: Column) -> np.ndarray:
-    head = column.first(_ROWS_SEEN)
-    return np.diff(head[np.isfinite(head)])
+    return np.diff(column.first_finite(_ROWS_SEEN))
 
 
 def _keeps_rising(column: Column) -> bool:

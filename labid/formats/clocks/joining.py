@@ -49,7 +49,7 @@ def join(
             "or --align starts if their clocks differ",
             "--align",
         )
-    if any(each.end - each.shift >= samples - 2 * IN_STEP + (not each.in_step) for each in placings.values()):
+    if any(_reaches_beyond(placing, samples) for placing in placings.values()):
         message = (
             f"{labels}: the channels cover different times; "
             f"only the {samples} samples that all share were kept"
@@ -69,6 +69,12 @@ def join(
     names, units = tuple(signal.name for signal in signals), tuple(signal.unit for signal in signals)
     path, warnings = signals[0].source.table.path, tuple(dict.fromkeys(notices))
     return Record(values, common_hz, names, units, start_s=start_s, path=path, warnings=warnings)
+
+
+def _reaches_beyond(placing: Placing, samples: int) -> bool:
+    """Whether a table spans more than a record of so many samples; one out of step always loses an end."""
+    allowance = 0 if placing.in_step else 1
+    return placing.end - placing.shift >= samples - 2 * IN_STEP + allowance
 
 
 def _timings(
@@ -101,8 +107,8 @@ def _account(values: Array, signal: Signal, placing: Placing, start_s: float, ra
     if signal.is_input:
         raise RecordError(
             f"{table.place(row)}: there is a gap in the input {signal.name!r} at {when:.6g} s "
-            f"({count}), and the "
-            "model cannot be driven across it; fill the gap, or save the part before or after it as a file"
+            f"({count}), and the model cannot be driven across it; fill the gap, or save the part before "
+            "or after it as a file"
         )
     if missing == len(values):
         raise RecordError(

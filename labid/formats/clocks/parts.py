@@ -1,7 +1,7 @@
 """Cut a table where its recording paused or began anew, and choose among the parts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -84,9 +84,7 @@ def stated_parts(table: Table) -> list[Part]:
             slip_s, late_s = max(slip_s, abs(late_s)), 0.0
         same_rate = math.isclose(segment.rate_hz, last.rate_hz, rel_tol=1e-6)
         if late_s or not same_rate:
-            parts[-1] = last = Part(
-                range(last.rows.start, segment.row), last.start_s, last.rate_hz, last.cause
-            )
+            parts[-1] = last = replace(last, rows=range(last.rows.start, segment.row))
             start_s = segment.start_s if late_s else last.end_s + 1 / (last.rate_hz or math.inf)
             cause = _cause(late_s) if same_rate else f"the rate changes to {segment.rate_hz:g} Hz"
             parts.append(Part(range(segment.row, table.rows), start_s, segment.rate_hz, cause))
@@ -142,4 +140,4 @@ def default_part(parts: list[Part]) -> int:
 
 def _listed(parts: list[Part]) -> str:
     shown = [f"{number}: {part.describe(parts[0])}" for number, part in enumerate(parts[:6], 1)]
-    return "; ".join(shown + ["..."] * (len(parts) > 6))
+    return "; ".join([*shown, "..."] if len(parts) > len(shown) else shown)

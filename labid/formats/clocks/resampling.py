@@ -42,8 +42,9 @@ class Placing:
 def place(target: Array, column: Column, factor: float, placing: Placing) -> None:
     """Fill `target` with the column times `factor`, and with NaN where it has nothing."""
     timing, copied = placing.timing, placing.in_step and not placing.timing.uneven
-    check_room(column.name, 0 if copied else len(timing.rows), 2)
-    times, values = (allocate_column(0 if copied else len(timing.rows)) for _ in range(2))
+    held = 0 if copied else len(timing.rows)  # samples that wait to be interpolated
+    check_room(column.name, held, 2)
+    times, values = allocate_column(held), allocate_column(held)
     shift = round(placing.shift) if placing.in_step else placing.shift
     target[:] = np.nan
     row = count = 0
@@ -55,8 +56,9 @@ def place(target: Array, column: Column, factor: float, placing: Placing) -> Non
             kept &= (at >= 0) & (at < len(target))
             target[at[kept].astype(np.intp)] = block[kept] * factor
         else:
-            span = slice(count, count := count + int(kept.sum()))
+            span = slice(count, count + int(kept.sum()))
             times[span], values[span] = at[kept], block[kept] * factor
+            count = span.stop
         row += len(block)
     if count and timing.bridged == math.inf:
         target[:] = np.interp(np.arange(len(target)), times[:count], values[:count])

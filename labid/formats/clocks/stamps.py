@@ -36,9 +36,9 @@ def read_stamps(table: Table, time: Column, rate_hz: float | None) -> Stamps:
     values, notices = _load(table, time)
     _carry_over(values, (DAY, 3600.0) if time.stamps else (2.0**32, 2.0**16))
     step = usual_step(values)[0]
-    seconds = (
-        1.0 if time.stamps or not step else to_seconds(time.unit) or _evident_unit(time, values[0], step)
-    )
+    seconds: float | None = 1.0
+    if step and not time.stamps:
+        seconds = to_seconds(time.unit) or _evident_unit(time, values[0], step)
     known = rate_hz or table.rate_hz
     if seconds is None and known:
         seconds = min(_UNITS.values(), key=lambda unit: abs(math.log(step * unit * known)))
@@ -63,8 +63,8 @@ def _evident_unit(time: Column, first: float, step: float) -> float | None:
 def _unit_by_pace(table: Table, time: Column, step: float) -> float:
     """The unit in which a bare count keeps pace with another time column; failing that, ask."""
     for other in table.other_times:
-        head = other.first(BLOCK)
-        pace = usual_step(head[np.isfinite(head)])[0] * (1.0 if other.stamps else to_seconds(other.unit) or 0)
+        own_seconds = 1.0 if other.stamps else to_seconds(other.unit) or 0.0
+        pace = usual_step(other.first_finite(BLOCK))[0] * own_seconds
         for seconds in _UNITS.values():
             if math.isclose(step * seconds, pace, rel_tol=0.3):
                 return seconds
@@ -97,7 +97,8 @@ def _load(table: Table, time: Column) -> tuple[Array, list[Notice]]:
             )
     if not absent:
         return stamps, []
-    known = np.flatnonzero(np.isfinite(head := stamps[:BLOCK]))
+    head = stamps[:BLOCK]
+    known = np.flatnonzero(np.isfinite(head))
     step = np.median(np.diff(head[known]) / np.diff(known))
     for row in absent:
         stamps[row] = stamps[row - 1] + step if row > known[0] else head[known[0]] - (known[0] - row) * step

@@ -48,9 +48,8 @@ class Timing:
         if self.own_rate_hz and other.own_rate_hz:
             rates = self.own_rate_hz, other.own_rate_hz
         drift = abs(rates[0] / rates[1] - 1) * min(self.samples, other.samples)
-        return drift <= IN_STEP + min(self.scatter + other.scatter, 0.5) and math.isclose(
-            *rates, rel_tol=1e-3
-        )
+        allowed = IN_STEP + min(self.scatter + other.scatter, 0.5)
+        return drift <= allowed and math.isclose(*rates, rel_tol=1e-3)
 
 
 class Clock:
@@ -59,7 +58,9 @@ class Clock:
     def __init__(self, table: Table, rate_hz: float | None, signals: list[Column], drives: bool) -> None:
         """`signals` are the columns that will be read, and `drives` says that one is an input."""
         self._table, self._signals, self._drives = table, signals, drives
-        time = None if table.time is not None and not table.time.numeric and rate_hz else table.time
+        time = table.time
+        if time is not None and not time.numeric and rate_hz:
+            time = None
         self._stamps = None if time is None else read_stamps(table, time, rate_hz)
         self._dated = bool(time and time.stamps)
         self.parts = stated_parts(table) if self._stamps is None else stamped_parts(table, self._stamps)

@@ -157,8 +157,10 @@ def read_contents(path: Path, resources: ExitStack, *, within_archive: bool = Fa
     if found is _ZIP and within_archive:
         raise RecordError(f"{path} is an archive within others; unpack it first")
     try:
-        further = [partial(read_contents, within_archive=True)] * (found is _ZIP)
-        contents: Contents = reader.read(path, resources, *further)
+        if found is _ZIP:  # it cannot import this function, which imports it
+            contents: Contents = reader.read(path, resources, partial(read_contents, within_archive=True))
+        else:
+            contents = reader.read(path, resources)
     except (NoTable, NotText):
         named = next((known for known in FORMATS if path.suffix.lower() in known.suffixes), _TEXT)
         if found is not _TEXT or named is _TEXT:

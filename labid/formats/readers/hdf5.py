@@ -28,9 +28,8 @@ class _Values:
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         # A field may be an array in each row, which h5py does not index.
-        values = np.asarray(self._source[index[: self._sides]])[
-            (slice(None),) * self._sides + index[self._sides :]
-        ]
+        of_dataset, of_field = index[: self._sides], index[self._sides :]
+        values = np.asarray(self._source[of_dataset])[(slice(None),) * self._sides + of_field]
         if self.dtype.kind not in "iuf":
             return values
         return np.where(values == self._fill, np.nan, values.astype(float) * self._scale + self._offset)

@@ -11,7 +11,7 @@ from itertools import chain, groupby, pairwise
 from pathlib import Path
 
 from labid.errors import RecordError
-from labid.formats.contents import Contents, Segment, Table
+from labid.formats.contents import Column, Contents, Segment, Table
 from labid.formats.limits import check_columns
 from labid.formats.readers.failures import no_time_history
 from labid.formats.text import cells
@@ -83,34 +83,33 @@ def _layout(path: Path, header: Header, head: list[str]) -> Layout:
     if mark not in (".", ","):  # older writers do not say, and their headers may use the other mark
         mark = cells.decimal_mark("".join(head[:200]).partition("X_Value")[2].split(), "\t")
     promised = [_cell(header, "Samples", index) not in ("", "0") for index in range(len(names))]
-    examples = ["0" * (has and kind == "number") for has, kind in zip(promised, kinds, strict=True)]
+    examples = ["0" if has and kind == "number" else "" for has, kind in zip(promised, kinds, strict=True)]
     return Layout(0, kinds, names, names, units, mark, examples=examples)
 
 
 def _tables(whole: Table, header: Header, segments: list[tuple[Header, int]]) -> list[Table]:
     """A table for each run of channels that share a time column and a step."""
-    tables: dict[tuple[int, str], Table] = {}
+    tables: dict[tuple[Column, str], Table] = {}
     time = whole.columns[0]
     for index, column in enumerate(whole.columns):
         if column.name == "X_Value":
             time = column
         elif column.numeric:
             step = _cell(header, "Delta_X", index).replace(",", ".")
-            if (id(time), step) not in tables:
+            if (time, step) not in tables:
                 table = Table(whole.path, [], whole.rows, lines=whole.lines, notices=[*whole.notices])
                 table.short_end = whole.short_end
                 table.columns = [time] if time.numeric else []
-                if (
-                    step and float(step) > 0 and float(step) != 1
-                ):  # LabVIEW writes 1 where it was told no step
+                # LabVIEW writes 1 where it was told no step.
+                if step and float(step) > 0 and float(step) != 1:
                     table.rate_hz, table.rate_notices = rate_from_step(step, whole.path)
                     table.start_s = float(_cell(header, "X0", index).replace(",", ".") or 0)
                 elif step and time.numeric:
                     time.unit = ""  # it may count samples
                 if not time.numeric and table.rate_hz:
                     table.segments = _segments(table, segments, index)
-                tables[id(time), step] = table
-            tables[id(time), step].columns.append(column)
+                tables[time, step] = table
+            tables[time, step].columns.append(column)
     if any(each["X_Value"] != header["X_Value"] for each, _ in segments):
         raise RecordError(
             f"{whole.path}: its segments hold different channels; save each as a file of its own"
@@ -145,7 +144,9 @@ def _segments(table: Table, headers: list[tuple[Header, int]], index: int) -> li
         step = (_cell(header, "Delta_X", index) or "0").replace(",", ".")
         rate_hz = rate_from_step(step, table.path)[0] if float(step) > 0 else table.rate_hz
         passed_s = time_of_day(header) - time_of_day(before)
-        advances = [number(header, "X0") - number(before, "X0"), passed_s + cells.DAY * (passed_s < -4e4)]
+        if passed_s < -4e4:  # midnight has passed
+            passed_s += cells.DAY
+        advances = [number(header, "X0") - number(before, "X0"), passed_s]
         lasted_s = (rows - rows_before) / rate_hz
         advance = min(filter(None, advances), key=lambda each: abs(each - lasted_s), default=lasted_s)
         # A rounded step leaves the length of a segment in doubt by as much.

@@ -14,9 +14,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         Column(name, unit, array_blocks(record.values[:, index]))
         for index, (name, unit) in enumerate(zip(record.names, record.units, strict=True))
     ]
-    table = Table(
-        path, columns, record.samples, "", record.rate_hz, record.start_s, notices=[*record.warnings]
-    )
-    table.calibrated = True
+    table = Table(path, columns, record.samples, rate_hz=record.rate_hz, start_s=record.start_s)
+    table.notices, table.calibrated = [*record.warnings], True
     kept = ("rig", "status", "reason", "simulated", "rest_samples", "details")
     return Contents([table], {name: getattr(record, name) for name in kept})

@@ -22,7 +22,7 @@ def read_sheets(path: Path, sheets: dict[str, Iterable[Sequence[Any]]], resource
         rows = map(_cells, values)
         head = list(islice(rows, HEAD_ROWS))
         width = max(map(len, head), default=0)
-        table = Table(path, [], 0, f"sheet {title}" * (len(sheets) > 1), line_word="row")
+        table = Table(path, [], 0, f"sheet {title}" if len(sheets) > 1 else "", line_word="row")
         try:
             layout = find_layout([row + [""] * (width - len(row)) for row in head], table.label)
         except NoTable:

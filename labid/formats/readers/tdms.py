@@ -138,11 +138,8 @@ def _time_base(properties: Properties, *, dated: bool = False) -> tuple[float | 
     start_s = float(properties.get("wf_start_offset", 0)) * seconds
     started = properties.get("wf_start_time")
     started = started.as_datetime64() if isinstance(started, TdmsTimestamp) else started
-    if (
-        isinstance(started, np.datetime64)
-        and started > _EPOCH
-        and (dated or properties.get("wf_time_pref") != "relative")
-    ):
+    wants_date = dated or properties.get("wf_time_pref") != "relative"
+    if wants_date and isinstance(started, np.datetime64) and started > _EPOCH:
         start_s += float((started - _EPOCH) / np.timedelta64(1, "s"))
     return significant(1 / step, 14), start_s
 

@@ -54,9 +54,8 @@ def read(path: Path, resources: ExitStack) -> Contents:
                 f"{path} is truncated: {name!r} promises {count} samples and holds {len(function['data'])}; "
                 "copy it again"
             )
-        unit = bare_unit(function["ordinate_axis_units_lab"]).replace(
-            "s\ufffd", "s²"
-        )  # pyuff reads only UTF-8
+        # pyuff reads only UTF-8, and so loses the square of other encodings.
+        unit = bare_unit(function["ordinate_axis_units_lab"]).replace("s\ufffd", "s²")
         unit = unit or (_ORDINATE_UNITS.get(function["ordinate_spec_data_type"], "") if in_si else "")
         seconds = to_seconds(function["abscissa_axis_units_lab"]) or 1.0
         table = Table(path, [], count, start_s=function["abscissa_min"] * seconds)

@@ -153,16 +153,13 @@ class Variables:
         found = {array: describe(array, self._columns, self._texts, self._scalars) for array in self._columns}
         counts = Counter(described.name for described in found.values() if described)
         for array, described in found.items():
-            columns = self._columns[array][1]
-            for number, column in enumerate(columns, 1) if described else ():
-                assert described is not None
-                name, unit = split_heading(described.name)
+            if described is None:
+                continue
+            columns, (name, unit) = self._columns[array][1], split_heading(described.name)
+            if name and described.block and counts[described.name] > 1:
+                name = f"{described.block}/{name}"
+            for number, column in enumerate(columns, 1):
                 if name and column.name == column.heading:
-                    name = (
-                        f"{described.block}/{name}"
-                        if described.block and counts[described.name] > 1
-                        else name
-                    )
                     column.name = f"{name}{number}" if len(columns) > 1 else name
                 column.unit = bare_unit(described.unit) or column.unit or unit
                 column.group = described.group or column.group
@@ -173,9 +170,8 @@ class Variables:
         """Give an array the rate that is stated nearest to it, or else in a structure of settings."""
         # fs2 goes with x2, and fs_laser with laser or x_laser.
         tag = "".join(re.findall(r"[^\W\d_]+|\d+", _last(array))[-1:])
-        searches = [([place], ending) for place in _places(array) for ending in (f"_?{tag}", "")] + [
-            (settings, "")
-        ]
+        searches = [([place], ending) for place in _places(array) for ending in (f"_?{tag}", "")]
+        searches.append((settings, ""))
         for pattern_set in ((_RATE, _STEP), (_DOUBTFUL_RATE,)):
             for (where, ending), pattern in product(searches, pattern_set):
                 found = {

@@ -29,7 +29,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         raise RecordError(f"{path} is truncated: it holds less than its header promises; copy it again")
     samples = samples[:, None] if samples.ndim == 1 else samples
     check_room(path, *samples.shape)
-    zero, step = 128.0 * (samples.dtype.kind == "u"), 1.0
+    zero, step = 128.0 if samples.dtype.kind == "u" else 0.0, 1.0
     if samples.dtype.kind == "i" and (described := re.search(rb"fmt .{18}(..)", start, re.DOTALL)):
         bits = int.from_bytes(described[1], "big" if start.startswith(b"RIFX") else "little")
         step = 2.0 ** (8 * samples.itemsize - bits)  # SciPy puts 24 bits at the top of 32

@@ -6,24 +6,10 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "—",
-    "–",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "missing",
-}
-_MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞", "overflow", "overrange"}
+_BLANKS = {"", "-", "--", "---", "—", "–", "?"}
+_NO_VALUE = {"na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing"}
+_OUT_OF_RANGE = {"inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞", "overflow", "overrange"}
+_MISSING = _BLANKS | _NO_VALUE | _OUT_OF_RANGE
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|-?1\.#\w+")
 _STARTS_AS_NUMBER = re.compile(r"[(+\-−–]?[.,]?\d")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")

@@ -54,9 +54,7 @@ def find_count_line(
         return None
     for taken in (2, 1) if len(numeric[0][1]) == len(numeric[1][1]) == 1 else (1,):
         words = [cell.replace(",", ".") for _, row in numeric[:taken] for cell in row]
-        counts = [
-            int(word) for word in words if word.isascii() and word.isdigit() and 3 <= len(word) + 1 < 12
-        ]
+        counts = [int(word) for word in words if re.fullmatch(r"[0-9]{2,10}", word)]
         steps = [word for word in words if word.isascii() and word[0] != "-" and 0 < _value(word) < 1]
         (below, body), (_, after) = numeric[taken : taken + 2]
         if len(words) > 3 or not counts or (taken == 2 and not steps):
@@ -73,10 +71,11 @@ def find_count_line(
         lines, values = count_from(below)
         is_wrapped = width > 1 and count != lines and values in (count, 2 * count)
         plain_reading = not step and all(cell.lstrip("-").isdigit() for cell in body) and len(words) > 1
+        own_lines = [at for at, _ in numeric[:taken]]
         if (count == lines and not plain_reading) or (is_wrapped and (step or len(words) != width)):
-            return CountLine([at for at, _ in numeric[:taken]], count, step, is_wrapped)
+            return CountLine(own_lines, count, step, is_wrapped)
         if no_sample and (taken == 1 or width > 1):
-            return CountLine([at for at, _ in numeric[:taken]], count, step, False)
+            return CountLine(own_lines, count, step, False)
     return None
 
 

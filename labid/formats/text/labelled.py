@@ -46,13 +46,7 @@ def read_labelled(path: Path, head: list[str], blocks: Iterable[list[str]], reso
     labels = longest if set(longest) == set(usual) else usual
     units = {label: unit for _, readings in parsed for label, _, unit in readings if unit}
     stamped = any(stamp for stamp, _ in parsed)
-    split = [split_heading(label) for label in labels]
-    names = ["arrival"] * stamped + [name for name, _ in split]
-    kinds: list[Kind] = ["stamp" if stamped and index == 0 else "number" for index in range(len(names))]
-    stated = [own or units.get(label, "") for label, (_, own) in zip(labels, split, strict=True)]
-    headings = [label * (label != "column1") for label in labels]
-    layout = Layout(0, kinds, ["arrival"] * stamped + headings, names, [""] * stamped + stated, ".")
-    layout.examples = [""] * len(names)
+    layout = _layout(labels, units, stamped)
     first = next(at for at, (_, readings) in enumerate(parsed) if readings and readings[-1][0] in labels)
     layout.take_remarks(head[:first])
 
@@ -70,12 +64,34 @@ def read_labelled(path: Path, head: list[str], blocks: Iterable[list[str]], reso
     return table
 
 
+def _layout(labels: list[str], units: dict[str, str], stamped: bool) -> Layout:
+    """A column for each label, after one for the time of arrival if the lines are `stamped`."""
+    columns: list[tuple[Kind, str, str, str]] = [("stamp", "arrival", "arrival", "")] if stamped else []
+    for label in labels:
+        name, unit = split_heading(label)
+        columns.append(("number", "" if label == "column1" else label, name, unit or units.get(label, "")))
+    return Layout(
+        first=0,
+        kinds=[kind for kind, _, _, _ in columns],
+        headings=[heading for _, heading, _, _ in columns],
+        names=[name for _, _, name, _ in columns],
+        units=[unit for _, _, _, unit in columns],
+        mark=".",
+        examples=[""] * len(columns),
+    )
+
+
 def _rows(
     lines: Iterable[str], labels: list[str], stamped: bool, passed: list[int]
 ) -> Iterator[tuple[int, Row]]:
     """The samples, each with its first line. One that is cut short at either end of the file is left out."""
     row: dict[str, str] = {}
     began, arrival, is_first = 0, "", True
+
+    def sample() -> tuple[int, Row]:
+        values = [row.get(label, "") for label in labels]
+        return began, [arrival, *values] if stamped else values
+
     for number, line in enumerate(lines, 1):
         stamp, readings = _readings(line)
         known = {label: value for label, value, _ in readings if label in labels}
@@ -83,13 +99,13 @@ def _rows(
             passed.append(number)
         if row.keys() & known.keys() or (is_first and row and len(known) == len(labels)):
             if len(row) == len(labels) or not is_first:
-                yield began, [arrival] * stamped + [row.get(label, "") for label in labels]
+                yield sample()
             row, is_first = {}, False
         if known and not row:
             began, arrival = number, stamp
         row |= known
     if len(row) == len(labels):
-        yield began, [arrival] * stamped + [row[label] for label in labels]
+        yield sample()
     elif row:
         passed.append(began)
 
@@ -135,7 +151,7 @@ def _labels(texts: list[str]) -> list[str]:
             if not re.match(r"[^\W\d]", label):
                 return []
             start, _, axis = label.rpartition(" ")
-            shared = (start or shared) * (len(axis) == 1)
+            shared = (start or shared) if len(axis) == 1 else ""
             labels.append(f"{shared} {axis}" if shared else label)
         elif text.strip(_BETWEEN) or labels == [""]:
             return []

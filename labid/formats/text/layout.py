@@ -9,7 +9,7 @@ from labid.errors import RecordError
 from labid.formats import limits
 from labid.formats.text import cells
 from labid.formats.text.headings import bare_unit, fold, is_unit, split_heading
-from labid.formats.text.rates import stated_rate, stated_step
+from labid.formats.text.rates import significant, stated_rate, stated_step
 from labid.units import to_seconds, to_si
 
 HEAD_ROWS = 1000  # the table must start well within these
@@ -71,16 +71,15 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
             "transpose it, to a row per sample and a column per channel"
         )
     kinds = [_kind([row[index] for row in body if index < len(row)]) for index in range(width)]
-    filled = [
-        i for i, kind in enumerate(kinds) if kind != "text" and any(row[i : i + 1] > [""] for row in body)
-    ]
+    filled = [i for i, kind in enumerate(kinds) if kind != "text" and any(_cell(row, i) for row in body)]
     first = _first_sample_row(rows, filled)
     if first is None:
         raise NoTable(
             f"{label} has no rows of numbers, so no samples; export the time history again, a row per sample"
         )
 
-    first += _numbers_the_columns(rows, first)
+    if _numbers_the_columns(rows, first):
+        first += 1
     above = [_uncommented(row) for row in rows[:first] if any(row)]
     headings, units = _header(above, filled, width, label, separator)
     width = max(width, len(headings), len(units))
@@ -95,7 +94,7 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
         [name or f"column{index + 1}" for index, (name, _) in enumerate(split)],
         [own or bare_unit(below) for (_, own), below in zip(split, units, strict=True)],
         cells.decimal_mark((row[i] for row in samples[:200] for i in filled if i < len(row)), separator),
-        examples=[next((row[i] for row in samples if row[i : i + 1] > [""]), "") for i in range(width)],
+        examples=[next((row[i] for row in samples if _cell(row, i)), "") for i in range(width)],
     )
     header = {_letters(headings), _letters(units)}
     layout.take_remarks(
@@ -103,6 +102,10 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     )
     _take_start_and_increment(layout, units)
     return layout
+
+
+def _cell(row: Row, index: int) -> str:
+    return row[index] if index < len(row) else ""
 
 
 def _letters(row: Row) -> str:
@@ -123,7 +126,7 @@ def _kind(column: list[str]) -> Kind:
 
 def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
     def holds_samples(row: Row) -> bool:
-        values = [row[index] for index in filled if index < len(row) and not cells.is_missing(row[index])]
+        values = [row[index] for index in filled if not cells.is_missing(_cell(row, index))]
         numbers = [cell for cell in values if cells.starts_as_number(cell)]
         if len(numbers) == len(values):
             return 2 * len(row) > len(filled) and any(map(_is_value, numbers))
@@ -141,7 +144,7 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
     # Samples just above a spoilt or valueless row belong to the table too; dropping them would shift time.
     for at in range(start - 1, -1, -1):
         row = rows[kept[at]]
-        has_fraction = any(_is_fraction(row[index]) for index in filled if index < len(row))
+        has_fraction = any(_is_fraction(_cell(row, index)) for index in filled)
         spoilt = len(row) > filled[-1] and (_is_value(row[0]) or (has_fraction and re.search(r"\d", row[0])))
         if not (sampled[at] or spoilt or all(map(cells.is_missing, row))) or stated_rate(";".join(row)):
             break
@@ -169,10 +172,10 @@ def _header(above: list[Row], filled: list[int], width: int, label: str, separat
     def spans(row: Row) -> bool:
         if separator == " ":  # a blank within a name would put the later names over the wrong columns
             return len(row) == width
-        return 2 * sum(index < len(row) and row[index] != "" for index in filled) > len(filled)
+        return 2 * sum(_cell(row, index) != "" for index in filled) > len(filled)
 
     def holds_units(row: Row) -> bool:
-        present = [row[index] for index in filled if index < len(row) and row[index]]
+        present = [row[index] for index in filled if _cell(row, index)]
         aligned = separator != " " or spans(row)
         return aligned and bool(present) and 2 * sum(map(is_unit, present)) >= len(present)
 
@@ -237,6 +240,6 @@ def _take_start_and_increment(layout: Layout, below: Row) -> None:
     if cells.is_number(start) and cells.is_number(step) and cells.to_number(step, layout.mark) > 0:
         layout.start_s = cells.to_number(start, layout.mark)
         layout.step = ""
-        layout.rate_hz = float(f"{1 / cells.to_number(step, layout.mark):.15g}")
+        layout.rate_hz = significant(1 / cells.to_number(step, layout.mark), 15)
         for index in names.index("start"), names.index("increment"):
             layout.headings[index] = ""

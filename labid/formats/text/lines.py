@@ -47,4 +47,4 @@ def line_blocks(file: TextIO, path: Path) -> Iterator[list[str]]:
                 "a column per channel"
             )
         *lines, last = (text + rest).rstrip("\x1a").split("\n")
-        yield [line + "\n" for line in lines] + [last] * bool(last)
+        yield [line + "\n" for line in lines] + ([last] if last else [])

@@ -71,17 +71,7 @@ class RowCollector:
             return
         rows = [split_line(line, separator) for line in lines]
         for number, (line, row) in enumerate(zip(lines, rows, strict=True), first_number):
-            short = (
-                len(row) <= self._last_filled and not is_remark(row) and cells.starts_as_number(row[0] or "0")
-            )
-            if short and not self._short and not line.endswith("\n"):
-                cause = (
-                    "the file ends in the middle of a row, so it is truncated; "
-                    "copy it again, or delete that line"
-                )
-                self._short = number, f"{self._place(number)}: {cause}"
-            elif short and not self._short and separator == " ":
-                cause = "a value is missing, and blanks do not show which; write nan for it"
+            if not self._short and (cause := self._shortness(line, row, separator)):
                 self._short = number, f"{self._place(number)}: {cause}"
         self.add_rows(enumerate(rows, first_number))
 
@@ -128,6 +118,18 @@ class RowCollector:
     def _last_filled(self) -> int:
         return max((index for index in self._wanted if self._layout.examples[index]), default=0)
 
+    def _shortness(self, line: str, row: Row, separator: str) -> str:
+        """What is wrong with a row of samples that lacks values; "" if it lacks none, or shows which."""
+        if len(row) > self._last_filled or is_remark(row) or not cells.starts_as_number(row[0] or "0"):
+            return ""
+        if not line.endswith("\n"):
+            return (
+                "the file ends in the middle of a row, so it is truncated; copy it again, or delete that line"
+            )
+        if separator == " ":
+            return "a value is missing, and blanks do not show which; write nan for it"
+        return ""
+
     def _place(self, number: int) -> str:
         return f"{self._table.label}, {self._table.line_word} {number}"
 
@@ -156,6 +158,7 @@ class RowCollector:
             if text.count(separator) != len(lines) * (width - 1):
                 return None
             text = ("\n" + text).replace("\n" + separator, "\nnan" + separator)[1:]
+            # Twice between separators, since the empty cells of a run overlap.
             for empty in (separator * 2, separator * 2, separator + "\n"):
                 text = text.replace(empty, "nan".join(empty))
         elif len(text.split()) != len(lines) * width:

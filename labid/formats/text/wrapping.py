@@ -17,8 +17,9 @@ _ROWS_SEEN = 4000
 def unwrap(table: Table, wrapped: bool | None, resources: ExitStack) -> Table:
     """The table as one series, if the user says or its values show that it is one; or else as it stands."""
     columns = [column for column in table.columns if column.numeric]
-    sound = len(columns) > 1 and table.lines is not None and not any(each.problem for each in columns)
-    if wrapped and not sound and len(columns) > 1 and table.lines is not None:
+    could_wrap = len(columns) > 1 and table.lines is not None
+    sound = could_wrap and not any(each.problem for each in columns)
+    if wrapped and could_wrap and not sound:
         raise RecordError(next(column.problem for column in columns if column.problem))
     if sound and (wrapped or (wrapped is None and table.may_wrap)):
         head = np.column_stack([column.first(_ROWS_SEEN) for column in columns])
@@ -50,7 +51,8 @@ def unwrap(table: Table, wrapped: bool | None, resources: ExitStack) -> Table:
 def _roles(head: Array) -> tuple[list[int], list[int]]:
     """The columns of times and those of values: a time may stand before each value, or before each line."""
     width = head.shape[1]
-    for times in (list(range(0, width, 2)) * (width % 2 == 0), [0]):
+    before_each_value = list(range(0, width, 2)) if width % 2 == 0 else []
+    for times in (before_each_value, [0]):
         steps = np.diff(head[:, times].ravel())
         if len(steps) > 2 and np.all(steps >= 0) and np.mean(steps > 0) > 0.9:
             return times, [index for index in range(width) if index not in times]

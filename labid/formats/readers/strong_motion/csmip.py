@@ -66,9 +66,8 @@ def _block(lines: Lines, announced: re.Match[str], header: str) -> Table:
         table.rate_hz, table.rate_notices = rate_from_step(announced[3], lines.path)
     if when := _START.search(header):
         month, day, year, *time = map(float, when.groups())
-        table.start_s = clock_time(
-            year + (0 if year > 99 else 1900 if year > 30 else 2000), month, day, *time
-        )
+        century = 0 if year > 99 else 1900 if year > 30 else 2000
+        table.start_s = clock_time(century + year, month, day, *time)
     return table
 
 

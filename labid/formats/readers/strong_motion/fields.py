@@ -88,9 +88,8 @@ class Lines:
             if line is not None and width:
                 fields = [line[at : at + width] for at in range(0, len(line), width)]
             else:
-                fields = re.sub(
-                    r"(?<=[\d.])-", " -", line or ""
-                ).split()  # a full field touches the one before
+                # A full field touches the one before.
+                fields = re.sub(r"(?<=[\d.])-", " -", line or "").split()
             if line is None or not all(_NUMBER.fullmatch(field.strip()) for field in fields):
                 raise self.damaged(f"its header promises {count} values, and {count - left} come before this")
             numbers = [float(field.upper().replace("D", "E")) for field in fields]
@@ -115,8 +114,6 @@ def clock_time(
     """Seconds since 1970; None for the marks that stand for an unknown date."""
     with suppress(ValueError, OverflowError):
         if 0 <= second < 62:
-            return (
-                datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC).timestamp()
-                + second
-            )
+            whole = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC)
+            return whole.timestamp() + second
     return None
