@@ -83,7 +83,7 @@ def _estimates(estimates: Estimates, rig: Rig | None) -> Iterator[Series]:
     yield from _columns(names, units, estimates.parameters)
     yield from _columns(names, units, estimates.parameter_std, " std")
     names = estimates.state_names
-    units = [_state_unit(name) for name in names]
+    units = [state_unit(name, rig) for name in names]
     yield from _columns(names, units, estimates.states)
     yield from _columns(names, units, estimates.state_std, " std")
     yield from _columns(list(channels), list(channels.values()), estimates.response.channels, " estimated")
@@ -96,6 +96,9 @@ def _estimates(estimates: Estimates, rig: Rig | None) -> Iterator[Series]:
     yield Series("process noise", "m/s^1.5", estimates.process_noise)
 
 
-def _state_unit(name: str) -> str:
-    """The model's states are velocities, or else lengths: drifts, hysteretic drifts and the table's place."""
+def state_unit(name: str, rig: Rig | None) -> str:
+    """The SI unit of one of the model's states; "" for a sensor's own, if there is no rig to tell."""
+    _, is_of_sensor, channel = name.partition(" of ")  # such as "offset drift of floor1"
+    if is_of_sensor:
+        return next((each.si_unit for each in rig.channels if each.name == channel), "") if rig else ""
     return "m/s" if "velocity" in name else "m"

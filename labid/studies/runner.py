@@ -12,6 +12,7 @@ from labid.errors import RigError
 from labid.filters import compile_filter
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.ranges import found_ranges, narrowed
+from labid.formats.series import state_unit
 from labid.model.model import Model
 from labid.rig import Rig, change_rig
 from labid.studies.catalogue import load_study
@@ -175,5 +176,5 @@ def _tally(
 
 
 def _units(rig: Rig, states: Sequence[str]) -> dict[str, str]:
-    units = {name: "m/s" if "velocity" in name else "m" for name in states}
+    units = {name: state_unit(name, rig) for name in states}
     return units | {name: rig.unit_of(name) for name in rig.unknowns}

@@ -102,3 +102,14 @@ def test_estimates_and_replays_have_their_units(tmp_path, rig, suffix):
         again = open_record(path)
         assert_array_equal(again.channel(name), expected)
         assert (again.units[again.names.index(name)], again.simulated) == (unit, True)
+
+
+@pytest.mark.parametrize("has_rig", [True, False])
+def test_the_states_of_a_sensor_have_the_unit_of_its_channel(tmp_path, accelerometers, has_rig):
+    names = ("attached_velocity1", "high_pass1 of top", "offset drift of top")
+    time, none, one, two, three = np.arange(6) / 100, *(np.ones((6, count)) for count in range(4))
+    response = Response(two, one, one, one, one)
+    estimates = Estimates(time, (), none, none, names, three, three, ("top",), one, one, time, time, response)
+    export(estimates, path := tmp_path / "a.csv", rig=accelerometers if has_rig else None)
+    again, unit = open_record(path), "m/s^2" if has_rig else ""
+    assert [again.units[again.names.index(name)] for name in names] == ["m/s", unit, unit]
