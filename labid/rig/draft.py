@@ -191,7 +191,10 @@ class Draft:
         if not old or sum(each.get("name") == old for each in self.tables["channels"]) > bool(new):
             return
         _follow(self.tables["simulation"]["faults"], "channel", old, new)
-        if new and self.tables["daq"].get("trigger") == old:  # without a channel it stays, as a mistake
+        trigger = str(self.tables["daq"].get("trigger", ""))
+        spelt = [str(each.get("name")) for each in self.tables["channels"]]
+        alike = [name for name in spelt if name.casefold() == trigger.casefold()]
+        if new and (trigger == old or alike == [old]):  # without a channel it stays, as a mistake
             self.tables["daq"]["trigger"] = new
         if names := self.tables["filter"].get("bootstrap_channels"):
             names[:] = filter(None, [new if name == old else name for name in names])

@@ -66,6 +66,13 @@ def test_new_names_are_followed():
     assert (rig.simulation.changes[0].parameter, rig.simulation.actual["wire"]) == ("wire", 13511)
 
 
+def test_a_trigger_follows_its_channel_whatever_its_letter_case():
+    draft = draft_of()
+    draft.tables["daq"]["trigger"] = "Floor1"
+    draft.set(("channels", 1, "name"), "first")
+    assert draft.tables["daq"]["trigger"] == "first"
+
+
 @pytest.mark.parametrize("scale", [1, 1e4])
 def test_a_new_wires_range_suits_the_frame(scale):
     draft = draft_of()
