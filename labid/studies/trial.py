@@ -118,7 +118,8 @@ def _readings(case: Case, samples: Array, columns: int) -> Array:
     """The sensors' samples, each in the column of the state that it reads, if it reads one."""
     readings = np.full((len(samples), columns), np.nan)
     for sensor, values in zip(case.sensors, samples[:, -len(case.sensors) :].T, strict=True):
-        state = f"{sensor.measures}{sensor.floor}".replace("displacement1", "drift1")
+        is_drift = (sensor.measures, sensor.floor) == ("displacement", 1)
+        state = "drift1" if is_drift else f"{sensor.measures}{sensor.floor}"
         if state in case.states:
             readings[:, case.states.index(state)] = values
     return readings

@@ -179,3 +179,12 @@ def test_a_noiseless_filter_is_told_of_no_process_noise():
     usual, noiseless = simulated_run(study, study.cases[0], 1, 0)
     free = Truth(declare(process_noise=0.0).cases[0], 1, 0).motion[:, :2]
     assert np.abs(noiseless.estimate - free).max() < 1e-3 < np.abs(usual.estimate - free).max() / 10
+
+
+def test_only_the_first_floors_displacement_is_shown_as_a_reading_of_a_drift():
+    sensors = [{"measures": "displacement", "floor": floor, "noise": 0.01} for floor in (1, 10)]
+    storeys = [{"mass": 2.0, "stiffness": "k", "damping": 1.5}] * 10
+    study = declare(storeys=storeys, sensors=sensors, duration_s=0.2)
+    (outcome,) = simulated_run(study, study.cases[0], 1, 0)
+    read = np.isfinite(outcome.readings).any(axis=0)
+    assert [study.cases[0].states[column] for column in np.flatnonzero(read)] == ["drift1"]
