@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from labid.errors import RigError
-from labid.rig.channels import MOTIONS
+from labid.rig.channels import MOTIONS, unit_kind
 from labid.rig.draft import Draft
 from labid.rig.files import rig_from_dict, rig_to_dict
 from labid.rig.places import Values, si_unit_of
 from labid.rig.schema import Rig
-from labid.units import to_si
 
 _BY_UNIT = {"m": "displacement", "m/s": "velocity", "m/s^2": "acceleration", "N": "force"}
 _BY_NAME = {
@@ -73,14 +72,16 @@ def sensors_from_columns(
 
 
 def _sensor(name: str, words: str, unit: str) -> Sensor:
-    by_unit = _BY_UNIT.get((to_si(unit) or ("",))[0], "")
+    by_unit = _BY_UNIT.get(unit_kind(unit), "")
     by_name = next((measures for pattern, measures in _BY_NAME.items() if re.search(pattern, words)), "")
     measures = by_name if by_name and (not by_unit or si_unit_of(by_name) == si_unit_of(by_unit)) else by_unit
     number = re.search(_FLOOR, words)
-    floor = 0 if measures == "base-shear" or re.search(_TABLE, words) else int(number[1]) if number else None
-    return Sensor(
-        name, None if measures == "force" and floor == 0 else floor, measures, unit if by_unit else ""
-    )
+    floor = int(number[1]) if number else None
+    if measures == "base-shear" or re.search(_TABLE, words):
+        floor = 0
+    if measures == "force" and floor == 0:  # a force acts at a floor
+        floor = None
+    return Sensor(name, floor, measures, unit if by_unit else "")
 
 
 def new_rig(
@@ -129,11 +130,16 @@ def new_rig(
     return rig_from_dict(draft.tables, "")
 
 
-def _channel(sensor: Sensor) -> dict[str, object]:
-    channel = {"name": sensor.name, "measures": sensor.measures, "floor": sensor.floor, "unit": sensor.unit}
-    return channel | (
-        {"column": sensor.name} if re.search("[/#]", sensor.name) else {}
-    )  # as several files name it
+def _channel(sensor: Sensor) -> Values:
+    channel: Values = {
+        "name": sensor.name,
+        "measures": sensor.measures,
+        "floor": sensor.floor,
+        "unit": sensor.unit,
+    }
+    if re.search("[/#]", sensor.name):  # a label that tells apart columns of one name, as in several files
+        return channel | {"column": sensor.name}
+    return channel
 
 
 def _short(value: float) -> float:

@@ -32,24 +32,27 @@ def change_unit(tables: Values, channel: Values, unit: str) -> str:
     if factor != 1 and is_unknown and sum(each.get("offset") == name for each in tables["channels"]) > 1:
         raise RigError(f"its offset {name!r} is shared with another channel; give it its own first")
     channel["unit"] = unit
-    if factor != 1 and _triggers(tables, channel):
-        tables["daq"]["trigger_level"] = _scaled(tables["daq"]["trigger_level"], factor)
-        done = ["trigger_level"]
-    else:
-        done = []
-    if factor == 1 or not keys + done:
+    if factor == 1:
         return ""
     for key in keys:
         channel[key] = _scaled(channel[key], factor ** _POWERS[key])
+    if _triggers(tables, channel):
+        tables["daq"]["trigger_level"] = _scaled(tables["daq"]["trigger_level"], factor)
+        keys.append("trigger_level")
     if is_unknown:
-        simulation = tables["simulation"]
-        tables["unknowns"][name].update(_scaled(tables["unknowns"][name], factor))
-        if name in simulation["actual"]:
-            simulation["actual"][name] = _scaled(simulation["actual"][name], factor)
-        for change in simulation["changes"]:
-            if change.get("parameter") == name and "value" in change:
-                change["value"] = _scaled(change["value"], factor)
-    return f"its {_listed(keys + done)} converted from {old} to {new}"
+        _scale_unknown(tables, str(name), factor)
+    return f"its {_listed(keys)} converted from {old} to {new}" if keys else ""
+
+
+def _scale_unknown(tables: Values, name: str, factor: float) -> None:
+    """Scale an unknown's range and prior, and the values that the simulator gives it."""
+    simulation = tables["simulation"]
+    tables["unknowns"][name].update(_scaled(tables["unknowns"][name], factor))
+    if name in simulation["actual"]:
+        simulation["actual"][name] = _scaled(simulation["actual"][name], factor)
+    for change in simulation["changes"]:
+        if change.get("parameter") == name and "value" in change:
+            change["value"] = _scaled(change["value"], factor)
 
 
 def change_quantity(tables: Values, channel: Values, measures: str) -> str:

@@ -123,7 +123,7 @@ class Draft:
                 channel["floor"] = max(channel["floor"] - 1, 1)
                 done.append(f"channel {channel.get('name')!r} is now on floor {channel['floor']}")
         self._declare()
-        return f"Storey {floor} is removed{': ' * bool(done)}{'; '.join(done)}."
+        return f"Storey {floor} is removed: {'; '.join(done)}." if done else f"Storey {floor} is removed."
 
     def add_element(self, index: int, kind: str) -> str:
         """Add an element to a storey. The numbers that it needs are unknown at first."""
@@ -188,7 +188,8 @@ class Draft:
 
     def _follow_channel(self, old: str | None, new: str | None) -> None:
         """Rename a channel wherever it is named, or with None forget it."""
-        if not old or sum(each.get("name") == old for each in self.tables["channels"]) > bool(new):
+        bearers = sum(each.get("name") == old for each in self.tables["channels"])
+        if not old or bearers > (1 if new else 0):  # another channel keeps the name
             return
         _follow(self.tables["simulation"]["faults"], "channel", old, new)
         trigger = str(self.tables["daq"].get("trigger", ""))
@@ -241,9 +242,8 @@ class Draft:
 
 
 def _is_observed(channel: Values) -> bool:
-    is_input = channel["measures"] == "force" or (
-        not channel.get("floor") and channel["measures"] != "base-shear"
-    )
+    is_table = not channel.get("floor") and channel["measures"] != "base-shear"
+    is_input = is_table or channel["measures"] == "force"
     return channel.get("identify", True) and not is_input
 
 

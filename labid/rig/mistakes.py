@@ -167,10 +167,9 @@ def _location_in(text: str, tables: Mapping[str, Any]) -> Location:
             [each.get("kind") for each in tables["storeys"][index].get("elements", ())] if found[2] else []
         )
         return ("storeys", index, *(("elements", kinds.index(found[2])) if kinds else ()), found[3])
-    for index, channel in reversed(
-        list(enumerate(tables["channels"] if place.startswith("channel ") else ()))
-    ):
-        if place.startswith(start := f"channel {channel['name']!r}"):
+    channels = tables["channels"] if place.startswith("channel ") else ()
+    for index in reversed(range(len(channels))):  # of two with one name, the later is the mistake
+        if place.startswith(start := f"channel {channels[index]['name']!r}"):
             return ("channels", index, *filter(None, place.removeprefix(start).split(", ")))
     if found := re.fullmatch(r"storey (\d+), attached mass (\d+), (\w+)", place):
         return ("storeys", int(found[1]) - 1, "attached", int(found[2]) - 1, found[3])
@@ -180,23 +179,16 @@ def _location_in(text: str, tables: Mapping[str, Any]) -> Location:
 def _show(value: Any) -> str:
     if isinstance(value, Mapping):
         return "a table"
-    text = (
-        str(value).lower()
-        if isinstance(value, bool)
-        else repr(value)
-        if isinstance(value, str)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = repr(value) if isinstance(value, str) else str(value)
     return text if len(text) < 50 else text[:47] + "..."
 
 
 def _choose(word: Any, choices: list[str]) -> str:
     meant = closest(str(word), choices)
-    return (
-        f"did you mean {meant!r}? The choices are {', '.join(choices)}"
-        if meant
-        else f"use one of {', '.join(choices)}"
-    )
+    start = f"did you mean {meant!r}? The choices are" if meant else "use one of"
+    return f"{start} {', '.join(choices)}"
 
 
 def _explain(failure: Any, location: Location, table: type[Table], tables: Mapping[str, Any]) -> Mistake:

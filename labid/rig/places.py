@@ -69,15 +69,18 @@ def _places(values: Values, table: type[Table], at: Location) -> Iterator[Place]
         declared, value, inner = declaration(field), values.get(key), tables_in(field.annotation)
         if declared.sign is None and (not inner or key == "unknowns"):
             continue
-        entries = [((*at, key, n), each) for n, each in enumerate(value)] if isinstance(value, list) else None
-        for location, each in [((*at, key), value)] if entries is None else entries:
+        entries: list[tuple[Location, Any]] = [((*at, key), value)]
+        if isinstance(value, list):
+            entries = [((*at, key, n), each) for n, each in enumerate(value)]
+        for location, each in entries:
             if declared.sign is not None:
                 unit = channel_unit(values) if key == "offset" else declared.unit
                 yield Place(location, key, values.get("kind", ""), unit, declared.sign, each)
-            else:
-                each = each if isinstance(each, dict) else {}
-                kinds = [one for one in inner if len(inner) == 1 or kind_of(one) == each.get("kind")]
-                yield from _places(each, kinds[0], location) if kinds else ()
+                continue
+            inside = each if isinstance(each, dict) else {}
+            kinds = [one for one in inner if len(inner) == 1 or kind_of(one) == inside.get("kind")]
+            if kinds:
+                yield from _places(inside, kinds[0], location)
 
 
 def kind_of(element: type[Table]) -> str:

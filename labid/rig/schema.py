@@ -131,38 +131,38 @@ class Rig(Table):
     def _check_numbers(self) -> Self:
         units: dict[str, str] = {}
         for use in self.uses():
-            if isinstance(use.value, str):
-                self._check_declared(use.place, use.value)
-                if units.setdefault(use.value, use.unit) != use.unit:
-                    raise ValueError(
-                        f"{use.place}: {use.value!r} is in {use.unit} here and in {units[use.value]} "
-                        "elsewhere; give each its own unknown"
-                    )
-                if self.unknowns[use.value].range is None:
-                    continue
-                (lowest, highest), subject = (
-                    self.unknowns[use.value].limits,
-                    f"the range of {use.value!r} starts at",
-                )
-            else:
-                lowest, highest, subject = use.value, use.value, "the value is"
-            if use.key == "delay" and max(-lowest, highest) > LONGEST_DELAY_S:
-                raise ValueError(f"{use.place}: it is over {LONGEST_DELAY_S:g} s; give it in seconds, not ms")
-            if use.key == "gain" and lowest <= 0 <= highest and self.channels[int(use.location[1])].is_input:
+            if not isinstance(use.value, str):
+                self._check_bounds(use, use.value, use.value, "the value is")
+                continue
+            self._check_declared(use.place, use.value)
+            if units.setdefault(use.value, use.unit) != use.unit:
                 raise ValueError(
-                    f"{use.place}: an input's gain cannot pass through 0; keep its range to one sign"
+                    f"{use.place}: {use.value!r} is in {use.unit} here and in {units[use.value]} "
+                    "elsewhere; give each its own unknown"
                 )
-            if use.key == "modal_damping" and lowest >= 1:
-                raise ValueError(f"{use.place}: {subject} {lowest:g}; give a ratio, such as 0.02 for 2 %")
-            if (use.sign == "positive" and lowest <= 0) or (use.sign == "non-negative" and lowest < 0):
-                raise ValueError(f"{use.place}: {subject} {lowest:g}; make it {use.sign}")
-        for name in self.unknowns.keys() - units.keys():
-            raise ValueError(
-                f"unknowns, {name}: nothing in the structure or the channels uses it; use it or remove it"
-            )
+            if ends := self.unknowns[use.value].range:
+                self._check_bounds(use, *ends, f"the range of {use.value!r} starts at")
+        for name in self.unknowns:
+            if name not in units:
+                raise ValueError(
+                    f"unknowns, {name}: nothing in the structure or the channels uses it; use it or remove it"
+                )
         for name in self.simulation.actual:
             self._check_declared("simulation, actual", name)
         return self
+
+    def _check_bounds(self, use: Use, lowest: float, highest: float, subject: str) -> None:
+        """Refuse a number, or a range, that cannot be at this place. `subject` leads up to `lowest`."""
+        if use.key == "delay" and max(-lowest, highest) > LONGEST_DELAY_S:
+            raise ValueError(f"{use.place}: it is over {LONGEST_DELAY_S:g} s; give it in seconds, not ms")
+        if use.key == "gain" and lowest <= 0 <= highest and self.channels[int(use.location[1])].is_input:
+            raise ValueError(
+                f"{use.place}: an input's gain cannot pass through 0; keep its range to one sign"
+            )
+        if use.key == "modal_damping" and lowest >= 1:
+            raise ValueError(f"{use.place}: {subject} {lowest:g}; give a ratio, such as 0.02 for 2 %")
+        if (use.sign == "positive" and lowest <= 0) or (use.sign == "non-negative" and lowest < 0):
+            raise ValueError(f"{use.place}: {subject} {lowest:g}; make it {use.sign}")
 
     def _check_declared(self, place: str, name: str) -> None:
         if name not in self.unknowns:

@@ -53,7 +53,9 @@ def tidy(text: str) -> str:
     def plain(found: re.Match[str]) -> str:
         if found["curly"]:
             return f'"{found[0][1:-1]}"'
-        return "" if found["fence"] else found[0].translate(_PLAIN_SIGNS) if found["sign"] else found[0]
+        if found["sign"]:
+            return found[0].translate(_PLAIN_SIGNS)
+        return "" if found["fence"] else found[0]
 
     return _PASTED.sub(plain, re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
 
@@ -94,7 +96,7 @@ def _advice(line: str, cause: str) -> str:
         return "a bracket is not closed; close it on this line"
     code = re.sub(_STRING_OR_COMMENT, lambda found: "" if found[0][0] == "#" else '""', line)
     for index, (pattern, advice) in enumerate(_ADVICE):
-        if re.search(pattern, code if index else line):
+        if re.search(pattern, code if index else line):  # only the first looks inside strings
             return advice
     return f"{cause[:1].lower()}{cause[1:]}. Check its brackets, commas and quotes"
 
