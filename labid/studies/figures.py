@@ -1,6 +1,7 @@
 """A study's plots: which there are, and their layout: a row for each case, a panel for each quantity."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
@@ -73,7 +74,7 @@ def _plots(result: StudyResult) -> dict[str, tuple[str, Groups, Draw]]:
             draw.history,
         ),
         "densities": ("First and last densities in one run", having(unknowns), draw.densities),
-        "weights": ("Variance of the weights in one run", [weighted] * bool(weighted), draw.weights),
+        "weights": ("Variance of the weights in one run", [weighted] if weighted else [], draw.weights),
         "phase": (
             "Phase plane of the first storey in one run",
             having(lambda case: [each.label for each in case.filters if each.curves]),
@@ -106,10 +107,10 @@ def _plots(result: StudyResult) -> dict[str, tuple[str, Groups, Draw]]:
         ),
         "steps": (
             "Error of the final estimate against the step",
-            having(unknowns)[:1] * swept,
+            having(unknowns)[:1] if swept else [],
             lambda axes, _, name: draw.sweep(axes, cases, name),
         ),
-        "portraits": ("The structure's own motion", [portraits] * bool(portraits), draw.portrait),
+        "portraits": ("The structure's own motion", [portraits] if portraits else [], draw.portrait),
     }
 
 
@@ -126,7 +127,7 @@ def draw_all(result: StudyResult, only: Sequence[str] = ()) -> dict[str, bytes |
 
 def _png(result: StudyResult, title: str, groups: Groups, paint: Draw) -> bytes:
     most = max(map(len, groups))
-    columns = -(-most // -(-most // _MOST_COLUMNS))
+    columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))  # rows of about one length
     rows = [group[i : i + columns] for group in groups for i in range(0, len(group), columns)]
     size = (_PANEL[0] * max(columns, 2), _PANEL[1] * len(rows) + 0.9)
     figure = Figure(figsize=size, layout="constrained")
@@ -137,7 +138,8 @@ def _png(result: StudyResult, title: str, groups: Groups, paint: Draw) -> bytes:
             axes = figure.add_subplot(grid[row, column], title=subject.name)
             paint(axes, subject, name)
             entries |= {str(line.get_label()): line for line in axes.lines if line.get_gid() == "listed"}
-    heading = textwrap.fill(result.title + " (simulated)" * result.simulated, int(13 * size[0]))
+    label = " (simulated)" if result.simulated else ""
+    heading = textwrap.fill(result.title + label, int(13 * size[0]))
     figure.suptitle(f"{heading}\n{title}", fontsize=9)
     if entries:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(columns, 2) + 1)

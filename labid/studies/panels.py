@@ -29,10 +29,6 @@ def lines(case: CaseResult) -> Iterator[tuple[Curves, dict[str, Any]]]:
     return ((each.curves, _style(case, i)) for i, each in enumerate(case.filters) if each.curves)
 
 
-def _label(case: CaseResult, name: str) -> str:
-    return f"{name} ({case.units[name]})".removesuffix(" ()")
-
-
 def _column(case: CaseResult, name: str) -> int:
     return list(case.units).index(name)
 
@@ -63,7 +59,7 @@ def _against_time(axes: Axes, case: CaseResult, name: str, curve: str) -> None:
 def rmse(axes: Axes, case: CaseResult, name: str) -> None:
     """The RMSE over the runs."""
     _against_time(axes, case, name, "rmse")
-    axes.set(ylabel=_label(case, name))
+    axes.set(ylabel=case.label(name))
 
 
 def variance(axes: Axes, case: CaseResult, name: str) -> None:
@@ -72,8 +68,8 @@ def variance(axes: Axes, case: CaseResult, name: str) -> None:
         if curves.cumulative_variance is not None and curves.cumulative_variance.any():
             axes.plot(curves.example.time, curves.cumulative_variance[:, _column(case, name)], **style)
     unit = case.units[name]
-    squared = f"{unit}² " if unit.isalpha() else f"({unit})² " * bool(unit)
-    axes.set(xlabel="Time (s)", ylabel=f"{name} ({squared}s)")
+    squared = f"{unit}²" if unit.isalpha() else f"({unit})²"
+    axes.set(xlabel="Time (s)", ylabel=f"{name} ({squared} s)" if unit else f"{name} (s)")
     _logarithmic(axes, 8)
 
 
@@ -87,7 +83,7 @@ def history(axes: Axes, case: CaseResult, name: str) -> None:
     if example.actual is not None:
         actual = example.actual[:, column]
         axes.plot(example.time, actual, **_ACTUAL)
-    axes.set(xlabel="Time (s)", ylabel=_label(case, name))
+    axes.set(xlabel="Time (s)", ylabel=case.label(name))
 
 
 def phase(axes: Axes, case: CaseResult, label: str) -> None:
@@ -98,7 +94,7 @@ def phase(axes: Axes, case: CaseResult, label: str) -> None:
     if example.actual is not None:
         axes.plot(*example.actual[:, columns].T, color=_FAINT, linewidth=1.6, label="Actual", gid="listed")
     axes.plot(*example.estimate[:, columns].T, color=style["color"], linewidth=0.6)
-    axes.set(xlabel=_label(case, first), ylabel=_label(case, "velocity1"), title=f"{case.name}\n{label}")
+    axes.set(xlabel=case.label(first), ylabel=case.label("velocity1"), title=f"{case.name}\n{label}")
     axes.locator_params(axis="x", nbins=5)
 
 
@@ -110,7 +106,7 @@ def control(axes: Axes, case: CaseResult, name: str) -> None:
         for motion, line in ((None if index else example.uncontrolled, free), (example.actual, style)):
             if motion is not None:
                 axes.plot(example.time if name else motion[:, 0], motion[:, 1], **line)
-    axes.set(xlabel="Time (s)" if name else _label(case, "drift1"), ylabel=_label(case, "velocity1"))
+    axes.set(xlabel="Time (s)" if name else case.label("drift1"), ylabel=case.label("velocity1"))
 
 
 def sweep(axes: Axes, cases: Sequence[CaseResult], name: str) -> None:
@@ -121,7 +117,7 @@ def sweep(axes: Axes, cases: Sequence[CaseResult], name: str) -> None:
         scores = [case.filters[index].parameters.get(name) for case in cases]
         errors = [score.final_rmse if score else np.nan for score in scores]
         axes.plot(steps, np.array(errors, dtype=float), marker="o", markersize=3, **_style(cases[0], index))
-    axes.set(xlabel="Step (s)", ylabel=f"RMS error of {_label(cases[0], name)}", xscale="log", title="")
+    axes.set(xlabel="Step (s)", ylabel=f"RMS error of {cases[0].label(name)}", xscale="log", title="")
     axes.set_xticks(steps, [f"{step:g}" for step in steps])
     axes.set_xticks([], minor=True)
     axes.margins(x=0.05)
@@ -138,7 +134,7 @@ def estimate(axes: Axes, case: CaseResult, name: str) -> None:
         axes.plot(first.time, first.actual[:, column], **_ACTUAL)
     for curves, style in lines(case):
         axes.plot(curves.example.time, curves.example.estimate[:, column], **style, linewidth=0.6)
-    axes.set(xlabel="Time (s)", ylabel=_label(case, name))
+    axes.set(xlabel="Time (s)", ylabel=case.label(name))
 
 
 def replay(axes: Axes, case: CaseResult, name: str) -> None:
@@ -149,7 +145,7 @@ def replay(axes: Axes, case: CaseResult, name: str) -> None:
             if not index:
                 axes.plot(curves.example.time, actual, **_ACTUAL)
             axes.plot(curves.example.time, found, **style, linewidth=0.6)
-    axes.set(xlabel="Time (s)", ylabel=_label(case, name))
+    axes.set(xlabel="Time (s)", ylabel=case.label(name))
 
 
 def densities(axes: Axes, case: CaseResult, name: str) -> None:
@@ -169,7 +165,7 @@ def densities(axes: Axes, case: CaseResult, name: str) -> None:
             axes.plot(np.pad(values, 1, "edge"), np.pad(density / density.max(), 1), **style)
     if example.actual is not None:
         axes.axvline(example.actual[-1, _column(case, name)], **_ACTUAL)
-    axes.set(xlabel=_label(case, name), ylabel="Density over its peak")
+    axes.set(xlabel=case.label(name), ylabel="Density over its peak")
     axes.locator_params(axis="x", nbins=5)
 
 
@@ -208,7 +204,7 @@ def iterations(axes: Axes, case: CaseResult, name: str) -> None:
             axes.plot(passes, score.passes, marker="o", markersize=3, **_style(case, index))
             actual = score.actual
     axes.axhline(actual or 0.0, **_ACTUAL)
-    axes.set(xlabel="Global iteration", ylabel=_label(case, name))
+    axes.set(xlabel="Global iteration", ylabel=case.label(name))
     axes.locator_params(axis="x", integer=True)
     axes.margins(x=0.05)
 
@@ -229,5 +225,5 @@ def portrait(axes: Axes, picture: Picture, _: str) -> None:
         for index, path in enumerate(picture.paths):
             colour = _COLOURS[(index + 1) % len(_COLOURS)]
             axes.plot(*path.T, "-" if shows == "orbits" else ".", color=colour, markersize=1, linewidth=0.6)
-            axes.plot(*path[:1].T, "o", color=colour, markersize=3 * (shows == "orbits"))
+            axes.plot(*path[:1].T, "o", color=colour, markersize=3 if shows == "orbits" else 0)
         axes.set(xlabel="drift1 (m)", ylabel="velocity1 (m/s)")

@@ -98,6 +98,11 @@ class CaseResult:
     filters: tuple[FilterScores, ...]
     priors: dict[str, Unknown]
 
+    def label(self, name: str) -> str:
+        """A state or an unknown with its unit, for a table or an axis."""
+        unit = self.units[name]
+        return f"{name} ({unit})" if unit else name
+
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:

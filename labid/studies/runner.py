@@ -44,7 +44,7 @@ def run_study(
     study = study if isinstance(study, Study) else load_study(study)
     runs = study.runs if runs is None else runs
     _check(runs, seed)
-    cases = []
+    cases, labels = [], [each.label for each in study.filters]
     with workers(jobs, scheduler) as starmap:
         if not scheduler:
             _compile(study.cases[0].rig(), study.cases[0].rate_hz, study.filters, progress)
@@ -56,7 +56,7 @@ def run_study(
             unknowns = tuple(case.unknowns)
             scores = tuple(
                 tally.scores(case.states, unknowns, case.paper.get(label, {}), case.paper_snapshot.get(label))
-                for tally, label in zip(tallies, (each.label for each in study.filters), strict=True)
+                for tally, label in zip(tallies, labels, strict=True)
             )
             units = _units(case.rig(), case.states)
             cases.append(CaseResult(case.name, 1 / case.rate_hz, units, unknowns, scores, case.unknowns))
@@ -102,10 +102,10 @@ def repeat_filters(
     record, rig = record_with_rig(record, rig)
     entrants = []
     for name in dict.fromkeys(filters or [rig.filter.name]):
-        settings = change_rig(
-            rig, filter={"name": name, "particles": particles, "published": published}
-        ).filter
-        entrants.append(Entrant(label=name + " (published)" * settings.published, **settings.model_dump()))
+        changes = {"name": name, "particles": particles, "published": published}
+        settings = change_rig(rig, filter=changes).filter
+        label = f"{name} (published)" if settings.published else name
+        entrants.append(Entrant(label=label, **settings.model_dump()))
     excerpt = _with_ranges(Excerpt.of(record, rig, start_s, stop_s), progress)
     rig = excerpt.rig
     with workers(jobs, scheduler) as starmap:
@@ -117,6 +117,9 @@ def repeat_filters(
     states, window = Model(rig, record.rate_hz, 1).state_names, excerpt.record
     scores = tuple(tally.scores(states, list(rig.unknowns), {}) for tally in tallies)
     name = f"{window.start_s:g} s to {window.start_s + window.duration_s:g} s"
+    case = CaseResult(
+        name, 1 / record.rate_hz, _units(rig, states), tuple(rig.unknowns), scores, rig.unknowns
+    )
     return StudyResult(
         title=f"Sampling variance on {record.label}",
         source="",
@@ -127,16 +130,7 @@ def repeat_filters(
         seed=seed,
         shown=(states[0], *states[len(rig.storeys) : 2 * len(rig.storeys)][:_MOST_STOREYS_SHOWN]),
         paper_rmse="rmse",
-        cases=(
-            CaseResult(
-                name,
-                1 / record.rate_hz,
-                _units(rig, states),
-                tuple(rig.unknowns),
-                scores,
-                rig.unknowns,
-            ),
-        ),
+        cases=(case,),
     )
 
 

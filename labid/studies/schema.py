@@ -161,17 +161,17 @@ class Case(Table):
     def _check_names(self) -> Self:
         parts = [part for storey in self.storeys for part in (storey, *storey.elements)]
         used = {value for part in parts for value in quantities(part).values() if isinstance(value, str)}
-        for name in sorted(used - self.actual.keys()):
-            raise ValueError(f"{name!r} has no value for the simulation; add it to actual")
+        if lacking := used - self.actual.keys():
+            raise ValueError(f"{min(lacking)!r} has no value for the simulation; add it to actual")
         for name in [*self.actual, *self.assumed, *(self.jump.values if self.jump else ())]:
             if name not in used:
                 raise ValueError(f"no storey or element uses {name!r}; use it or remove it")
-        for name in sorted(self.tuning.diffusion.keys() - self.unknowns.keys()):
-            raise ValueError(f"tuning, diffusion: {name!r} is not an unknown; declare it or remove it")
-        for name in sorted(self.unknowns.keys() & {*self.states, *self.assumed}):
-            raise ValueError(f"unknowns: {name!r} is also a state or assumed; rename or remove it")
-        for name in (name for name, each in self.unknowns.items() if each.range is None):
-            raise ValueError(f"unknowns: {name!r} has no range; give range = [low, high]")
+        if stray := self.tuning.diffusion.keys() - self.unknowns.keys():
+            raise ValueError(f"tuning, diffusion: {min(stray)!r} is not an unknown; declare it or remove it")
+        if clashing := self.unknowns.keys() & {*self.states, *self.assumed}:
+            raise ValueError(f"unknowns: {min(clashing)!r} is also a state or assumed; rename or remove it")
+        if unbounded := [name for name, each in self.unknowns.items() if each.range is None]:
+            raise ValueError(f"unknowns: {unbounded[0]!r} has no range; give range = [low, high]")
         if any(s.attached or any(each.against != "below" for each in s.elements) for s in self.storeys):
             raise ValueError("a study simulates a plain chain of storeys; remove attached and against")
         self.rig()

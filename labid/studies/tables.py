@@ -1,5 +1,6 @@
 """A study's result as tables of text."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from labid.results import Notice
@@ -18,9 +19,9 @@ _RMSE_HEADINGS = {
 
 def heading(result: StudyResult) -> list[str]:
     """The title, and what a reader must know of the figures."""
-    records = -(-result.runs // result.repeats)
+    records = math.ceil(result.runs / result.repeats)
     counts = f"Runs: {result.runs}; records: {records}; seed: {result.seed}"
-    title = result.title + " (SIMULATED data)" * result.simulated
+    title = f"{result.title} (SIMULATED data)" if result.simulated else result.title
     return [line for line in (title, result.source, counts, result.choices) if line]
 
 
@@ -40,20 +41,11 @@ def _table(title: str, headers: Sequence[str], texts: int, rows: Sequence[Sequen
 
 
 def _runs(case: CaseResult) -> Table:
-    rows = [
-        (
-            each.label,
-            str(each.runs),
-            str(len(each.diverged)),
-            *(
-                (str(each.particles), _number(each.effective_size, 4))
-                if (each.particles or 1) > 1
-                else [None] * 2
-            ),
-            _number(each.seconds, 2),
-        )
-        for each in case.filters
-    ]
+    rows = []
+    for each in case.filters:
+        has_ensemble = (each.particles or 1) > 1
+        sizes = (str(each.particles), _number(each.effective_size, 4)) if has_ensemble else (None, None)
+        rows.append((each.label, str(each.runs), str(len(each.diverged)), *sizes, _number(each.seconds, 2)))
     headers = ("Filter", "Runs", "Diverged", "Particles", "Effective size", "Seconds a run")
     return _table(f"{case.name}: runs", headers, 1, rows)
 
@@ -61,7 +53,7 @@ def _runs(case: CaseResult) -> Table:
 def _states(result: StudyResult, case: CaseResult) -> Table:
     rows = [
         (
-            f"{name} ({case.units[name]})",
+            case.label(name),
             each.label,
             _number(score.rmse),
             _number(score.rmse_error, 2),
@@ -93,11 +85,13 @@ def _further(result: StudyResult, case: CaseResult) -> Table:
     for name in result.shown:
         for each in case.filters:
             if score := each.states.get(name):
-                instant = (score.snapshot_actual, score.snapshot_mean, *(score.paper_snapshot or [None])[:1])
+                paper_mean, paper_std = score.paper_snapshot or (None, None)
+                means = (score.snapshot_actual, score.snapshot_mean, paper_mean)
+                spreads = (score.snapshot_std, paper_std)
                 others = (score.realisation_mse, score.realisation_mse_variance, score.replay_nrmse)
-                spreads = (score.snapshot_std, (score.paper_snapshot or [None])[-1])
-                cells = [*(_number(value, 5) for value in instant), *map(_number, (*spreads, *others))]
-                rows += [(f"{name} ({case.units[name]})", each.label, *cells)] * any(cells)
+                cells = [*(_number(value, 5) for value in means), *map(_number, (*spreads, *others))]
+                if any(cells):
+                    rows.append((case.label(name), each.label, *cells))
     headers = ("State", "Filter", "Actual at the instant", "Mean", "Paper", "Std", "Paper")
     more = ("MSE from realisations", "Its variance", "Replay NRMSE")
     return _table(f"{case.name}: further figures", (*headers, *more), 2, rows)
@@ -106,7 +100,7 @@ def _further(result: StudyResult, case: CaseResult) -> Table:
 def _parameters(case: CaseResult) -> Table:
     rows = [
         (
-            f"{name} ({case.units[name]})".removesuffix(" ()"),
+            case.label(name),
             each.label,
             _number(score.actual, 6),
             _number(score.mean, 6),

@@ -103,13 +103,15 @@ def setup_for(case: Case, entrant: Entrant, seed: int, truth: Truth) -> Setup:
     substeps = entrant.substeps or case.substeps
     setup = Setup.of(rig, case.rate_hz, assess_start(rig, case.rate_hz), substeps=substeps)
     states, zeros = len(case.states), np.zeros(len(case.states))
-    added = np.full(states, case.step_noise**2)
-    added[2 * len(case.storeys) :] += case.hysteretic_noise**2 / case.rate_hz
+    added = np.zeros(states)
+    if not entrant.noiseless:
+        added += case.step_noise**2
+        added[2 * len(case.storeys) :] += case.hysteretic_noise**2 / case.rate_hz
     return replace(
         setup,
         mean=np.append(case.prior_mean or zeros, setup.mean[states:]),
         std=np.append(case.prior_std or zeros, setup.std[states:]),
-        extra_process=np.diag(np.pad(added * (not entrant.noiseless), (0, len(unknowns)))),
+        extra_process=np.diag(np.pad(added, (0, len(unknowns)))),
         input_std=truth.input_std,
     )
 

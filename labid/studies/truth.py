@@ -113,7 +113,8 @@ class Truth:
         )
         self._errors = self.sensor_std * generator.standard_normal((case.steps + 1, len(case.sensors)))
         # As in the papers, the filters start from the prior, and the first observation follows a step.
-        self._errors[np.arange(case.steps + 1) % case.observe_every > 0] = self._errors[0] = np.nan
+        self._errors[0] = np.nan
+        self._errors[np.arange(case.steps + 1) % case.observe_every > 0] = np.nan
         columns = slice(-1, None) if self._on_table else slice(self._floors if case.drive else 0)
         self.inputs = self._loads[:: 2 * case.fine_steps, columns].copy()
         self.input_std = np.full(self.inputs.shape[1], (case.drive and case.drive.noise) or 0.0)
