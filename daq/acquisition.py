@@ -159,7 +159,8 @@ class Acquisition:
         names = ", ".join(self.setup.responses[column].name for column in columns)
         if self._settle_s >= LONGEST_S:
             note = f"Not settled after {LONGEST_S:g} s, so expect a drift: {names}. Check sensor and cable"
-            self.notes += [note] * (note not in self.notes)
+            if note not in self.notes:
+                self.notes.append(note)
             return
         if self._settle_s == self.setup.settle_s:
             self.notes.append(f"The record waits longer, for these sensors to settle: {names}")

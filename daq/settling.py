@@ -38,9 +38,8 @@ class Settling:
         weights = np.hanning(width + 2)[1:-1]  # keeps vibration out of the means
         levels = np.einsum("wbc,b->wc", windows, weights / weights.sum())
         steps = np.diff(levels, axis=0)
-        heading = (np.abs(np.sign(steps).sum(axis=0)) == len(steps)) & (
-            np.abs(steps[-1]) > _SETTLED * self._ranges
-        )
+        one_way = np.abs(np.sign(steps).sum(axis=0)) == len(steps)
+        heading = one_way & (np.abs(steps[-1]) > _SETTLED * self._ranges)
         pinned = (np.abs(levels) >= CLIPPING * self._ranges).any(axis=0)
         self._waiting &= heading | pinned  # for good, or among many inputs chance would always pick one
         return self._columns[self._waiting].tolist()

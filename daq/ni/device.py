@@ -161,7 +161,7 @@ def check_request(request: DeviceRequest) -> None:
         connect(request.inputs, devices)
         if request.output is not None:
             driver, terminal = find_terminal(devices, request.output, "output", "[daq] output")
-            OutputTask(driver, terminal, request.neutral_volts)
+            OutputTask(driver, terminal, request.neutral_volts)  # checks them, and touches no hardware
 
 
 def _check_simulation(used: list[DeviceDescription]) -> list[str]:

@@ -14,7 +14,7 @@ from nidaqmx.stream_writers import AnalogSingleChannelWriter
 
 from daq.device import DeviceError, Volts
 from daq.ni.catalogue import DeviceDescription
-from daq.ni.errors import HOST_UNDERFLOW, NO_ROUTE, NOT_APPLICABLE, TIMEOUT, error_code
+from daq.ni.errors import HOST_UNDERFLOW, NO_ROUTE, NOT_APPLICABLE, TIMEOUT, UNSUPPORTED_VALUE, error_code
 from daq.ni.playhead import Playhead
 from daq.ni.resampling import DriftTrim, Interpolator
 from daq.ni.tasks import filter_delay_s, release
@@ -24,7 +24,7 @@ _ATTEMPTS = 3
 _ON_DEMAND_HZ = 200.0
 _POLL_S = 0.01
 _KEEP_STEP_S = 0.2
-_TRIGGER_REFUSED = (*NO_ROUTE, *NOT_APPLICABLE, -200077)
+_TRIGGER_REFUSED = (*NO_ROUTE, *NOT_APPLICABLE, UNSUPPORTED_VALUE)
 
 
 def _slew(start: float, end: float, samples: int) -> Volts:
@@ -71,7 +71,8 @@ class OutputTask:
         asked_hz = min(max(wanted_hz, lowest), highest or math.inf)
         self._drive_hz, self._lead_s = drive_hz, lead_samples / drive_hz
         self._buffer = 2 * math.ceil((self._lead_s + 2 * _SLACK_S) * asked_hz)
-        for self.trigger in [*triggers, ""]:
+        for trigger in [*triggers, ""]:
+            self.trigger = trigger
             try:
                 channel = self._reserve(asked_hz)
                 break

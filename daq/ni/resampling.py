@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from daq.device import Volts
+from daq.limits import CLIPPING
 
 _HALF_WIDTH = 16  # of the low-pass, in samples of the record
 _KAISER_BETA = 9.5  # flat to 0.4 of the record's rate, and 90 dB down from 0.6
-_FULL_SCALE = 0.999  # share of the range from which a sample counts as clipped
 
 
 class Decimator:
@@ -51,8 +51,8 @@ class Decimator:
         # Filtering would round off a clipped peak and hide it, so full scale passes through as such.
         first = self._half - self._factor // 2
         nearest = windows[:, :, first : first + self._factor]
-        values = np.where(nearest.max(axis=2) >= _FULL_SCALE * self._ranges, self._ranges, values)
-        values = np.where(nearest.min(axis=2) <= -_FULL_SCALE * self._ranges, -self._ranges, values)
+        values = np.where(nearest.max(axis=2) >= CLIPPING * self._ranges, self._ranges, values)
+        values = np.where(nearest.min(axis=2) <= -CLIPPING * self._ranges, -self._ranges, values)
         return np.ascontiguousarray(np.clip(values, -self._ranges, self._ranges).T)
 
 

@@ -1,7 +1,6 @@
 """The simulator's actual values and random streams. No estimator imports this."""
 
 import zlib
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -40,11 +39,6 @@ def range_notes(rig: Rig) -> list[str]:
         for name, value in [*actual_values(rig).items(), *steps]
         if not rig.unknowns[name].limits[0] <= value <= rig.unknowns[name].limits[1]
     ]
-
-
-def resolve(number: float | str, values: Mapping[str, float]) -> float:
-    """A number of the rig file, which may be the name of an unknown."""
-    return values[number] if isinstance(number, str) else float(number)
 
 
 def check_simulation(rig: Rig) -> None:

@@ -10,7 +10,7 @@ from daq.device import Device, DeviceError, DeviceRequest, InputChannel, Volts
 from daq.signals import DriveError
 from daq.simulated import RANGE_VOLTS, Fault, SimulatedDevice
 from labid.errors import RunError
-from labid.experiment.actual import actual_values, check_simulation, random_stream, resolve
+from labid.experiment.actual import actual_values, check_simulation, random_stream
 from labid.experiment.calibration import scales
 from labid.experiment.excitation import build_drive, timeline
 from labid.experiment.triggering import SIMULATED_WAIT_S
@@ -53,6 +53,7 @@ def create_device(rig: Rig, fast: bool) -> Device:
 def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
     """A simulated device wired to this rig, with the noise, offsets and faults that it declares."""
     from labid.experiment.plant import SimulatedRig
+    from labid.model.linear import value_of
 
     check_simulation(rig)
     simulation, actual, names = rig.simulation, actual_values(rig), [c.name for c in rig.channels]
@@ -62,7 +63,7 @@ def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
         if channel.noise is not None:
             noise[column] = abs(channel.noise * channel.si_factor / scale)
         if channel.offset is not None:
-            offsets[column] = resolve(channel.offset, actual) * channel.si_factor / scale
+            offsets[column] = value_of(channel.offset, actual) * channel.si_factor / scale
     faults = [Fault(f.kind, f.time, names.index(f.channel) if f.channel else 0) for f in simulation.faults]
     seed = int(random_stream(rig, "sensors").integers(2**63))
     plant = SimulatedRig(rig)

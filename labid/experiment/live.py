@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daq.acquisition import describe
 from labid.errors import LabidError, RecordError, RigError
 from labid.experiment.buffers import Latest
+from labid.experiment.status import reason_for
 from labid.record import Record
 from labid.results import Change, Estimates, Parameter
 from labid.rig import Rig
@@ -93,7 +93,7 @@ class LiveFilter:
             self.compiled.set()
             self._follow(live.create_filter)
         except Exception as error:
-            self.error = str(error) if isinstance(error, LabidError) else describe(error)
+            self.error = reason_for(error)
             self.refused = isinstance(error, RigError) and not self.compiled.is_set()
         finally:
             self.compiled.set()

@@ -51,7 +51,8 @@ class Meters:
         silent = (low >= self._lowest - margin) & (high <= self._highest + margin)
         noted = self._silent_s >= _SILENT_S
         self._silent_s[~silent & ~noted] = 0.0
-        self._silent_s[silent] += span_s * (drive >= _STRONG * max(self._largest_drive, self._amplitude))
+        if drive >= _STRONG * max(self._largest_drive, self._amplitude):
+            self._silent_s[silent] += span_s
         for column in np.flatnonzero((self._silent_s >= _SILENT_S) & ~noted):
             self.notes.append(
                 f"Channel {self._names[column]!r} shows no motion under the drive at {time_s:.1f} s, so no "

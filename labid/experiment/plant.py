@@ -83,9 +83,8 @@ class SimulatedRig:
         steps = walks * self._drifts.standard_normal((count, len(channels)))
         self._drifted = np.cumsum(np.vstack([self._drifted[-1], steps]), axis=0)
         time = np.arange(self._sample - count, self._sample)[:, None] / self._rate_hz
-        return self._drifted[1:] + simulation.hum * np.sin(
-            2 * math.pi * simulation.mains * time + self._hum_phases
-        )
+        hum = simulation.hum * np.sin(2 * math.pi * simulation.mains * time + self._hum_phases)
+        return self._drifted[1:] + hum
 
     def _advance(self, path: Array) -> Array:
         intensity = self._rig.simulation.process_noise
@@ -108,12 +107,10 @@ def _table(rig: Rig) -> int:
 def _placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
     """What a channel measures, on which body, and against which."""
     table = _table(rig)
-    body, against = (
-        body_of(rig, channel) if channel.floor else table,
-        table if channel.relative else table + 1,
-    )
+    body = body_of(rig, channel) if channel.floor else table
+    against = table if channel.relative else table + 1
     if channel.measures == "drift":
-        below = channel.floor - (not channel.attached)
+        below = channel.floor if channel.attached else channel.floor - 1  # the floor that it is tied to
         against = below - 1 if below else table
     return QUANTITIES.index(channel.quantity), body, against
 
@@ -129,7 +126,8 @@ def _frame(rig: Rig, values: Mapping[str, float]) -> Frame:
             masses.append(mass)
     elements = []
     for floor, other, element in elements_of(rig):
-        end = other - 1 if other else table + (element.against == "wall")
+        fixed = table + 1 if element.against == "wall" else table
+        end = other - 1 if other else fixed
         numbers = [*numbers_of(element, values).values(), *[0.0] * ELEMENT_NUMBERS][:ELEMENT_NUMBERS]
         elements.append([floor - 1, end, KINDS[element.kind], *numbers])
     forces = [

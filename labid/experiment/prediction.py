@@ -49,7 +49,7 @@ def likely_values(rig: Rig, parameters: Mapping[str, float]) -> list[dict[str, f
     shares = {name: [0.5, *random.permutation(strata)] for name in free}  # a Latin hypercube
     return [
         {name: _quantile(unknown, shares[name][draw]) for name, unknown in free.items()} | dict(parameters)
-        for draw in range(1 + _DRAWS * bool(free))
+        for draw in range(1 + _DRAWS if free else 1)
     ]
 
 
@@ -72,7 +72,8 @@ def natural_frequencies(rig: Rig, draws: list[dict[str, float]]) -> tuple[tuple[
     if rig.daq.acquire_only or rig.excitation.kind == "sine" or not len(outside):
         return tuple(found[0].tolist()), []
     named = [f"mode {mode + 1} at about {found[0, mode]:.3g} Hz" for mode in outside[:3]]
-    named += [f"{len(outside) - 3} more"] * (len(outside) > 3)
+    if len(outside) > 3:
+        named.append(f"{len(outside) - 3} more")
     message = (
         f"The band, {low:g} to {high:g} Hz, leaves out {', '.join(named)}. What depends on such a mode "
         "will be found less well; widen the band if the table allows."
@@ -112,8 +113,8 @@ def predicted_peaks(
         if limit is not None and channel.range is not None:
             limit = min(limit, CLIPPING * channel.range * per_volt)
         sizes = (column * per_volt).tolist()
-        unit = channel.own_unit
-        predicted.append(PredictedPeak(channel.name, unit, sizes[0], (min(sizes), max(sizes)), limit))
+        spread = min(sizes), max(sizes)
+        predicted.append(PredictedPeak(channel.name, channel.own_unit, sizes[0], spread, limit))
     close = [each for each in predicted if each.limit and each.spread[1] >= _CLOSE * each.limit]
     room = min((each.limit / each.spread[1] for each in close if each.limit), default=1.0)
     return tuple(predicted), [_warn(each, rig.excitation.amplitude, _SAFER * room) for each in close]
@@ -123,19 +124,15 @@ def _simulate(rig: Rig, draws: list[dict[str, float]], volts: Array) -> tuple[Ar
     """Peak volts, (draws done, channels), and the number of samples that the first draw covers."""
     from labid.experiment.plant import SimulatedRig
 
-    table = (
-        _IDEAL_TABLE
-        if rig.daq.device != "sim"
-        else {key: getattr(rig.simulation, key) for key in _IDEAL_TABLE}
-    )
+    table = _IDEAL_TABLE
+    if rig.daq.device == "sim":
+        table = {"bandwidth": rig.simulation.bandwidth, "stroke": rig.simulation.stroke}
     block, spent_s = max(round(_BLOCK_S * rig.daq.rate), 1), 0.0
     peaks: list[Array] = []
     for values in draws:
         simulation = Simulation(actual=values, force_gain=rig.simulation.force_gain, **table)
-        plant, peak = (
-            SimulatedRig(rig.model_copy(update={"simulation": simulation})),
-            np.zeros(len(rig.channels)),
-        )
+        plant = SimulatedRig(rig.model_copy(update={"simulation": simulation}))
+        peak = np.zeros(len(rig.channels))
         plant.start(rig.daq.rate)
         for first in range(0, len(volts), block):
             if spent_s > _BUDGET_S:

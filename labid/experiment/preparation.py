@@ -103,11 +103,12 @@ def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Request
 
 def _known_responses(setup: DeviceSetup) -> dict[str, dict[str, float]]:
     """What the device does to each channel, under the keys of the rig file."""
-    return {
-        each.name: known
-        for each in setup.responses
-        if (known := {k: v for k, v in {"high_pass": each.high_pass_hz, "delay": each.delay_s}.items() if v})
-    }
+    responses = {}
+    for each in setup.responses:
+        numbers = {"high_pass": each.high_pass_hz, "delay": each.delay_s}
+        if known := {key: number for key, number in numbers.items() if number}:
+            responses[each.name] = known
+    return responses
 
 
 def _coupling_notes(rig: Rig, setup: DeviceSetup) -> list[str]:

@@ -32,9 +32,7 @@ class DrivePreview:
     notes: tuple[str, ...] = ()
     frequencies_hz: tuple[float, ...] = ()  # the model's natural frequencies, lowest first
     peaks: tuple[PredictedPeak, ...] = ()  # for each channel, where labid drives
-    warnings: tuple[
-        Notice, ...
-    ] = ()  # of a mode outside the band or a limit that may trip; they refuse nothing
+    warnings: tuple[Notice, ...] = ()  # of a mode outside the band or a limit that may trip; not refusals
 
 
 def preview_drive(

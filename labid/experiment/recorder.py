@@ -9,8 +9,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from daq.acquisition import Block, describe
-from labid.errors import RecordError
+from daq.acquisition import Block
+from labid.experiment.status import reason_for
 from labid.storage.growing import RecordWriter
 from labid.storage.writing import FREE_MARGIN, free_bytes
 
@@ -75,7 +75,7 @@ class Recorder:
                 for first in range(0, len(blocks), step):
                     self._commit(blocks[first : first + step])
         except Exception as error:
-            self.failure = self.failure or (str(error) if isinstance(error, RecordError) else describe(error))
+            self.failure = self.failure or reason_for(error)
             self._abort(self.failure)
 
     def _commit(self, blocks: Sequence[Block]) -> None:

@@ -13,7 +13,7 @@ from daq.acquisition import Block, Ending, Requests, describe
 from daq.device import Device
 from daq.simulated import SimulatedDevice
 from labid.arguments import checked
-from labid.errors import Cancelled, LabidError, RecordError, RunError
+from labid.errors import Cancelled, RecordError, RunError
 from labid.experiment.actual import check_simulation
 from labid.experiment.buffers import Latest
 from labid.experiment.devices import create_device
@@ -23,7 +23,7 @@ from labid.experiment.meters import Meters
 from labid.experiment.preparation import Prepared, prepare, refuse_unsafe
 from labid.experiment.recorder import Recorder
 from labid.experiment.safety import check_adjustment, drive_limits
-from labid.experiment.status import Phase, RunResult, RunStatus
+from labid.experiment.status import Phase, RunResult, RunStatus, reason_for
 from labid.record import Record
 from labid.results import Estimates
 from labid.rig import Rig, load_rig
@@ -221,7 +221,7 @@ class Experiment:
         try:
             ending = self._record()
         except BaseException as error:
-            ending = Ending("aborted", str(error) if isinstance(error, LabidError) else describe(error))
+            ending = Ending("aborted", reason_for(error))
         self._acquired = self._closed = True
         if ending.status != "complete":
             grace_s = _FILTER_GRACE_S if self._samples else 0.0

@@ -25,10 +25,8 @@ def _sections(channel: Channel, values: Mapping[str, float], rate_hz: float) -> 
         zeros, poles = [0.0], [-2 * math.pi * corner]
     if channel.geophone:
         frequency, damping = numbers_of(channel.geophone, values).values()
-        zeros, poles = (
-            [*zeros, 0.0, 0.0],
-            [*poles, *(2 * math.pi * frequency * np.roots([1, 2 * damping, 1]))],
-        )
+        zeros += [0.0, 0.0]
+        poles += list(2 * math.pi * frequency * np.roots([1, 2 * damping, 1]))
     if corner := value_of(channel.low_pass, values):
         _, more, gain = signal.butter(channel.low_pass_order, 2 * math.pi * corner, analog=True, output="zpk")
         poles += list(more)

@@ -12,12 +12,12 @@ from typing import Literal
 
 from daq.acquisition import Ending, Requests, describe
 from labid.arguments import checked
-from labid.errors import Cancelled, LabidError, RunError
+from labid.errors import Cancelled, RunError
 from labid.experiment.actual import actual_values
 from labid.experiment.guard import Guarded, guard
 from labid.experiment.prediction import ringing_s
 from labid.experiment.run import Experiment
-from labid.experiment.status import RunResult
+from labid.experiment.status import RunResult, reason_for
 from labid.record import Record
 from labid.rig import Rig, change_rig, load_rig
 from labid.types import Progress, no_progress
@@ -175,7 +175,7 @@ class Series:
         try:
             ending = self._run_all()
         except BaseException as error:
-            ending = Ending("aborted", str(error) if isinstance(error, LabidError) else describe(error))
+            ending = Ending("aborted", reason_for(error))
         self._result = SeriesResult(ending.status, ending.reason, self.results)
         guard.remove(self._guarded)
         self._done.set()
@@ -200,5 +200,5 @@ class Series:
             self.results += (result,)
             if result.status != "complete":
                 return Ending(result.status, result.reason)
-            self._next_at = time.monotonic() + self._pause_s * bool(self._waiting)
+            self._next_at = time.monotonic() + (self._pause_s if self._waiting else 0.0)
         return Ending("complete", "every run reached its duration")

@@ -4,18 +4,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from daq.acquisition import describe
+from labid.errors import LabidError
 from labid.results import Change, Parameter
 from labid.types import Array
 
 Phase = Literal["preparing", "rest", "armed", "running", "stopping", "finished"]
+"""While armed, a run waits for its trigger and has no samples yet. It is stopping until the record is closed
+and the filter has caught up."""
+
+
+def reason_for(error: BaseException) -> str:
+    """An exception as the reason for an ending. Our own are worded for the user already."""
+    return str(error) if isinstance(error, LabidError) else describe(error)
 
 
 @dataclass(frozen=True, eq=False)
 class RunStatus:
     """A run at one moment."""
 
-    # "armed" waits for a trigger, with no samples yet.
-    phase: Phase  # "stopping" lasts until the record is closed and the filter has caught up
+    phase: Phase
     elapsed_s: float  # on the record's clock
     samples: int
     rate_hz: float

@@ -31,9 +31,8 @@ def read_samples(file: h5py.File, stated: int, is_final: bool, columns: list[int
     if is_final and checksums:  # so that damage to the count itself loses nothing
         stated = max(stated, checksums[-1][0])
     values, good, damaged = allocate_samples(stated, len(columns)), 0, []
-    for first, rows in (
-        _unchecked(source, stated) if checksums is None else _checked(source, stated, checksums)
-    ):
+    pieces = _unchecked(source, stated) if checksums is None else _checked(source, stated, checksums)
+    for first, rows in pieces:
         if first > good:
             values[good:first] = np.nan
             damaged.append((good, first))

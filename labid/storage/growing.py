@@ -167,7 +167,7 @@ class RecordWriter:
         self.path, self._file = path, self._hold(path)
 
     def _discard(self) -> None:
-        self.samples, is_ours = 0, self._follow()
+        is_ours = self._follow()
         if self._file:
             self._file.close()
         if is_ours:

@@ -117,14 +117,18 @@ def _receive() -> Any:
 
 
 def _serve() -> None:
+    """Answer a header with a file's image, a path with its texts' offsets, and rows with the samples' count.
+
+    None, or the end of the pipe, closes the file. An OSError is the last answer.
+    """
     # The record must outlast the ramp down that these signals start in the parent.
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     try:
-        while isinstance(path := _receive(), dict):  # a header comes first, unless the file has one
-            _answer(_image(path))
-        if path:
+        while isinstance(message := _receive(), dict):  # a header comes first, unless the file has one
+            _answer(_image(message))
+        if path := message:
             file = h5py.File(path, "r+", libver=LIVE_BOUNDS, locking=False)  # no reader may lock the run out
             file.swmr_mode = True
             handle = _claim(path)

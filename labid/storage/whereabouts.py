@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 from labid.errors import RecordError
@@ -41,7 +41,8 @@ def moved_with_folder(file: io.FileIO, folder: os.stat_result) -> Path | None:
 
 def unused_name(path: Path, word: str) -> Path:
     """Such as run-recovered.h5 or run-recovered-2.h5, beside `path`."""
-    names = (path.with_stem(f"{path.stem}-{word}" + f"-{number}" * (number > 1)) for number in count(1))
+    endings = chain([word], (f"{word}-{number}" for number in count(2)))
+    names = (path.with_stem(f"{path.stem}-{ending}") for ending in endings)
     return next(name for name in names if not os.path.lexists(name))
 
 
