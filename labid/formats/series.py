@@ -13,7 +13,7 @@ Exportable = Record | Estimates | Replay | Identification
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TimeSeries:
     """One column."""
 
     name: str
@@ -26,7 +26,7 @@ class Export:
     """Columns of one length, and what a format with room for it keeps beside them."""
 
     time: Array
-    series: list[Series]
+    series: list[TimeSeries]
     simulated: bool
     extras: dict[str, Any] = field(default_factory=dict)
 
@@ -65,18 +65,20 @@ def to_series(subject: Exportable, rig: Rig | None, simulated: bool) -> Export:
     )
 
 
-def _columns(names: Sequence[str], units: Sequence[str], values: Array, suffix: str = "") -> Iterator[Series]:
+def _columns(
+    names: Sequence[str], units: Sequence[str], values: Array, suffix: str = ""
+) -> Iterator[TimeSeries]:
     for index, (name, unit) in enumerate(zip(names, units, strict=True)):
-        yield Series(name + suffix, unit, values[:, index])
+        yield TimeSeries(name + suffix, unit, values[:, index])
 
 
-def _storeys(response: Response) -> Iterator[Series]:
+def _storeys(response: Response) -> Iterator[TimeSeries]:
     for index in range(response.drift.shape[1]):
-        yield Series(f"storey{index + 1} drift", "m", response.drift[:, index])
-        yield Series(f"storey{index + 1} shear", "N", response.shear[:, index])
+        yield TimeSeries(f"storey{index + 1} drift", "m", response.drift[:, index])
+        yield TimeSeries(f"storey{index + 1} shear", "N", response.shear[:, index])
 
 
-def _estimates(estimates: Estimates, rig: Rig | None) -> Iterator[Series]:
+def _estimates(estimates: Estimates, rig: Rig | None) -> Iterator[TimeSeries]:
     channels = {channel.name: channel.si_unit for channel in rig.channels} if rig else {}
     names = estimates.parameter_names
     units = [rig.unit_of(name) if rig else "" for name in names]
@@ -92,8 +94,8 @@ def _estimates(estimates: Estimates, rig: Rig | None) -> Iterator[Series]:
     units = [channels.get(name, "") for name in names]
     yield from _columns(names, units, estimates.innovations, " innovation")
     yield from _columns(names, units, estimates.innovation_std, " innovation std")
-    yield Series("effective size", "", estimates.effective_size)
-    yield Series("process noise", "m/s^1.5", estimates.process_noise)
+    yield TimeSeries("effective size", "", estimates.effective_size)
+    yield TimeSeries("process noise", "m/s^1.5", estimates.process_noise)
 
 
 def state_unit(name: str, rig: Rig | None) -> str:
