@@ -30,9 +30,9 @@ from labid.rig.schema import Location
 from labid.words import sentence
 
 if TYPE_CHECKING:
+    from gui.analyse.page import AnalysePage
     from gui.campaign.page import CampaignPage
     from gui.live.page import LivePage
-    from gui.offline.page import AnalysePage
     from gui.setup.page import SetupPage
     from labid.experiment import RunResult, SeriesResult
 
@@ -120,7 +120,7 @@ class MainWindow(QMainWindow):
     @cached_property
     def analyse(self) -> "AnalysePage":
         """The Analyse page."""
-        from gui.offline.page import AnalysePage
+        from gui.analyse.page import AnalysePage
 
         self._add_page(page := AnalysePage(self.document, self.files, self.ask_open))
         page.identified.connect(self.outcome.refined)

@@ -11,12 +11,13 @@ from PySide6.QtWidgets import QAbstractItemView, QProgressBar, QTabWidget, QWidg
 
 from gui import dialogs, preferences
 from gui.banners import Banner
-from gui.campaign import carrying, work
+from gui.campaign import work
 from gui.campaign.charts import TrendCard
 from gui.campaign.views import CombinedView, ComparedView, fill
 from gui.grid import Grid
 from gui.jobs import Job, Latest
 from gui.plots.chart import mark_simulated
+from gui.setup import carrying
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
 from gui.text import tooltip

@@ -1,1 +1,1 @@
-"""Plots and drawings, shared by the live and offline pages."""
+"""Plots and drawings, shared by the pages."""

@@ -14,8 +14,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog, QLineEdit
 from scipy.io import loadmat
 
-from gui.offline.importing import ImportDialog
-from gui.offline.source import Opened, Source
+from gui.analyse.importing import ImportDialog
+from gui.analyse.source import Opened, Source
 from gui.plots.envelope import Envelope
 from labid.experiment import simulate
 from labid.formats import open_record

@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QLineEdit
 
-from gui.offline.importing import ImportDialog
+from gui.analyse.importing import ImportDialog
 from gui.plots.sketch import Sketch
 from gui.setup.columns import ColumnsDialog
 from gui.setup.editors import Editor

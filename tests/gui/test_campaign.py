@@ -3,7 +3,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog, QLineEdit
 
-from gui.campaign.carrying import CarryingDialog
+from gui.setup.carrying import CarryingDialog
 from labid.storage import write_hdf5
 from tests.campaign.frames import frame, shaken
 from tests.gui.support import choose, click, message, painted, press, type_into, wait

@@ -1,7 +1,7 @@
 from PySide6.QtWidgets import QPushButton
 
-from gui.offline.diagnosis import DiagnosisView
-from gui.offline.source import Opened, Source
+from gui.analyse.diagnosis import DiagnosisView
+from gui.analyse.source import Opened, Source
 from gui.plots.envelope import Envelope
 from tests.diagnosis.frames import RIG, motion, record_of
 from tests.gui.support import PATIENCE_MS

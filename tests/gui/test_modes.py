@@ -1,7 +1,7 @@
 import numpy as np
 
-from gui.offline.modes import ModesView
-from gui.offline.source import Source, open_source
+from gui.analyse.modes import ModesView
+from gui.analyse.source import Source, open_source
 from gui.theme import apply_theme
 from labid.types import no_progress
 from tests.gui.support import click, painted, wait

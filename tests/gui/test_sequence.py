@@ -6,8 +6,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QListWidget, QPushButton
 
 from gui.bars import PAGES
-from gui.campaign.carrying import TITLE, CarryingDialog
 from gui.live.series import SeriesDialog
+from gui.setup.carrying import TITLE, CarryingDialog
 from gui.setup.editors import Editor
 from tests.gui.support import choose, click, messages, press, type_into, wait
 

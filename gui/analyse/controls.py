@@ -5,7 +5,7 @@ import math
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QProgressBar
 
-from gui.offline.source import Opened, Window
+from gui.analyse.source import Opened, Window
 from gui.setup.document import RigDocument
 from gui.setup.editors import PlainStore, create_editor
 from gui.setup.filtering import FilterForm

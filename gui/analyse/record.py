@@ -5,7 +5,7 @@ from functools import partial
 import pyqtgraph as pg
 from PySide6.QtCore import Signal
 
-from gui.offline.source import Opened
+from gui.analyse.source import Opened
 from gui.plots.plot import Plot
 from gui.plots.traces import Lane, TraceCard, rig_lanes
 from gui.text import with_unit

@@ -8,9 +8,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from gui.analyse.source import Opened, Window
 from gui.grid import Grid
 from gui.jobs import Latest
-from gui.offline.source import Opened, Window
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.plots.plot import Plot

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
+from gui.analyse.source import Opened, Window
 from gui.banners import Banner
 from gui.guide import window_words
 from gui.jobs import Latest
-from gui.offline.source import Opened, Window
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.plots.scrolled import ScrolledChart

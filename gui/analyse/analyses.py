@@ -8,8 +8,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from gui import dialogs
-from gui.offline.results import method_text
-from gui.offline.source import Kept
+from gui.analyse.results import method_text
+from gui.analyse.source import Kept
 from gui.text import tooltip
 from gui.theme import SERIES
 from gui.widgets import Card, icon_button, label

@@ -7,8 +7,8 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
+from gui.analyse.results import filter_title, refinement_text
 from gui.grid import Grid
-from gui.offline.results import filter_title, refinement_text
 from gui.plots.chart import Chart
 from gui.plots.plot import Plot
 from gui.plots.scrolled import ScrolledChart

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 
+from gui.analyse import matches
+from gui.analyse.source import Opened, Source, open_source
 from gui.banners import Banner
 from gui.grid import Grid
 from gui.guide import window_words
 from gui.jobs import Latest
-from gui.offline import matches
-from gui.offline.source import Opened, Source, open_source
 from gui.setup.forms import grid
 from gui.setup.settings import parse_number
 from gui.text import unit_text, with_unit

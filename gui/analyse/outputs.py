@@ -9,9 +9,9 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QMenu, QWidget
 
 from gui import dialogs
+from gui.analyse.source import Exportable, Opened, write_export, write_report
 from gui.banners import Banner
 from gui.jobs import Job
-from gui.offline.source import Exportable, Opened, write_export, write_report
 from gui.widgets import button, row
 from labid.results import Identification, Replay
 from labid.rig import Rig

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gui import preferences
-from gui.offline.source import Source
+from gui.analyse.source import Source
 
 _MOST_KEPT = 50
 

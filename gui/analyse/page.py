@@ -10,24 +10,19 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
 from gui import dialogs, preferences
-from gui.banners import Banner
-from gui.campaign import carrying
-from gui.focus import commit_typing
-from gui.guide import window_words
-from gui.jobs import Latest
-from gui.offline import matches
-from gui.offline.analyses import AnalysisList
-from gui.offline.compare import CompareView
-from gui.offline.controls import Controls
-from gui.offline.diagnosis import DiagnosisView
-from gui.offline.importing import ImportDialog
-from gui.offline.mending import adopt, is_same_model
-from gui.offline.modes import ModesView
-from gui.offline.outputs import Outputs
-from gui.offline.record import RecordView
-from gui.offline.replay import ReplayView
-from gui.offline.results import ResultView
-from gui.offline.source import (
+from gui.analyse import matches
+from gui.analyse.analyses import AnalysisList
+from gui.analyse.compare import CompareView
+from gui.analyse.controls import Controls
+from gui.analyse.diagnosis import DiagnosisView
+from gui.analyse.importing import ImportDialog
+from gui.analyse.mending import adopt, is_same_model
+from gui.analyse.modes import ModesView
+from gui.analyse.outputs import Outputs
+from gui.analyse.record import RecordView
+from gui.analyse.replay import ReplayView
+from gui.analyse.results import ResultView
+from gui.analyse.source import (
     Kept,
     Opened,
     Source,
@@ -36,8 +31,13 @@ from gui.offline.source import (
     replay_window,
     window_spectrum,
 )
+from gui.banners import Banner
+from gui.focus import commit_typing
+from gui.guide import window_words
+from gui.jobs import Latest
 from gui.plots.chart import mark_simulated
 from gui.plots.spectra import SpectrumCard
+from gui.setup import carrying
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
 from gui.text import tooltip
