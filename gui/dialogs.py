@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QMessageBox, QWidget
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QMessageBox, QWidget
 
 from daq.device import DeviceError
 from gui import preferences
 from gui.guide import locate, way_to, window_words
-from gui.widgets import button, column, label, row
+from gui.widgets import Dialog, button, column, default_button, label, row
 from labid.errors import LabidError
 from labid.rig.schema import Location
 from labid.words import sentence
@@ -93,17 +93,14 @@ def ask_text(
     parent: QWidget, title: str, text: str, name: str, take: Callable[[str], str], *, initial: str = ""
 ) -> None:
     """Ask for a line of text. `take` returns "" if it took it, or else what to type instead."""
-    dialog, box, complaint = QDialog(parent.window()), QLineEdit(initial), label(role="warning")
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setWindowTitle(title)
+    dialog, box, complaint = Dialog(parent.window(), title), QLineEdit(initial), label(role="warning")
 
     def answered() -> None:
         complaint.setText(take(box.text().strip()))
         if not complaint.text():
             dialog.accept()
 
-    (done := button("OK", answered, "primary")).setDefault(True)
-    commands = row(None, button("Cancel", dialog.reject), done)
+    commands = row(None, button("Cancel", dialog.reject), default_button("OK", answered))
     dialog.setLayout(column(label(text, wrap=True), row(label(name), box), complaint, commands, margin=14))
     dialog.setMinimumWidth(380)
     box.selectAll()

@@ -7,6 +7,9 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence, QPainter
 from PySide6.QtWidgets import QApplication, QHeaderView, QStyledItemDelegate, QTableWidget, QTableWidgetItem
 
+from gui.text import unit_text
+from labid.tables import Table
+
 
 class _Cells(QStyledItemDelegate):
     """Ends a cell that runs over the table's edge with dots, as a number that is cut reads as another."""
@@ -60,6 +63,15 @@ class Grid(QTableWidget):
         head = max(self.horizontalHeader().sizeHint().height(), line) + 10
         self.setMinimumHeight(head + line * (len(rows) if whole else min(len(rows), 2)))
         self.setMaximumHeight(head + line * len(rows))
+
+    def show_table(self, table: Table, bold: int | None = None, whole: bool = True) -> None:
+        """As `fill`, for one of labid's tables, with the powers in its units raised."""
+        units = [header == "Unit" for header in table.headers]
+        rows = [
+            [unit_text(cell) if is_unit else cell for cell, is_unit in zip(cells, units, strict=True)]
+            for cells in table.rows
+        ]
+        self.fill([unit_text(header) for header in table.headers], rows, bold, whole)
 
     def full_width(self) -> int:
         """The width in which no column is out of view."""

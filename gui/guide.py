@@ -7,6 +7,7 @@ from functools import cache, partial
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
+from labid.results import Notice
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.rig.declarations import tables_in
@@ -92,9 +93,9 @@ def _assignment(found: re.Match[str]) -> str:
         return found[0]
     if value in ("true", "false"):
         ticked = (value == "true") != (verb == "remove ")
-        state = f"{title_of(key)} {'un' * (not ticked)}ticked"
-        return f"{'un' * (not ticked)}tick {title_of(key)}" if verb else state
-    return f"{'set ' * bool(verb)}{title_of(key)} {'to' if verb else 'at'} {value}"
+        tick = "tick" if ticked else "untick"
+        return f"{tick} {title_of(key)}" if verb else f"{title_of(key)} {tick}ed"
+    return f"set {title_of(key)} to {value}" if verb else f"{title_of(key)} at {value}"
 
 
 def window_words(message: object) -> str:
@@ -116,6 +117,11 @@ def window_words(message: object) -> str:
     for pattern, replace in rules.items():
         text = re.sub(pattern, replace, text)
     return text
+
+
+def warning_text(warning: Notice) -> str:
+    """A warning in the window's words, led by its code."""
+    return f"{sentence(warning.code.replace('-', ' '))}: {window_words(warning.message)}"
 
 
 def locate(message: object, subject: str = "") -> Location | None:

@@ -11,13 +11,13 @@ from PySide6.QtWidgets import QWidget
 from gui import dialogs
 from gui.guide import window_words
 from gui.jobs import Latest
-from gui.text import change_text, equation
+from gui.text import change_text, equation, first_few
 from gui.widgets import button
 from labid.errors import Cancelled, LabidError
 from labid.results import Identification
 from labid.rig import Rig
 from labid.types import Progress
-from labid.words import sentence
+from labid.words import plural, sentence
 
 if TYPE_CHECKING:
     from labid.experiment import RunResult, SeriesResult
@@ -39,13 +39,13 @@ def _is_worth_identifying(run: "RunResult", rig: Rig) -> bool:
 
 def _values_text(analysis: Identification) -> str:
     values = [equation(name, found) for name, found in analysis.parameters.items()]
-    return ", ".join(values[:_VALUES_SAID] + ["and more"] * (len(values) > _VALUES_SAID))
+    return ", ".join(first_few(values, _VALUES_SAID, "and more"))
 
 
 def _cautions(analysis: Identification) -> list[str]:
     words = [change_text(each, analysis.rig.unit_of(each.parameter)) for each in analysis.changes[-2:]]
     codes = dict.fromkeys(warning.code.replace("-", " ") for warning in analysis.warnings)
-    return words + [f"Warnings: {', '.join(codes)}."] * bool(codes)
+    return [*words, f"Warnings: {', '.join(codes)}."] if codes else words
 
 
 def _identify_each(paths: Sequence[Path], progress: Progress) -> list[Identification | str]:
@@ -105,7 +105,7 @@ class Outcome(QObject):
 
     def _show_series(self, result: "RunResult | SeriesResult", runs: "list[RunResult]", rig: Rig) -> None:
         why = "" if result.status == "complete" else f" ({window_words(result.reason)})"
-        self._opening = f"The series is {result.status}{why}, with {len(runs)} record{'s' * (len(runs) > 1)}."
+        self._opening = f"The series is {result.status}{why}, with {len(runs)} {plural('record', len(runs))}."
         role = "problem" if result.status == "aborted" else "info"
         self._say(runs[-1], self._opening, role, self._open_button(runs[-1]))
         if worth := [run for run in runs if _is_worth_identifying(run, rig)]:

@@ -1,8 +1,9 @@
 """Numbers and users' words, made fit to show."""
 
 import html
+from collections.abc import Sequence
 
-from labid.results import Change, Parameter
+from labid.results import Change, Parameter, ReplayError
 from labid.tables import plus_minus
 
 REPLAY_ERROR = "The RMS of replay less measurement, over the standard deviation of the measurement (NRMSE)"
@@ -46,6 +47,16 @@ def change_text(change: Change, unit: str = "") -> str:
         f"{change.parameter} changed at {change.time_s:.2f} s, from {before} to {after} "
         f"(flagged at {change.flagged_s:.2f} s)."
     )
+
+
+def first_few(items: Sequence[str], most: int, more: str) -> list[str]:
+    """At most so many of the items, and after them the word `more` if some are left out."""
+    return [*items[:most], more] if len(items) > most else list(items)
+
+
+def error_name(name: str, error: ReplayError) -> str:
+    """A channel's name beside its replay error, marked if the filter did not see it."""
+    return f"{name} (hidden)" if error.hidden else name
 
 
 def clock(seconds: float) -> str:

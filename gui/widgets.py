@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPen, QWheelEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
     QComboBox,
+    QDialog,
     QFrame,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
     QLayout,
@@ -62,6 +64,13 @@ def button(text: str, action: Callable[[], object] | QMenu, role: str = "", tip:
     return made
 
 
+def default_button(text: str, action: Callable[[], object]) -> QPushButton:
+    """The button of a dialog that Enter presses."""
+    made = button(text, action, "primary")
+    made.setDefault(True)
+    return made
+
+
 def buttons(actions: Mapping[str, Callable[[], object]]) -> list[QPushButton]:
     """A button for each action."""
     return [button(text, action) for text, action in actions.items()]
@@ -98,6 +107,18 @@ def row(*parts: Part, margin: int = 0) -> QHBoxLayout:
 def column(*parts: Part, margin: int = 0) -> QVBoxLayout:
     """Parts one above another."""
     _fill(layout := QVBoxLayout(), parts, margin)
+    return layout
+
+
+def form_grid(*lines: Sequence[QWidget]) -> QGridLayout:
+    """A grid with the spacing of a form, and these lines of widgets to begin with."""
+    layout = QGridLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setHorizontalSpacing(10)
+    layout.setVerticalSpacing(6)
+    for line, parts in enumerate(lines):
+        for place, part in enumerate(parts):
+            layout.addWidget(part, line, place)
     return layout
 
 
@@ -174,11 +195,10 @@ class Choice(QComboBox):
     def offer(self, items: Sequence[str], default: int = 0) -> None:
         """Replace the items without a signal, keeping the choice if it is still there."""
         before = self.currentText()
-        self.blockSignals(True)
-        self.clear()
-        self.addItems(list(items))
-        self.setCurrentIndex(items.index(before) if before in items else default)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.clear()
+            self.addItems(list(items))
+            self.setCurrentIndex(items.index(before) if before in items else default)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
@@ -228,6 +248,15 @@ class Legend(QWidget):
                 painter.setPen(colour("muted"))
                 painter.drawText(left + 19, 0, 500, self.height(), Qt.AlignmentFlag.AlignVCenter, name)
                 left += self.fontMetrics().horizontalAdvance(name) + 28
+
+
+class Dialog(QDialog):
+    """A titled dialog that is deleted once it has closed."""
+
+    def __init__(self, parent: QWidget, title: str) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle(title)
 
 
 class Card(QFrame):

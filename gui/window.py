@@ -141,6 +141,10 @@ class MainWindow(QMainWindow):
         page.carried.connect(partial(self.show_page, "Set-up"))
         return page
 
+    def _is_built(self, page: str) -> bool:
+        """Whether the property of this name has made its page yet; asking the property would make it."""
+        return page in vars(self)
+
     def _add_page(self, page: QWidget) -> None:
         preferences.restore_layout(page)
         self._stack.addWidget(page)
@@ -235,17 +239,17 @@ class MainWindow(QMainWindow):
     def _obstacle(self) -> str | None:
         if self.run.is_active or self._closing:
             return None
-        is_measuring = "setup" in vars(self) and self.setup.measuring.is_busy
-        return "The noise at rest is being measured; start again in a moment." * is_measuring
+        is_measuring = self._is_built("setup") and self.setup.measuring.is_busy
+        return "The noise at rest is being measured; start again in a moment." if is_measuring else ""
 
     def _launch(self, rig: Rig, series: Repeats | None, confirmed: bool) -> None:
         self.show_page("Live")
         self._faulted = False
         self.outcome.forget()
-        if "analyse" in vars(self):
+        if self._is_built("analyse"):
             self.analyse.stop_opening()
             self.analyse.diagnosis.cancel()  # it takes every core
-        if "campaign" in vars(self):
+        if self._is_built("campaign"):
             self.campaign.cancel()
         for dialog in self.findChildren(QDialog):
             if dialog.isModal() and dialog.isVisible():

@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from labid.results import Notice
+from labid.results import Identification, Notice
 from labid.signals.decay import DecayCurve
 from labid.signals.modal import MeasuredModes
 from labid.types import Array
+
+_SAME_MODE = 0.03  # the share by which two measurements of its frequency may differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,20 @@ class ModalAnalysis:
     def heights(self) -> Array:
         """(outputs,) where to draw each entry of a shape: at its floor, or else in the channels' order."""
         return np.array(self.floors or range(1, len(self.outputs) + 1), dtype=float)
+
+    def model_shape(self, mode: int, analysis: Identification) -> Array | None:
+        """At the table and each floor, the shape of the model's mode that is paired with this one, if any.
+
+        The analysis measured its modes for itself, perhaps on another window, so they are told by frequency.
+        """
+        pairs, shapes = analysis.mode_pairs, analysis.modes.shapes
+        if pairs is None or not self.floors or max(self.floors) > len(shapes):
+            return None
+        hertz = self.modes.frequencies_hz[mode]
+        for own, partner in enumerate(pairs.partners):
+            if partner >= 0 and abs(pairs.measured.frequencies_hz[partner] / hertz - 1) < _SAME_MODE:
+                return np.r_[0, shapes[:, own]]
+        return None
 
     def shape_line(self, mode: int, like: Array | None = None) -> tuple[Array, Array]:
         """A shape's entries and their heights, from the ground up.

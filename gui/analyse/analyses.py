@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from gui import dialogs
@@ -128,7 +128,6 @@ class AnalysisList(Card):
             dialogs.show_error(self, "The analysis was not deleted", error)
             return
         del self.analyses[row], self._files[row], self._numbers[row]
-        self.list.blockSignals(True)
-        self.list.takeItem(row)
-        self.list.blockSignals(False)
+        with QSignalBlocker(self.list):
+            self.list.takeItem(row)
         self._announce()

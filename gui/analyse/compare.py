@@ -3,11 +3,10 @@
 import textwrap
 from collections.abc import Mapping
 
-import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from gui.analyse.results import filter_title, refinement_text
+from gui.analyse.results import filter_title
 from gui.grid import Grid
 from gui.plots.chart import Chart
 from gui.plots.plot import Plot
@@ -16,7 +15,7 @@ from gui.text import tooltip, value_text, with_unit
 from gui.theme import SERIES
 from gui.widgets import Card, Legend, column, grow_first, label, split
 from labid.results import Z_95, Identification
-from labid.tables import percent
+from labid.tables import percent, refinement_text
 
 _TITLE_WIDTH = 24  # letters
 _CARD_EDGES, _NARROWEST_HISTORY = 40, 290  # pixels
@@ -63,7 +62,7 @@ class CompareView(QWidget):
         )
         units = {name: found.unit for each in analyses.values() for name, found in each.parameters.items()}
         for index, (name, unit) in enumerate(units.items()):
-            plot = self.chart.add_plot(with_unit(name, unit), "Time (s)" * (index == len(units) - 1))
+            plot = self.chart.add_plot(with_unit(name, unit), "Time (s)" if index == len(units) - 1 else "")
             _draw(plot, name, dict(zip(analyses.values(), roles, strict=True)))
             if index:
                 plot.setXLink(self.chart.plots[0])
@@ -105,21 +104,11 @@ def _draw(plot: Plot, name: str, roles: Mapping[Identification, str]) -> None:
     for analysis, role in roles.items():
         history = analysis.filter.history
         if name in history.parameter_names:
-            rows, index = (
-                slice(None, None, max(len(history) // _POINTS, 1)),
-                history.parameter_names.index(name),
-            )
-            series.append(
-                (
-                    role,
-                    history.time[rows],
-                    history.parameters[rows, index],
-                    Z_95 * history.parameter_std[rows, index],
-                )
-            )
+            rows = slice(None, None, max(len(history) // _POINTS, 1))
+            index = history.parameter_names.index(name)
+            mean, std = history.parameters[rows, index], history.parameter_std[rows, index]
+            series.append((role, history.time[rows], mean, Z_95 * std))
     plot.fit_y(*((mean + sign * half)[len(mean) // 3 :] for _, _, mean, half in series for sign in (-1, 1)))
-    bottom, top = plot.viewRange()[1]
-    limits = (2 * bottom - top, 2 * top - bottom)
     for role, time, mean, half in series:
-        plot.band(role, 35).span(time, np.clip(mean - half, *limits), np.clip(mean + half, *limits))
-        plot.curve(role, 1.5).setData(time, np.clip(mean, *limits))
+        plot.band(role, 35).span(time, plot.near_view(mean - half), plot.near_view(mean + half))
+        plot.curve(role, 1.5).setData(time, plot.near_view(mean))

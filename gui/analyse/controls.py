@@ -2,16 +2,27 @@
 
 import math
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QProgressBar
 
 from gui.analyse.source import Opened, Window
 from gui.setup.document import RigDocument
 from gui.setup.editors import PlainStore, create_editor
 from gui.setup.filtering import FilterForm
-from gui.setup.forms import grid
 from gui.text import tooltip
-from gui.widgets import Card, Choice, ElidedLabel, button, clear, column, holding, label, row, scrolling
+from gui.widgets import (
+    Card,
+    Choice,
+    ElidedLabel,
+    button,
+    clear,
+    column,
+    form_grid,
+    holding,
+    label,
+    row,
+    scrolling,
+)
 from labid.rig import Rig, rig_from_dict, rig_to_dict
 from labid.rig.filtering import FilterSettings
 from labid.rig.places import Values
@@ -51,13 +62,10 @@ class Controls(Card):
         self.model.setToolTip(tooltip("To try another model on this record, edit it in Set-up"))
         self.objective.setToolTip(tooltip(_REFINE_HELP))
         self.more = QCheckBox("All settings")
-        form = grid()
         window = holding(row(self.start, label("to", "muted"), self.stop, label("s")))
-        for line, (title, part) in enumerate(
-            {"Time": window, "Rig": self.model, "Refine": self.objective}.items()
-        ):
-            form.addWidget(label(title), line, 0)
-            form.addWidget(part, line, 1)
+        form = form_grid(
+            (label("Time"), window), (label("Rig"), self.model), (label("Refine"), self.objective)
+        )
         form.setColumnStretch(1, 1)
         form.setColumnMinimumWidth(0, _TITLE_WIDTH)
         self._filter_place = column()
@@ -110,9 +118,8 @@ class Controls(Card):
     def show_window(self, start_s: float, stop_s: float) -> None:
         """Show the time window, without a signal."""
         for box, value in ((self.start, start_s), (self.stop, stop_s)):
-            box.blockSignals(True)
-            box.setValue(value)
-            box.blockSignals(False)
+            with QSignalBlocker(box):
+                box.setValue(value)
 
     def _typed(self) -> None:
         self.window_typed.emit(self.start.value(), self.stop.value())

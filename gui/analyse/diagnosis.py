@@ -1,13 +1,13 @@
 """What is wrong with the model: the findings, the residuals before and after, and the restoring force."""
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from gui.analyse.source import Opened, Window
+from gui.analyse.work import diagnose_window, write_diagnosis
 from gui.banners import Banner
 from gui.guide import window_words
 from gui.jobs import Latest
@@ -16,7 +16,6 @@ from gui.plots.envelope import thinned
 from gui.plots.scrolled import ScrolledChart
 from gui.widgets import Card, Choice, Legend, button, clear, column, holding, label, row, scrolling, split
 from labid.rig import Rig
-from labid.types import Progress
 from labid.words import sentence
 
 if TYPE_CHECKING:
@@ -24,19 +23,6 @@ if TYPE_CHECKING:
 
 _POINTS = 700
 _IDLE = "Try remedies for the sensors and the structure, and see which explain the record."
-
-
-def _diagnose(opened: Opened, rig: Rig, window: Window, progress: Progress) -> "Diagnosis":
-    from labid.analysis.diagnose import diagnose
-
-    return diagnose(opened.record_for(rig), start_s=window[0], stop_s=window[1], progress=progress)
-
-
-def _write_report(opened: Opened, found: "Diagnosis", path: Path) -> None:
-    """The user has agreed to replace what is at `path`."""
-    from labid.report.diagnosis import write_diagnosis
-
-    write_diagnosis(found, path, overwrite=True, files=opened.source.paths)
 
 
 class DiagnosisView(QWidget):
@@ -83,7 +69,7 @@ class DiagnosisView(QWidget):
     def start(self, opened: Opened, rig: Rig, window: Window) -> None:
         """Diagnose this part of a record."""
         self._opened = opened
-        self._job.start(partial(_diagnose, opened, rig, window), self._show, self._failed)
+        self._job.start(partial(diagnose_window, opened, rig, window), self._show, self._failed)
         self._show(None, "Starting…")
 
     def cancel(self) -> None:
@@ -97,7 +83,7 @@ class DiagnosisView(QWidget):
         self._show(None)
 
     def _show_progress(self, stage: str, fraction: float) -> None:
-        self.summary.setText(f"{stage[:1].upper()}{stage[1:]}…")
+        self.summary.setText(f"{sentence(stage)}…")
         self.bar.setValue(round(100 * fraction))
 
     def _failed(self, error: BaseException) -> None:
@@ -105,13 +91,14 @@ class DiagnosisView(QWidget):
 
     def _ask_report(self) -> None:
         if self._opened is not None and self.found is not None:
-            self.report_asked.emit(partial(_write_report, self._opened, self.found))
+            self.report_asked.emit(partial(write_diagnosis, self._opened, self.found))
 
     def _show(self, found: "Diagnosis | None", text: str = _IDLE) -> None:
         self.found, self.findings = found, []
+        findings = found.findings if found else ()
         clear(self._list)
-        for number, finding in enumerate(found.findings if found else (), 1):
-            tip = "Take this finding into the rig" + ", with those above it" * (number > 1)
+        for number, finding in enumerate(findings, 1):
+            tip = "Take this finding into the rig" + (", with those above it" if number > 1 else "")
             self.findings.append(banner := Banner())
             self._list.addWidget(banner)
             adopt = button("Adopt", partial(self.adopted.emit, finding.rig), tip=tip)
@@ -119,17 +106,12 @@ class DiagnosisView(QWidget):
         self.summary.setText(found.summary if found else text)
         self.notes.setText(window_words(" ".join(each.message for each in found.notes)) if found else "")
         self.bar.setValue(0)
-        for widget, shown in (
-            (self.bar, self.is_busy),
-            (self.stop, self.is_busy),
-            (self.go, not self.is_busy),
-        ):
-            widget.setVisible(shown)
+        self.bar.setVisible(self.is_busy)
+        self.stop.setVisible(self.is_busy)
+        self.go.setVisible(not self.is_busy)
         self.report.setEnabled(found is not None)
-        self._forces = (
-            [each.restoring_force for each in found.findings if each.restoring_force] if found else []
-        )
-        self._forces = list({each.storey: each for each in self._forces}.values())
+        forces = [each.restoring_force for each in findings if each.restoring_force]
+        self._forces = list({each.storey: each for each in forces}.values())  # the last of each storey
         self.storey.offer([f"Storey {each.storey}" for each in self._forces])
         self._force_card.setVisible(bool(self._forces))
         self._draw_residuals()
@@ -139,13 +121,13 @@ class DiagnosisView(QWidget):
         self.residuals.remove_plots()
         if (found := self.found) is None:
             return
-        curves = [("model", found.residuals_before), ("measured", found.residuals_after)][
-            : 1 + bool(found.findings)
-        ]
+        curves = [("model", found.residuals_before)]
+        if found.findings:
+            curves.append(("measured", found.residuals_after))
         drawn = [(role, *thinned(found.time, 100 * residuals, _POINTS)) for role, residuals in curves]
         for index, name in enumerate(found.names):
             plot = self.residuals.add_plot(
-                f"{name} (% of its RMS)", "Time (s)" * (index == len(found.names) - 1)
+                f"{name} (% of its RMS)", "Time (s)" if index == len(found.names) - 1 else ""
             )
             plot.show_x(*found.window_s)
             plot.fit_y(*(values[:, index] for *_, values in drawn))

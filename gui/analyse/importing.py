@@ -5,19 +5,33 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from gui.analyse import matches
-from gui.analyse.source import Opened, Source, open_source
+from gui.analyse.source import Opened, Source
+from gui.analyse.work import open_source
 from gui.banners import Banner
 from gui.grid import Grid
 from gui.guide import window_words
 from gui.jobs import Latest
-from gui.setup.forms import grid
 from gui.setup.settings import parse_number
 from gui.text import unit_text, with_unit
-from gui.widgets import Card, Choice, ElidedLabel, button, clear, column, holding, label, row, scrolling
+from gui.widgets import (
+    Card,
+    Choice,
+    Dialog,
+    ElidedLabel,
+    button,
+    clear,
+    column,
+    default_button,
+    form_grid,
+    holding,
+    label,
+    row,
+    scrolling,
+)
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.units import FACTORS
@@ -29,7 +43,7 @@ _ALIGNMENTS = {"time stamps": None, "first samples": "starts", "shared motion": 
 _UNIT_NOTE = "A unit may be a sensitivity or a scale, such as 100 mV/g or 16384 counts/g."
 
 
-class ImportDialog(QDialog):
+class ImportDialog(Dialog):
     """Stays open until the files have been read, so that a refusal can be mended in place.
 
     `source` has the files, and the choices to start from.
@@ -39,9 +53,7 @@ class ImportDialog(QDialog):
     rig_asked = Signal(object, object)  # the columns' names and units
 
     def __init__(self, parent: QWidget, source: Source, preview: "FilePreview", rig: Rig) -> None:
-        super().__init__(parent)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle("Match columns")
+        super().__init__(parent, "Match columns")
         self._source, self._rig = source, rig
         self._reading = Latest(self)
         self.finished.connect(self._reading.cancel)
@@ -55,7 +67,7 @@ class ImportDialog(QDialog):
             holding(row(label(title), box)) for title, box in (("Part", self.part), ("Join by", self.align))
         )
         self.part.setMinimumContentsLength(40)
-        self._form = grid()
+        self._form = form_grid()
         self._lay_out()
         self._show_preview(preview)
         if source.rate_hz:
@@ -77,8 +89,7 @@ class ImportDialog(QDialog):
             label(_UNIT_NOTE, "muted", wrap=True),
             tools=[new],
         )
-        self.open_button = button("Open", partial(self._read, with_rig=True), "primary")
-        self.open_button.setDefault(True)
+        self.open_button = default_button("Open", partial(self._read, with_rig=True))
         self.plain = button(
             "Only view the file", partial(self._read, with_rig=False), tip="Plot its columns, with no rig"
         )

@@ -1,52 +1,28 @@
 """The modes that a record shows without a model: their numbers, shapes, stabilisation diagram and decay."""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from gui.analyse.source import Opened, Window
+from gui.analyse.work import measure_modes, write_modes_report
 from gui.grid import Grid
 from gui.jobs import Latest
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
-from gui.plots.plot import Plot
 from gui.text import unit_text
-from gui.theme import colour
 from gui.widgets import Card, Choice, Legend, button, column, label, split
 from labid.modal_results import ModalAnalysis
 from labid.modal_tables import kind_text, measured_table
 from labid.results import Z_95, Identification
-from labid.types import Array, Progress
 from labid.words import sentence
 
 _MOST_SHAPES = 5
 _SHAPES_APART = 2.8
 _SPECTRUM_DB = 70  # shown below the peak
 _POINTS = 1000
-
-
-def _measure(opened: Opened, window: Window, ambient: bool, progress: Progress) -> ModalAnalysis:
-    from labid.analysis.measured import find_modes
-
-    inputs = () if ambient else None
-    return find_modes(opened.record, inputs=inputs, start_s=window[0], stop_s=window[1], progress=progress)
-
-
-def _write_report(opened: Opened, found: ModalAnalysis, path: Path) -> None:
-    """The user has agreed to replace what is at `path`."""
-    from labid.report import write_report
-
-    write_report(found, opened.record, path, overwrite=True, files=opened.source.paths)
-
-
-def _dots(plot: Plot, role: str, x: Array, y: Array, size: int = 6) -> None:
-    dots = pg.ScatterPlotItem(x, y, size=size, pen=None)
-    plot.addItem(dots, ignoreBounds=True)
-    plot.styled(lambda: dots.setBrush(colour(role)))
 
 
 class ModesView(QWidget):
@@ -102,7 +78,7 @@ class ModesView(QWidget):
         if self._request is not None:
             self._show(None, "Measuring…")
             self._job.start(
-                partial(_measure, *self._request, self.ambient.isChecked()), self._show, self._failed
+                partial(measure_modes, *self._request, self.ambient.isChecked()), self._show, self._failed
             )
 
     def _failed(self, error: BaseException) -> None:
@@ -110,7 +86,7 @@ class ModesView(QWidget):
 
     def _ask_report(self) -> None:
         if self._request is not None and self.found is not None:
-            self.report_asked.emit(partial(_write_report, self._request[0], self.found))
+            self.report_asked.emit(partial(write_modes_report, self._request[0], self.found))
 
     def _show(self, found: ModalAnalysis | None, why_not: str = "") -> None:
         self.found = found
@@ -146,7 +122,7 @@ class ModesView(QWidget):
         for frequency, is_faint in zip(found.modes.frequencies_hz, found.modes.faint, strict=True):
             plot.line("model", frequency, dashed=bool(is_faint))
         for rows, role, size in ((~diagram.stable, "faint", 3), (diagram.stable, "measured", 6)):
-            _dots(plot, role, diagram.frequencies_hz[rows], diagram.orders[rows], size)
+            plot.dots(role, diagram.frequencies_hz[rows], diagram.orders[rows], size)
         plot.show_x(0, hertz.max(initial=0))
         plot.setYRange(0, top + 1, padding=0)
 
@@ -160,14 +136,14 @@ class ModesView(QWidget):
         for place, mode in enumerate(shown):
             middle = _SHAPES_APART * place
             names.append((middle, f"{mode + 1}: {found.modes.frequencies_hz[mode]:.3g} Hz"))
-            model = self._model_shape(found, mode)
+            model = found.model_shape(mode, self._analysis) if self._analysis else None
             shape, heights = found.shape_line(mode, like=model)
             if model is None:
                 plot.curve("measured", 1.5).setData(middle + shape, heights)
             else:
                 plot.curve("model", 1.5).setData(middle + model, np.arange(len(model)))
             plot.line("faint", middle)
-            _dots(plot, "measured", middle + shape, heights, 8)
+            plot.dots("measured", middle + shape, heights, 8)
         rows = [(row, name[:7]) for row, name in zip(found.heights, found.outputs, strict=True)]
         plot.getAxis("left").setTicks(
             [[(floor, str(floor)) for floor in {0, *found.floors}] if found.floors else rows]
@@ -175,17 +151,6 @@ class ModesView(QWidget):
         plot.getAxis("bottom").setTicks([names])
         plot.show_x(-_SHAPES_APART / 2, _SHAPES_APART * (len(shown) - 0.5))
         plot.fit_y(np.array([0 if found.floors else 1, found.heights.max()]))
-
-    def _model_shape(self, found: ModalAnalysis, mode: int) -> Array | None:
-        """At the table and each floor, the shape of the model's mode that is paired with this one."""
-        if self._analysis is None or (pairs := self._analysis.mode_pairs) is None or not found.floors:
-            return None
-        shapes, hertz = self._analysis.modes.shapes, pairs.measured.frequencies_hz
-        for own, partner in enumerate(pairs.partners):
-            is_it = partner >= 0 and abs(hertz[partner] / found.modes.frequencies_hz[mode] - 1) < 0.03
-            if is_it and max(found.floors) <= len(shapes):
-                return np.r_[0, shapes[:, own]]
-        return None
 
     def _draw_decay(self) -> None:
         self.decay.remove_plots()
@@ -206,6 +171,6 @@ class ModesView(QWidget):
             low, high = values - Z_95 * std, values + Z_95 * std
             plot.band("measured").span(curve.amplitude, low, high)
             plot.curve("measured", 1.5).setData(curve.amplitude, values)
-            _dots(plot, "measured", curve.amplitude, values, 5)
+            plot.dots("measured", curve.amplitude, values, 5)
             plot.show_x(0, 1.05 * curve.amplitude.max())
             plot.fit_y(low, high)

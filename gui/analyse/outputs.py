@@ -4,14 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QMenu, QWidget
 
 from gui import dialogs
-from gui.analyse.source import Exportable, Opened, write_export, write_report
+from gui.analyse.source import Opened
+from gui.analyse.work import Exportable, write_export, write_report
 from gui.banners import Banner
-from gui.jobs import Job
+from gui.saving import save
 from gui.widgets import button, row
 from labid.results import Identification, Replay
 from labid.rig import Rig
@@ -62,23 +61,7 @@ class Outputs(QWidget):
 
     def ask(self, name: str, kinds: dict[str, str], write: Callable[[Path], None]) -> None:
         """Ask where to write something, and write it in the background."""
-
-        def start(path: Path) -> None:
-            self._banner.say(f"Writing {path}…")
-            Job(self, lambda _: write(path), lambda _: self._written(path), self._failed, writes=True)
-
         assert self._opened is not None
         suggestion = f"{self._opened.source.paths[0].stem.replace('.', '_')}_{name}"
+        start = partial(save, self._banner, write, offer_file="html" in kinds)
         dialogs.choose_target(self, f"Save the {name}", suggestion, kinds, start)
-
-    def _written(self, path: Path) -> None:
-        is_report = path.suffix.lower() == ".html"
-        address = QUrl.fromLocalFile(str(path if is_report else path.parent))
-        show = button(
-            "Open it" if is_report else "Show the folder", lambda: QDesktopServices.openUrl(address)
-        )
-        self._banner.say(f"Saved {path}", "info", show)
-
-    def _failed(self, error: BaseException) -> None:
-        self._banner.hide()
-        dialogs.show_error(self, "Nothing was saved", error)

@@ -22,15 +22,8 @@ from gui.analyse.outputs import Outputs
 from gui.analyse.record import RecordView
 from gui.analyse.replay import ReplayView
 from gui.analyse.results import ResultView
-from gui.analyse.source import (
-    Kept,
-    Opened,
-    Source,
-    identify_and_save,
-    look_into,
-    replay_window,
-    window_spectrum,
-)
+from gui.analyse.source import Kept, Opened, Source
+from gui.analyse.work import identify_and_save, look_into, replay_window, window_spectrum
 from gui.banners import Banner
 from gui.focus import commit_typing
 from gui.guide import window_words
@@ -40,18 +33,28 @@ from gui.plots.spectra import SpectrumCard
 from gui.setup import carrying
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
-from gui.text import tooltip
+from gui.text import first_few, tooltip
 from gui.widgets import GAP, Card, ElidedLabel, button, column, holding, label, row
 from labid.errors import RigError
 from labid.results import Identification, Replay
 from labid.rig import Rig
 from labid.types import Progress
-from labid.words import sentence
+from labid.words import plural, sentence
 
 if TYPE_CHECKING:
     from labid.formats import FilePreview
 
 _FORMATS = "labid, CSV, text, Excel, TDMS, LVM, UFF, MAT, HDF5, WAV, phone exports, earthquakes"
+
+
+def _facts(opened: Opened) -> str:
+    """The line under a record's name."""
+    record, count = opened.record, len(opened.record.names)
+    facts = [f"{record.duration_s:.6g} s at {record.rate_hz:.6g} Hz", f"{count} {plural('channel', count)}"]
+    if not opened.source.imported:
+        has_reason = record.reason and record.status != "complete"
+        facts.append(f"{record.status}: {record.reason}" if has_reason else record.status)
+    return " · ".join(facts)
 
 
 class AnalysePage(QWidget):
@@ -67,6 +70,7 @@ class AnalysePage(QWidget):
         super().__init__()
         self._document, self._files = document, files
         self.opened: Opened | None = None
+        self._spectrum_of: object = None  # the analysis and the window whose spectra were last asked for
         self._opening, self.working, self._spectrum_job = Latest(self), Latest(self), Latest(self)
         self.banner, self.controls, self.kept = Banner(closable=True), Controls(document), AnalysisList()
         self.outputs = Outputs(self.banner)
@@ -102,8 +106,10 @@ class AnalysePage(QWidget):
             "Modes": self.modes,
             "Result": self.result,
             "Diagnose": self.diagnosis,
+            "Compare": self.compare,
+            "Replay": self.replay,
+            "Spectra": self.spectra,
         }
-        views |= {"Compare": self.compare, "Replay": self.replay, "Spectra": self.spectra}
         for title, view in views.items():
             self.tabs.addTab(view, title)
         self.title, self.facts = ElidedLabel("heading"), ElidedLabel("muted")
@@ -178,17 +184,11 @@ class AnalysePage(QWidget):
         mark_simulated(self, record.simulated)
         self.kept.clear()
         self.diagnosis.reset()
-        self._spectrum_of: object = None
         self._views.addWidget(self.banner)
         self._faces.setCurrentIndex(1)
         self.title.setText(", ".join(path.name for path in opened.source.paths))
         self.title.setToolTip(tooltip("\n".join(map(str, opened.source.paths))))
-        channels = f"{len(record.names)} channel{'s' * (len(record.names) != 1)}"
-        facts = [f"{record.duration_s:.6g} s at {record.rate_hz:.6g} Hz", channels]
-        ending = record.status + (
-            f": {record.reason}" if record.reason and record.status != "complete" else ""
-        )
-        self.facts.setText(" · ".join([*facts, *([] if opened.source.imported else [ending])]))
+        self.facts.setText(_facts(opened))
         origin = "Imported" if "imported_from" in record.details else "Measured"
         self.tag.setText(f"{'Simulated' if record.simulated else origin} data")
         self.edit.setEnabled(record.rig is not None)
@@ -198,7 +198,7 @@ class AnalysePage(QWidget):
         self.record.show_record(opened)
         self.spectra.reset(record.names)
         notices = [sentence(window_words(notice.message)) for notice in opened.notices]
-        self.banner.say("\n".join(notices[:4] + ["…"] * (len(notices) > 4)), "caution")
+        self.banner.say("\n".join(first_few(notices, 4, "…")), "caution")
         self.tabs.setCurrentWidget(self.record)
         self._add(opened.analyses)
         if len(opened.source.paths) == 1:

@@ -3,7 +3,7 @@
 from functools import partial
 
 import pyqtgraph as pg
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QSignalBlocker, Signal
 
 from gui.analyse.source import Opened
 from gui.plots.plot import Plot
@@ -56,20 +56,17 @@ class RecordView(TraceCard):
 
     def show_window(self, start_s: float, stop_s: float) -> None:
         """Move the shaded window."""
-        self._window = (start_s, stop_s)
-        for region in self.regions:
-            region.blockSignals(True)
-            region.setRegion(self._window)
-            region.blockSignals(False)
+        self._move(self.regions, (start_s, stop_s))
 
     def _dragged(self, region: pg.LinearRegionItem) -> None:
-        self._window = region.getRegion()
-        for other in self.regions:
-            if other is not region:
-                other.blockSignals(True)
-                other.setRegion(self._window)
-                other.blockSignals(False)
+        self._move([other for other in self.regions if other is not region], region.getRegion())
         self.window_dragged.emit(*self._window)
+
+    def _move(self, regions: list[pg.LinearRegionItem], window: tuple[float, float]) -> None:
+        self._window = window
+        for region in regions:
+            with QSignalBlocker(region):
+                region.setRegion(window)
 
 
 def _style(plot: Plot, region: pg.LinearRegionItem) -> None:

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtWidgets import QSlider, QStyle, QWidget
 
 from gui.grid import Grid
@@ -12,7 +12,7 @@ from gui.plots.envelope import thinned
 from gui.plots.sketch import Sketch
 from gui.plots.storey import StoreyCard
 from gui.plots.traces import TraceCard, modelled, rig_lanes
-from gui.text import REPLAY_ERROR, tooltip, unit_text
+from gui.text import REPLAY_ERROR, error_name, tooltip, unit_text
 from gui.widgets import Card, Choice, button, column, label, row, split
 from labid.results import Replay
 from labid.rig import Rig
@@ -86,11 +86,7 @@ class ReplayView(QWidget):
         sway = np.abs(np.nan_to_num(replay.response.drift).cumsum(axis=1)).max(axis=1)
         self._full_sway, self.now_s = float(sway.max()), float(replay.time[sway.argmax()])
         rows = [
-            (
-                name + " (hidden)" * error.hidden,
-                percent(error.nrmse),
-                f"{error.rmse:.2g} {unit_text(error.unit)}",
-            )
+            (error_name(name, error), percent(error.nrmse), f"{error.rmse:.2g} {unit_text(error.unit)}")
             for name, error in replay.errors.items()
         ]
         self.errors.fill(("Channel", "Replay error", "RMS"), rows, bold=1)
@@ -138,9 +134,8 @@ class ReplayView(QWidget):
         self.sketch.sway(response.drift[now], self._full_sway)
         self.storey.show_response(response.drift[first : now + 1], response.shear[first : now + 1])
         self.clock.setText(f"{self.now_s:.2f} s")
-        self.slider.blockSignals(True)
-        self.slider.setValue(round(_STEPS * (self.now_s - times[0]) / (times[-1] - times[0])))
-        self.slider.blockSignals(False)
+        with QSignalBlocker(self.slider):
+            self.slider.setValue(round(_STEPS * (self.now_s - times[0]) / (times[-1] - times[0])))
 
     def _scrubbed(self, step: int) -> None:
         if self.replay is not None:

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QWidget
 
 from gui.banners import Banner
 from gui.grid import Grid
-from gui.guide import locate, way_to, window_words
+from gui.guide import locate, warning_text, way_to, window_words
 from gui.plots.parameters import ParameterChart
 from gui.plots.scrolled import ScrolledChart
-from gui.text import REPLAY_ERROR, change_text, unit_text
+from gui.text import REPLAY_ERROR, change_text, error_name
 from gui.widgets import (
     Card,
     Legend,
@@ -28,11 +28,18 @@ from labid.modal_tables import pair_table
 from labid.results import Identification, Notice
 from labid.rig import Rig
 from labid.rig.schema import Location
-from labid.tables import Table, alternative_table, budget_table, filter_text, identified_table, percent
-from labid.words import sentence
+from labid.tables import (
+    Table,
+    alternative_table,
+    budget_table,
+    filter_text,
+    identified_table,
+    percent,
+    refinement_text,
+)
+from labid.words import plural
 
 _CARD_EDGES, _NARROWEST_HISTORY = 40, 290  # pixels
-_ERRORS = {"simulation": "replay"}  # an objective, by the error that it minimises
 
 
 def filter_title(analysis: Identification) -> str:
@@ -40,22 +47,21 @@ def filter_title(analysis: Identification) -> str:
     return analysis.filter.name + (", published" if analysis.filter.published else "")
 
 
-def refinement_text(analysis: Identification) -> str:
-    """How an analysis was refined, in the words of the choice under Refine."""
-    fit = analysis.refinement
-    return f"by {_ERRORS.get(fit.objective, fit.objective)} error" if fit else ""
-
-
 def method_text(analysis: Identification) -> str:
     """How an analysis was made, in a sentence or three."""
     start_s, stop_s = analysis.window_s
     refined = f"Refined {refinement_text(analysis)}" if analysis.refinement else "Not refined"
-    return (
+    text = (
         f"{'Simulated data' if analysis.simulated else 'Data'} from {start_s:.6g} to {stop_s:.6g} s. "
         f"Filter: {filter_text(analysis)}. {refined}."
-        + " The values are those after the last change."
-        * bool(analysis.changes)
     )
+    return f"{text} The values are those after the last change." if analysis.changes else text
+
+
+def _with_actual(table: Table, actual: Mapping[str, float]) -> Table:
+    """A table of parameters, with a last column for a simulated frame's own values."""
+    rows = [[*cells, f"{actual[cells[0]]:.6g}" if cells[0] in actual else ""] for cells in table.rows]
+    return Table(table.title, [*table.headers, "Actual"], table.align + "r", rows)
 
 
 def _field_of(warning: Notice, rig: Rig) -> Location | None:
@@ -99,13 +105,10 @@ class ResultView(QWidget):
         """Show an analysis; `actual` holds the values of a simulated frame."""
         self.method.setText(method_text(analysis))
         table = identified_table(analysis)
-        rows = [[*cells[:3], unit_text(cells[3]), *cells[4:]] for cells in table.rows]
-        for cells in rows if actual else ():
-            cells.append(f"{actual[cells[0]]:.6g}" if cells[0] in actual else "")
-        self.values.fill([*table.headers, *["Actual"] * bool(actual)], rows, bold=1, whole=True)
+        self.values.show_table(_with_actual(table, actual) if actual else table, bold=1)
         self._show_warnings(analysis)
         errors = [
-            f"{name}{' (hidden)' * error.hidden} {percent(error.nrmse)}".replace(" ", "\xa0")
+            f"{error_name(name, error)} {percent(error.nrmse)}".replace(" ", "\xa0")
             for name, error in analysis.replay.errors.items()
         ]
         self.errors.setText(f"Replay error: {', '.join(errors)}")
@@ -126,11 +129,12 @@ class ResultView(QWidget):
 
     def _fill(self, grid: Grid, table: Table) -> None:
         """Show a table in its card, or hide the card if the table has nothing to say."""
-        units = [header == "Unit" for header in table.headers]
-        rows = [[unit_text(c) if u else c for c, u in zip(cells, units, strict=True)] for cells in table.rows]
-        grid.fill(table.headers if rows else (), rows, whole=True)
+        if table.rows:
+            grid.show_table(table)
+        else:
+            grid.fill((), ())  # or its headings would still claim their width
         self._cards[grid].title.setText(table.title)
-        self._cards[grid].setVisible(bool(rows))
+        self._cards[grid].setVisible(bool(table.rows))
 
     def _show_warnings(self, analysis: Identification) -> None:
         clear(self._warnings)
@@ -139,12 +143,12 @@ class ResultView(QWidget):
         for change in analysis.changes:
             self._warn(f"Change: {change_text(change, rig.unit_of(change.parameter))}")
         for each in analysis.warnings:
-            text = f"{sentence(each.code.replace('-', ' '))}: {window_words(each.message)}"
+            text = warning_text(each)
             is_suspect = each.code == "model-misfit" or (each.code == "sensor-fault" and "reversed" in text)
             diagnose = {"Diagnose": self.diagnosis_asked.emit}
             self._warn(text, *buttons(diagnose if is_suspect else way_to(self, _field_of(each, rig), rig)))
         count = len(analysis.warnings)
-        self.verdict.setText(f"{count or 'No'} warning{'s' * (count != 1)}")
+        self.verdict.setText(f"{count or 'No'} {plural('warning', count)}")
         set_role(self.verdict, "warning" if count else "good")
 
     def _warn(self, text: str, *ways: QWidget) -> None:

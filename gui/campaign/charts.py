@@ -1,15 +1,14 @@
 """Numbers with their intervals: across records, and as changes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-import pyqtgraph as pg
 
 from gui.plots.chart import Chart
 from gui.plots.plot import AXIS_HEIGHT, Plot
 from gui.plots.scrolled import ScrolledChart
 from gui.text import with_unit
-from gui.theme import colour
 from gui.widgets import Card, Choice, Legend
 from labid.campaign_plots import amplitudes_of, relative_changes, trends
 from labid.campaign_results import Campaign, Combination, Comparison
@@ -23,11 +22,10 @@ def _marks(plot: Plot, role: str, x: Array, y: Array, reach: Array, *, upright: 
     """Dots, each on the bar of its interval."""
     known = np.isfinite(x) & np.isfinite(y)
     x, y, ends = x[known], y[known], np.outer(reach[known], [-1, 1]).ravel()
-    bars = np.repeat(x, 2) + ends * (not upright), np.repeat(y, 2) + ends * upright
+    bar_x, bar_y = np.repeat(x, 2), np.repeat(y, 2)
+    bars = (bar_x, bar_y + ends) if upright else (bar_x + ends, bar_y)
     plot.curve(role, 1.5).setData(*bars, connect="pairs")
-    dots = pg.ScatterPlotItem(x, y, size=7, pen=None)
-    plot.addItem(dots, ignoreBounds=True)
-    plot.styled(lambda: dots.setBrush(colour(role)))
+    plot.dots(role, x, y, 7)
 
 
 class TrendCard(Card):
@@ -53,7 +51,7 @@ class TrendCard(Card):
         self.chart.remove_plots()
         found = trends(self._result) if self._result else []
         self.chart.set_hint("" if found else "The identified records are plotted here.")
-        rows = -(-len(found) // self._columns)
+        rows = math.ceil(len(found) / self._columns)
         self.chart.setMinimumHeight(rows * _ROW + AXIS_HEIGHT)
         if not (self._result and found):
             return
@@ -65,7 +63,7 @@ class TrendCard(Card):
             place = divmod(index, columns)
             trend = found[index] if index < len(found) else None
             caption = with_unit(trend.name, trend.unit) if trend else ""
-            plot = self.chart.add_plot(caption, title * (place[0] == rows - 1), place)
+            plot = self.chart.add_plot(caption, title if place[0] == rows - 1 else "", place)
             plot.show_x(low, high)
             if by_record:
                 plot.getAxis("bottom").setTicks([[(n, f"{n:.0f}") for n in x[:: len(x) // 9 + 1]]])

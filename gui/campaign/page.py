@@ -5,21 +5,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QItemSelectionModel, Qt, QUrl, Signal
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtCore import QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QProgressBar, QTabWidget, QWidget
 
 from gui import dialogs, preferences
 from gui.banners import Banner
 from gui.campaign import work
 from gui.campaign.charts import TrendCard
-from gui.campaign.views import CombinedView, ComparedView, fill
+from gui.campaign.views import CombinedView, ComparedView
 from gui.grid import Grid
-from gui.jobs import Job, Latest
+from gui.jobs import Latest
 from gui.plots.chart import mark_simulated
+from gui.saving import save
 from gui.setup import carrying
 from gui.setup.document import RigDocument
-from gui.setup.files import RigFiles
+from gui.setup.files import RigFiles, refuse_mistake
 from gui.text import tooltip
 from gui.widgets import GAP, Card, Choice, ElidedLabel, button, column, label, row, split
 from labid.campaign_results import Campaign, Combination, Comparison, Result
@@ -27,7 +27,7 @@ from labid.campaign_tables import campaign_table
 from labid.rig import Rig
 from labid.tables import Table
 from labid.types import Progress
-from labid.words import listed, sentence
+from labid.words import listed, plural, sentence
 
 _KINDS = {"html": "Web page", "csv": "Comma-separated text", "json": "JSON"}
 _TALLEST = 2**24 - 1  # Qt's word for no limit
@@ -65,10 +65,10 @@ class CampaignPage(QWidget):
         self.trends = TrendCard(columns=4)
         use = button(carrying.TITLE, self._use, tip=carrying.TIP)
         self.combined = CombinedView(
-            [use, button("Report…", lambda: self._ask(self.combined.result, "combined"))]
+            [use, button("Report…", lambda: self._ask_save(self.combined.result, "combined"))]
         )
         self.compared = ComparedView(
-            [self.after, button("Report…", lambda: self._ask(self.compared.result, "compared"))]
+            [self.after, button("Report…", lambda: self._ask_save(self.compared.result, "compared"))]
         )
         self._lay_out()
         self.list.itemSelectionChanged.connect(self._show_state)
@@ -144,7 +144,7 @@ class CampaignPage(QWidget):
         self.campaign, table = campaign, campaign_table(campaign)
         rows = [[str(number), *cells] for number, cells in enumerate(table.rows, 1)]
         self.list.clearSelection()
-        fill(self.list, Table("", ["", *table.headers], "", rows), whole=False)
+        self.list.show_table(Table("", ["", *table.headers], "", rows), whole=False)
         self.list.setMaximumHeight(_TALLEST)
         flags = QItemSelectionModel.SelectionFlag.Select | QItemSelectionModel.SelectionFlag.Rows
         for index, entry in enumerate(campaign.entries):
@@ -198,7 +198,7 @@ class CampaignPage(QWidget):
             self.refresh()
 
         if self.model.currentIndex() and self._document.problem:
-            dialogs.refuse(self, f"Nothing was {verb}", f"Mend the set-up first.\n{self._document.problem}")
+            refuse_mistake(self, f"Nothing was {verb}", self._document)
             return
         failed = partial(dialogs.show_error, self, f"Nothing was {verb}")
         self.working.start(job, partial(ended, done), partial(ended, failed))
@@ -273,29 +273,17 @@ class CampaignPage(QWidget):
             carrying.ask_to_use(self, result, self._document, self._files, self.carried.emit)
 
     def _ask_export(self) -> None:
-        self._ask(self.campaign, "campaign", {"csv": _KINDS["csv"]} | _KINDS)
+        self._ask_save(self.campaign, "campaign", {"csv": _KINDS["csv"]} | _KINDS)
 
-    def _ask(
+    def _ask_save(
         self, result: Campaign | Combination | Comparison | None, name: str, kinds: dict[str, str] = _KINDS
     ) -> None:
-        def start(path: Path) -> None:
-            assert result is not None
-            self.banner.say(f"Writing {path}…")
-            Job(self, partial(work.writing, result, path), lambda _: self._written(path), failed, writes=True)
-
-        def failed(error: BaseException) -> None:
-            self.banner.hide()
-            dialogs.show_error(self, "Nothing was saved", error)
-
         if result is not None:
+            start = partial(save, self.banner, partial(work.writing, result))
             dialogs.choose_target(self, "Save", name, kinds, start)
-
-    def _written(self, path: Path) -> None:
-        address = QUrl.fromLocalFile(str(path))
-        self.banner.say(f"Saved {path}", "info", button("Open it", lambda: QDesktopServices.openUrl(address)))
 
 
 def _numbered(rows: Sequence[int]) -> str:
     if len(rows) > 3 and rows[-1] - rows[0] == len(rows) - 1:
         return f"records {rows[0] + 1}–{rows[-1] + 1}"
-    return f"record{'s' * (len(rows) > 1)} {listed([str(index + 1) for index in rows])}"
+    return f"{plural('record', len(rows))} {listed([str(index + 1) for index in rows])}"

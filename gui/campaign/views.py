@@ -8,20 +8,12 @@ from PySide6.QtWidgets import QWidget
 from gui.banners import Banner
 from gui.campaign.charts import ChangeCard, TrendCard
 from gui.grid import Grid
-from gui.guide import window_words
+from gui.guide import warning_text, window_words
 from gui.text import unit_text
 from gui.widgets import Card, clear, column, holding, label, scrolling, split
 from labid import campaign_tables
 from labid.campaign_results import Combination, Comparison
 from labid.tables import Table
-from labid.words import sentence
-
-
-def fill(grid: Grid, table: Table, bold: int | None = None, whole: bool = True) -> None:
-    """Show a table, with the powers in its units raised."""
-    units = [header == "Unit" for header in table.headers]
-    rows = [[unit_text(c) if u else c for c, u in zip(cells, units, strict=True)] for cells in table.rows]
-    grid.fill([unit_text(header) for header in table.headers], rows, bold, whole)
 
 
 class _Numbers(QWidget):
@@ -38,18 +30,19 @@ class _Numbers(QWidget):
 
     def _show(self, result: Combination | Comparison, first: Table, bold: int, *further: Table) -> None:
         self._card.title.setText(first.title)
-        fill(self.values, first, bold)
+        self.values.show_table(first, bold)
         clear(self._warnings)
         clear(self._further)
         self.warnings = [Banner() for _ in result.warnings]
         for banner, each in zip(self.warnings, result.warnings, strict=True):
             self._warnings.addWidget(banner)
-            banner.say(f"{sentence(each.code.replace('-', ' '))}: {window_words(each.message)}", "caution")
+            banner.say(warning_text(each), "caution")
         self.notes.setText(window_words(" ".join(each.message for each in result.notes)))
         self.notes.setVisible(bool(result.notes))
         for table in further:
             if table.rows:
-                fill(grid := Grid(), table)
+                grid = Grid()
+                grid.show_table(table)
                 self._further.addWidget(Card(table.title, grid))
 
 

@@ -30,7 +30,7 @@ def comparing(before: list[Path], after: list[Path], rig: Rig | None, progress: 
     return compare(combining(before, rig, progress), combining(after, rig, progress), progress=progress)
 
 
-def writing(result: Campaign | Combination | Comparison, path: Path, progress: Progress) -> None:
+def writing(result: Campaign | Combination | Comparison, path: Path) -> None:
     """Write a report or a table. The user has agreed to replace what is at `path`."""
     from labid.report.campaign import write_campaign
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDoubleSpinBox
 
-from gui.setup.forms import grid
-from gui.widgets import Card, button, label
+from gui.widgets import Card, button, form_grid, label
 from labid.rig import Rig
 from labid.words import sentence
 
@@ -23,9 +22,8 @@ class _Number(QDoubleSpinBox):
 
     def show_value(self, value: float) -> None:
         self.in_force = value
-        self.blockSignals(True)
-        self.setValue(value)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.setValue(value)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # a stray scroll must not move the table
@@ -38,12 +36,7 @@ class DriveCard(Card):
         self._adjust = adjust
         self.amplitude, self.frequency = _Number("V", 0.05, 100), _Number("Hz", 0.1, 50_000)
         self._kind, self._frequency_title = label("", "muted"), label("Frequency")
-        form = grid()
-        for line, parts in enumerate(
-            [(label("Amplitude"), self.amplitude), (self._frequency_title, self.frequency)]
-        ):
-            for place, part in enumerate(parts):
-                form.addWidget(part, line, place)
+        form = form_grid((label("Amplitude"), self.amplitude), (self._frequency_title, self.frequency))
         form.setColumnStretch(1, 1)
         self.series = button("Series…", ask_series, tip="Several amplitudes or repeats, one record each")
         super().__init__("Drive", form, self.series, tools=[self._kind])

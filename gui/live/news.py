@@ -55,7 +55,7 @@ class RunStrip(Strip):
         """Start afresh for a run; `place` says which of a series it is."""
         self._forecast.cancel()
         self._planned, self._rig, self._news = self._document.rig, rig, ""
-        self._plan = f"{place}. " * bool(place) + plan_text(rig)
+        self._plan = f"{place}. {plan_text(rig)}" if place else plan_text(rig)
         self.say(self._plan, "card")
 
     def show_status(self, status: "RunStatus") -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gui.guide import window_words
-from gui.text import unit_text
+from gui.text import first_few, unit_text
 from labid.rig import Rig
 from labid.words import listed
 
@@ -58,7 +58,7 @@ def plan_text(rig: Rig) -> str:
         does = f"drives the {table} table with a {_signal_text(rig)},"
     else:
         does = f"waits until {trigger_text(rig)}, records" if rig.daq.trigger else "only records"
-    names = [*list(rig.unknowns)[:_NAMES_SAID], *["more"] * (len(rig.unknowns) > _NAMES_SAID)]
+    names = first_few(list(rig.unknowns), _NAMES_SAID, "more")
     found = f", and identifies {listed(names)}" if names else ""
     return f"A run {does} for {rig.excitation.duration:g} s{found}."
 
@@ -70,7 +70,7 @@ def cautions(preview: "DrivePreview") -> dict[str, str]:
     for code in dict.fromkeys(each.code for each in preview.warnings):
         alike = [each for each in preview.warnings if each.code == code]
         worst, *others = sorted(alike, key=lambda each: -shares.get(each.subject, 0))
-        also = f" Check {listed([each.subject for each in others])} too." * bool(others)
+        also = f" Check {listed([each.subject for each in others])} too." if others else ""
         said[code] = window_words(worst.message) + also
     return said
 

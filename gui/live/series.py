@@ -3,47 +3,40 @@
 import math
 import re
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QDialog, QLineEdit, QSpinBox, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QLineEdit, QSpinBox, QWidget
 
 from gui.live.plan import Repeats
-from gui.setup.forms import grid
 from gui.setup.settings import parse_number
-from gui.widgets import button, column, label, row, set_role
+from gui.widgets import Dialog, button, column, default_button, form_grid, label, row, set_role
 from labid.rig import Rig
+from labid.words import plural
 
 _NOTE = "Each run has a record of its own. Any stop, limit or fault ends the series."
 
 
-class SeriesDialog(QDialog):
+class SeriesDialog(Dialog):
     """Amplitudes, repeats and the pause between runs."""
 
     chosen = Signal(object)  # Repeats
 
     def __init__(self, parent: QWidget, rig: Rig) -> None:
-        super().__init__(parent)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle("A series of runs")
+        super().__init__(parent, "A series of runs")
         self._rig = rig
         self.amplitudes = QLineEdit(f"{rig.excitation.amplitude:g}")
         self.amplitudes.setEnabled(not rig.daq.acquire_only)
         self.repeats = QSpinBox(minimum=1, maximum=999)
         self.repeats.setValue(3)
         self.pause = QLineEdit(placeholderText="until the frame is at rest")
-        form = grid()
-        lines = (
-            ("Amplitudes (V)", self.amplitudes, "such as 0.4 0.8 1.2"),
-            ("Repeats", self.repeats, "of each amplitude"),
-            ("Pause (s)", self.pause, "between runs"),
+        form = form_grid(
+            (label("Amplitudes (V)"), self.amplitudes, label("such as 0.4 0.8 1.2", "muted")),
+            (label("Repeats"), self.repeats, label("of each amplitude", "muted")),
+            (label("Pause (s)"), self.pause, label("between runs", "muted")),
         )
-        for line, (title, box, note) in enumerate(lines):
-            for place, part in enumerate((label(title), box, label(note, "muted"))):
-                form.addWidget(part, line, place)
         form.setColumnMinimumWidth(1, 200)
         form.setColumnStretch(1, 1)
         self.verdict = label(wrap=True)
-        self.start = button("Start the series", self._start, "primary")
-        self.start.setDefault(True)
+        self.start = default_button("Start the series", self._start)
         commands = row(None, button("Cancel", self.reject), self.start)
         self.setLayout(column(form, self.verdict, label(_NOTE, "muted", wrap=True), commands, margin=14))
         for changed in (self.amplitudes.textChanged, self.repeats.valueChanged, self.pause.textChanged):
@@ -70,7 +63,7 @@ class SeriesDialog(QDialog):
             self.verdict.setText(series)
         else:
             self.verdict.setText(
-                f"{series.runs} run{'s' * (series.runs > 1)} of {self._rig.excitation.duration:g} s"
+                f"{series.runs} {plural('run', series.runs)} of {self._rig.excitation.duration:g} s"
             )
         set_role(self.verdict, "warning" if isinstance(series, str) else "heading")
         self.start.setEnabled(not isinstance(series, str))

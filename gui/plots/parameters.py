@@ -59,7 +59,7 @@ class ParameterChart(Chart):
         self.rows, self.flagged = {}, set()
         for index, name in enumerate(names):
             is_last = index == len(names) - 1
-            plot = self.add_plot("", "Time (s)" * is_last, (index, 0))
+            plot = self.add_plot("", "Time (s)" if is_last else "", (index, 0))
             font = self.font()
             font.setBold(True)
             plot.caption.setFont(font)
@@ -73,7 +73,7 @@ class ParameterChart(Chart):
         self.set_hint("" if self.rows else "This rig has no unknowns. Mark some under Set-up, Structure.")
 
     def _add_posterior(self, index: int, is_last: bool) -> Plot:
-        side = self.add_plot("", "Posterior" * is_last, (index, 1))
+        side = self.add_plot("", "Posterior" if is_last else "", (index, 1))
         side.hideAxis("left")
         side.getAxis("bottom").setTicks([[]])
         side.show_x(0, 1.05)
@@ -90,10 +90,10 @@ class ParameterChart(Chart):
             final = [row.final.value()] if row.final.isVisible() else []
             edges = (middle - 1.5 * half)[settled], (middle + 1.5 * half)[settled]
             row.plot.fit_y(*edges, np.array(final), steady=self._live)
+            near = row.plot.near_view
+            row.mean.setData(time, near(middle))
+            row.band.span(time, near(middle - half), near(middle + half))
             bottom, top = row.plot.viewRange()[1]
-            limits = (2 * bottom - top, 2 * top - bottom)  # far larger coordinates are slow to fill
-            row.mean.setData(time, np.clip(middle, *limits))
-            row.band.span(time, np.clip(middle - half, *limits), np.clip(middle + half, *limits))
             if row.side is not None and row.side.viewRange()[1] != [bottom, top]:
                 row.side.setYRange(bottom, top, padding=0)
 

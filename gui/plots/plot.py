@@ -168,6 +168,12 @@ class Plot(pg.PlotItem):
         self.styled(style)
         return curve
 
+    def dots(self, role: str, x: Array, y: Array, size: int) -> None:
+        """Add round marks, so many pixels across."""
+        dots = pg.ScatterPlotItem(x, y, size=size, pen=None)
+        self.addItem(dots, ignoreBounds=True)
+        self.styled(lambda: dots.setBrush(colour(role)))
+
     def band(self, role: str, alpha: int = 55) -> Band:
         """Add a shaded area."""
         band = Band()
@@ -190,6 +196,11 @@ class Plot(pg.PlotItem):
             if self._interactive:
                 self.setLimits(xMin=low, xMax=high, minXRange=(high - low) * 1e-6)
             self.setXRange(low, high, padding=0)
+
+    def near_view(self, values: Array) -> Array:
+        """The values, cut off well outside the vertical range, as far larger ones are slow to fill."""
+        bottom, top = self.viewRange()[1]
+        return np.clip(values, 2 * bottom - top, 2 * top - bottom)
 
     def fit_y(self, *series: Array, steady: bool = False) -> None:
         """Make room for the values. A steady axis moves only when they leave it or shrink to a third."""

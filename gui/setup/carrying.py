@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QDialog, QRadioButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QRadioButton, QWidget
 
 from gui import dialogs
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
 from gui.text import equation, menu_text
-from gui.widgets import button, column, holding, label, row, scrolling
+from gui.widgets import Dialog, button, column, default_button, holding, label, row, scrolling
 from labid.campaign_results import Result
 from labid.rig import Rig, rig_to_dict
 from labid.rig.draft import Draft
@@ -23,12 +22,11 @@ _MOST_UNSCROLLED = 10
 
 
 def _is_for(result: Result, document: RigDocument) -> bool:
-    """Whether the rig in Set-up is the result's, perhaps edited since. Simulated values suit no real rig."""
-    rig = document.rig
-    if document.problem or rig.name != result.rig.name or (result.simulated and rig.daq.device != "sim"):
+    """Whether the rig in Set-up is the result's, perhaps edited since."""
+    if document.problem or not document.may_take(result):
         return False
     theirs = {(use.value, use.location) for use in result.rig.uses() if use.value in result.parameters}
-    return any((use.value, use.location) in theirs for use in rig.uses())
+    return any((use.value, use.location) in theirs for use in document.rig.uses())
 
 
 def _replace_tables(draft: Draft, rig: Rig, said: str) -> str:
@@ -47,7 +45,7 @@ def ask_to_use(
         dialogs.show_error(parent, "There are no values to use", error)
 
 
-class CarryingDialog(QDialog):
+class CarryingDialog(Dialog):
     """Edits the rig in Set-up, as one step that can be undone; or else opens the result's own rig there."""
 
     def __init__(
@@ -63,20 +61,18 @@ class CarryingDialog(QDialog):
         self._in_place = _is_for(result, document)
         self._rig = document.rig if self._in_place else result.rig
         names = carried_names(result, self._rig)
-        super().__init__(parent.window())
+        super().__init__(parent.window(), TITLE.rstrip("…"))
         self._result, self._document, self._files, self._then = result, document, files, then
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle(TITLE.rstrip("…"))
         self.boxes = {name: QCheckBox(menu_text(equation(name, result.parameters[name]))) for name in names}
         self.known = QRadioButton("As known numbers, each with its doubt")
         self.priors = QRadioButton("As priors: they stay unknown")
-        self.notes, self.use = label("", "muted", wrap=True), button("Use", self._use, "primary")
+        self.notes, self.use = label("", "muted", wrap=True), default_button("Use", self._use)
         for choice in (*self.boxes.values(), self.known):
             choice.setChecked(True)
             choice.toggled.connect(self._show_notes)
-        self.use.setDefault(True)
         place = "the rig in Set-up" if self._in_place else f"“{self._rig.name}”, which then opens in Set-up"
-        heading = label(f"Put these {'simulated ' * result.simulated}values into {place}:", wrap=True)
+        what = "simulated values" if result.simulated else "values"
+        heading = label(f"Put these {what} into {place}:", wrap=True)
         boxes = holding(column(*self.boxes.values()))
         values = scrolling(boxes) if len(names) > _MOST_UNSCROLLED else boxes
         commands = row(None, button("Cancel", self.reject), self.use)

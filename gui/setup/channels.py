@@ -14,10 +14,10 @@ from gui.setup.device import Discovery
 from gui.setup.document import RigDocument
 from gui.setup.editors import Editor
 from gui.setup.files import refuse_mistake
-from gui.setup.forms import build_when_changed, document_editor, grid, remove_button
+from gui.setup.forms import build_when_changed, document_editor, remove_button
 from gui.setup.settings import Setting, settings_of
 from gui.text import with_unit
-from gui.widgets import Card, ElidedLabel, button, clear, column, holding, label, row, scrolling
+from gui.widgets import Card, ElidedLabel, button, clear, column, form_grid, holding, label, row, scrolling
 from labid.rig import Rig
 from labid.rig.channel_edits import units_for
 from labid.rig.channels import Channel
@@ -55,7 +55,7 @@ class ChannelSection(Card):
 
     def __init__(self, document: RigDocument, discovery: Discovery, measuring: Latest) -> None:
         self._document, self._discovery, self._measuring = document, discovery, measuring
-        self._grid = grid()
+        self._grid = form_grid()
         self.banner = Banner(closable=True)
         self.add = button("Add a channel", partial(document.edit, Draft.add_channel))
         self.measure = button("Measure noise at rest", self._measure, tip="Reads the sensors, moving nothing")

@@ -1,12 +1,11 @@
 """Ask about a storey's columns, for a first stiffness."""
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QDialog, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
 
 from gui.setup.editors import Box
-from gui.setup.forms import grid
 from gui.setup.settings import parse_number
-from gui.widgets import Choice, button, column, label, row, set_role
+from gui.widgets import Choice, Dialog, button, column, default_button, form_grid, label, row, set_role
 from labid.errors import RigError
 from labid.rig.columns import MATERIALS, Columns
 from labid.words import sentence
@@ -28,41 +27,40 @@ _NOTE = (
 )
 
 
-class ColumnsDialog(QDialog):
+class ColumnsDialog(Dialog):
     """Shows the stiffness as the answers are typed."""
 
     estimated = Signal(object, float)  # the storeys' indices, and N/m
 
     def __init__(self, parent: QWidget, storeys: int = 1) -> None:
-        super().__init__(parent)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle("Stiffness from the columns")
+        super().__init__(parent, "Stiffness from the columns")
         self._storeys, self._stiffness = storeys, 0.0
-        self.boxes = {key: Box("solid" * (key == "wall")) for key in _NUMBERS}
-        self.section, self.material, self.ends = (
-            Choice(["rectangle", "round"]),
-            Choice(_MATERIALS),
-            Choice(_ENDS),
-        )
+        self.boxes = {key: Box("solid" if key == "wall" else "") for key in _NUMBERS}
+        self.section = Choice(["rectangle", "round"])
+        self.material, self.ends = Choice(_MATERIALS), Choice(_ENDS)
         self.target = Choice(["every storey", *(f"storey {n + 1}" for n in range(storeys))])
         self._titles = {key: label(title) for key, (title, _) in _NUMBERS.items()}
         self._units = {key: label(unit) for key, (_, unit) in _NUMBERS.items()}
+        numbers = {key: (self._titles[key], self.boxes[key], self._units[key]) for key in _NUMBERS}
         lines: list[tuple[QWidget, ...]] = [
-            (self._titles[k], self.boxes[k], self._units[k]) for k in _NUMBERS
+            numbers["number"],
+            numbers["length"],
+            (label("Section"), self.section),
+            numbers["depth"],
+            numbers["width"],
+            numbers["wall"],
+            (label("Material"), self.material),
+            numbers["modulus"],
+            (label("Ends"), self.ends),
         ]
-        lines.insert(2, (label("Section"), self.section))
-        lines.insert(6, (label("Material"), self.material))
-        lines += [(label("Ends"), self.ends), *[(label("For"), self.target)] * (storeys > 1)]
-        form = grid()
-        for line, parts in enumerate(lines):
-            for place, part in enumerate(parts):
-                form.addWidget(part, line, place)
+        if storeys > 1:
+            lines.append((label("For"), self.target))
+        form = form_grid(*lines)
         form.setColumnMinimumWidth(1, 190)
         form.setColumnStretch(1, 1)
         self.answer = label(wrap=True)
         self.answer.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
-        self.use = button("Use it", self._use, "primary")
-        self.use.setDefault(True)
+        self.use = default_button("Use it", self._use)
         commands = row(None, button("Cancel", self.reject), self.use)
         self.setLayout(column(form, self.answer, label(_NOTE, "muted", wrap=True), commands, margin=14))
         self.boxes["number"].setText("4")

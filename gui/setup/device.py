@@ -81,11 +81,8 @@ class DeviceSection(QWidget):
         daq = self._document.tables["daq"]
         for key in self.form.editors:
             if "trigger" in key:
-                self.form.show_row(
-                    key,
-                    bool(daq.get("trigger") or (daq.get("acquire_only") and key == "trigger"))
-                    or key in self._document.problem,
-                )
+                is_used = bool(daq.get("trigger") or (key == "trigger" and daq.get("acquire_only")))
+                self.form.show_row(key, is_used or key in self._document.problem)
 
     def _search(self) -> None:
         self.banner.say("Searching…")

@@ -11,6 +11,7 @@ from gui import preferences
 from gui.focus import commit_typing
 from gui.guide import window_words
 from gui.text import equation
+from labid.campaign_results import Result
 from labid.errors import RigError
 from labid.results import Identification
 from labid.rig import Rig, rig_from_dict, rig_to_dict
@@ -120,14 +121,14 @@ class RigDocument(QObject):
         """Remember the result on show, for unknowns that are fixed later."""
         self._analysis = analysis
 
+    def may_take(self, result: Result) -> bool:
+        """Whether a result is of a rig with this one's name. Simulated values suit no real rig."""
+        return result.rig.name == self.rig.name and (self.rig.daq.device == "sim" or not result.simulated)
+
     def identified(self) -> dict[str, float]:
         """The values of those unknowns that the last result has for this rig, in the same place and unit."""
         found = self._analysis
-        if (
-            found is None
-            or found.rig.name != self.rig.name
-            or (found.simulated and self.rig.daq.device != "sim")
-        ):
+        if found is None or not self.may_take(found):
             return {}
         theirs = {(use.value, use.location, use.unit) for use in found.rig.uses()}
         named = self.draft.names_in_use().items()
@@ -142,7 +143,7 @@ class RigDocument(QObject):
         if found is not None and name in self.identified():
             value, std = found.parameters[name].value, found.parameters[name].std
             self.set(location, {"value": float(rounded(value, std)), "std": float(rounded(std, std))})
-            source = Path(found.source).name + " (simulated)" * found.simulated
+            source = Path(found.source).name + (" (simulated)" if found.simulated else "")
             self.said.emit(f"{equation(name, found.parameters[name])}, as identified from {source}.", "info")
         elif name in self.draft.was:
             self.set(location, self.draft.was[name])

@@ -142,7 +142,10 @@ class DriveSection(QWidget):
     def _predicted(self, rig: Rig, is_identified: bool, shown: _Preview, predicted: "DrivePreview") -> None:
         self.forecast.show_preview(rig, predicted)
         basis = "with the values last identified" if is_identified else "over the unknowns' ranges"
-        self._basis.setText(basis * bool(rig.unknowns) if predicted.frequencies_hz else "nothing yet")
+        if not predicted.frequencies_hz:
+            self._basis.setText("nothing yet")
+        else:
+            self._basis.setText(basis if rig.unknowns else "")
         self._say(replace(shown, notes=predicted.notes), list(cautions(predicted).values()))
 
     def _not_predicted(self, error: BaseException) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, get_args, get_origin
 
-from PySide6.QtCore import QEvent, QSize, Signal
+from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
@@ -152,7 +152,7 @@ class PairEditor(Editor):
 
     def __init__(self, setting: Setting, store: Store, location: Location) -> None:
         super().__init__(setting, store, location)
-        self.boxes = tuple(Box("automatic" * setting.is_optional) for _ in range(2))
+        self.boxes = tuple(Box("automatic" if setting.is_optional else "") for _ in range(2))
         for box in self.boxes:
             box.editingFinished.connect(self._commit)
         self._lay_out(self.boxes[0], label("to", "muted"), self.boxes[1])
@@ -199,9 +199,8 @@ class ChoiceEditor(Editor):
     def refresh(self) -> None:
         super().refresh()
         shown = [text for text, value in self._choices.items() if value == self.value]
-        self.box.blockSignals(True)
-        self.box.setCurrentIndex(self.box.findText(shown[0]) if shown else -1)
-        self.box.blockSignals(False)
+        with QSignalBlocker(self.box):
+            self.box.setCurrentIndex(self.box.findText(shown[0]) if shown else -1)
 
 
 class SuggestingEditor(Editor):

@@ -42,10 +42,11 @@ class FilterForm(Form):
         """Follow the choice of filter."""
         name = self.editors["name"].value
         for key, editor in self.editors.items():
-            is_used = name in _USED_BY.get(key, (name,))
+            is_used = key not in _USED_BY or name in _USED_BY[key]
             # Other filters ignore what they do not use, but refuse to be iterated.
             is_refused = key == "global_iterations" and not is_used and editor.value != editor.setting.default
             is_wrong = is_refused or (
                 editor.value is not None and bool(editor.setting.complaint(editor.value))
             )
-            self.show_row(key, is_wrong or (is_used and key in (self._only or (key,))))
+            is_wanted = not self._only or key in self._only
+            self.show_row(key, is_wrong or (is_used and is_wanted))

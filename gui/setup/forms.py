@@ -4,14 +4,14 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
 from PySide6.QtCore import QObject, Qt
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from gui import dialogs
 from gui.setup.document import RigDocument
 from gui.setup.editors import ChoiceEditor, Editor, SuggestingEditor, TextEditor, create_editor
 from gui.setup.settings import Setting, parse_quantity, settings_of
 from gui.text import with_unit
-from gui.widgets import button, clear, column, icon_button, label, row, settle
+from gui.widgets import button, clear, column, form_grid, icon_button, label, row, settle
 from labid.rig.draft import Draft
 from labid.rig.fields import Table
 from labid.rig.places import central
@@ -29,7 +29,7 @@ def document_editor(
     options: Mapping[str, object] | Callable[[], list[str]] | None = None,
 ) -> Editor:
     """An editor of the rig in Set-up. `options` are its only choices, or a function that suggests texts."""
-    place, editor = (setting, document, location), None
+    place = setting, document, location
     if setting.key in ("channel", "trigger"):
         options = lambda: [str(each.get("name")) for each in document.tables["channels"]]  # noqa: E731
     elif setting.key == "parameter":
@@ -60,15 +60,6 @@ def _toggle_unknown(document: RigDocument, editor: TextEditor) -> None:
         unit = document.draft.names_in_use()[name].unit
         question = f"{name} has not been identified on this rig. What number should stand in its place?"
         dialogs.ask_text(editor, f"Fix {name}", question, with_unit(setting.title, unit), take)
-
-
-def grid() -> QGridLayout:
-    """An empty grid with the spacing of a form."""
-    layout = QGridLayout()
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setHorizontalSpacing(10)
-    layout.setVerticalSpacing(6)
-    return layout
 
 
 def heading(setting: Setting) -> QWidget:
@@ -115,19 +106,16 @@ class Form(QWidget):
         super().__init__()
         self.editors: dict[str, Editor] = {}
         self._rows: dict[str, list[QWidget]] = {}
-        self.fields = layout = grid()
+        self.fields = layout = form_grid()
         self.setLayout(layout)
         for key, setting in settings_of(table).items():
             if key in skip:
                 continue
             self.editors[key] = editor = make(setting, (*at, key))
-            parts: list[QWidget] = [label(setting.title, tip=setting.help), editor]
+            title = setting.title if explain else with_unit(setting.title, setting.unit).replace(" (", "\n(")
+            parts: list[QWidget] = [label(title, tip=setting.help), editor]
             if explain:
                 parts += [label(setting.unit), label(setting.help, "muted", wrap=True)]
-            else:
-                parts[0] = label(
-                    with_unit(setting.title, setting.unit).replace(" (", "\n("), tip=setting.help
-                )
             for place, part in enumerate(parts):
                 layout.addWidget(part, len(self._rows), place)
             self._rows[key] = parts
@@ -146,7 +134,7 @@ class Entries(QWidget):
     def __init__(self, document: RigDocument, table: type[Table], at: Location, noun: str) -> None:
         super().__init__()
         self._document, self._table, self._at, self._noun = document, table, at, noun
-        self._grid = grid()
+        self._grid = form_grid()
         add = button(f"Add a {noun}", lambda: document.edit(Draft.append, at, {}))
         self.setLayout(column(row(self._grid, None), row(add, None)))
         build_when_changed(self, document, lambda: len(document.get(at)), self._build)

@@ -5,16 +5,29 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import get_args
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QDialog, QLineEdit, QSpinBox, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QLineEdit, QSpinBox, QWidget
 
 from gui.guide import window_words
 from gui.plots.sketch import Sketch
 from gui.setup.columns import ColumnsDialog
 from gui.setup.editors import Box
-from gui.setup.forms import grid
 from gui.setup.settings import parse_number, parse_quantity, settings_of
-from gui.widgets import Card, Choice, button, clear, column, holding, label, row, scrolling, set_role
+from gui.widgets import (
+    Card,
+    Choice,
+    Dialog,
+    button,
+    clear,
+    column,
+    default_button,
+    form_grid,
+    holding,
+    label,
+    row,
+    scrolling,
+    set_role,
+)
 from labid.errors import RigError
 from labid.rig import Rig
 from labid.rig.building import Sensor, new_rig, sensor_on, sensors_from_columns
@@ -40,15 +53,13 @@ class _SensorRow:
         self.unit.setEnabled(bool(self.unit.count()))
 
 
-class NewRigDialog(QDialog):
+class NewRigDialog(Dialog):
     """Storeys, masses and sensors. The sensors may be a file's columns, with these `names` and `units`."""
 
     created = Signal(object)
 
     def __init__(self, parent: QWidget, names: Sequence[str] = (), units: Sequence[str] = ()) -> None:
-        super().__init__(parent)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle("New rig")
+        super().__init__(parent, "New rig")
         self._names, self._units = names, units
         self.name, self.storeys = QLineEdit("New rig"), QSpinBox(minimum=1, maximum=_MOST_STOREYS)
         guessed = [sensor.floor or 0 for sensor in sensors_from_columns(names, units)]
@@ -57,11 +68,10 @@ class NewRigDialog(QDialog):
         self.stiffness = Box("not known")
         self.masses: list[Box] = []
         self.sensors: list[_SensorRow] = []
-        self._masses, self._sensors = grid(), grid()
+        self._masses, self._sensors = form_grid(), form_grid()
         self.sketch, self.verdict = Sketch(), label(wrap=True)
         self.verdict.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
-        self.done_button = button("Create", self._create, "primary")
-        self.done_button.setDefault(True)
+        self.done_button = default_button("Create", self._create)
         self._lay_out()
         self._build()
         self.storeys.valueChanged.connect(self._build)
@@ -71,17 +81,14 @@ class NewRigDialog(QDialog):
 
     def _lay_out(self) -> None:
         first = row(self.stiffness, button("From the columns…", self._ask_columns))
-        form = grid()
-        for line, (title, part) in enumerate({"Name": self.name, "Storeys": self.storeys}.items()):
-            form.addWidget(label(title), line, 0)
-            form.addWidget(part, line, 1)
+        form = form_grid((label("Name"), self.name), (label("Storeys"), self.storeys))
         for each in (form, self._masses):
             each.setColumnMinimumWidth(0, 125)
             each.setColumnStretch(1, 1)
         rough = label("Rough stiffness of a storey (N/m), if you know it", "muted")
         frame = Card("Frame", form, scrolling(holding(column(self._masses, None))), rough, first)
-        how = "Taken from the file's names, units and order: check each." * bool(self._names)
-        notes = [label(how, "muted", wrap=True)] if how else []
+        how = "Taken from the file's names, units and order: check each."
+        notes = [label(how, "muted", wrap=True)] if self._names else []
         sensors = Card("Sensors", *notes, scrolling(holding(column(self._sensors, None))))
         drawing = Card("", self.sketch)
         drawing.setFixedWidth(160)
@@ -103,9 +110,9 @@ class NewRigDialog(QDialog):
         said = [(each.measures.currentText(), each.unit.currentText()) for each in self.sensors]
         clear(self._sensors)
         self.sensors = []
-        for place, title in enumerate(("Column", "Where", "Measures", "Unit") if self._names else ()):
-            self._sensors.addWidget(label(title, "muted"), 0, place)
         if self._names:
+            for place, title in enumerate(("Column", "Where", "Measures", "Unit")):
+                self._sensors.addWidget(label(title, "muted"), 0, place)
             for index, sensor in enumerate(sensors_from_columns(self._names, self._units, count)):
                 floor = Choice([_UNUSED, "table", *(f"floor {n + 1}" for n in range(count))])
                 floor.setCurrentIndex(0 if sensor.floor is None else sensor.floor + 1)

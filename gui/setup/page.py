@@ -20,7 +20,7 @@ from gui.setup.forms import document_editor
 from gui.setup.settings import settings_of
 from gui.setup.simulation import SimulationSection
 from gui.setup.structure import StructureSection
-from gui.text import tooltip
+from gui.text import first_few, tooltip
 from gui.widgets import (
     GAP,
     Card,
@@ -64,10 +64,8 @@ class SetupPage(QWidget):
         presets = QMenu(self)
         for name in PRESETS:
             presets.addAction(sentence(name), partial(files.open, name))
-        self.name, self._place = (
-            document_editor(document, settings_of(Rig)["name"], ("name",)),
-            ElidedLabel("muted"),
-        )
+        self.name = document_editor(document, settings_of(Rig)["name"], ("name",))
+        self._place = ElidedLabel("muted")
         self.name.setMinimumWidth(240)
         self.undo = icon_button("undo", "Undo (Ctrl+Z)", partial(self.step, -1))
         self.redo = icon_button("redo", "Redo", partial(self.step, 1))
@@ -132,7 +130,7 @@ class SetupPage(QWidget):
         self.redo.setEnabled(self._document.can_step(1))
         lines = window_words(self._document.problem).splitlines()
         ways = buttons(way_to(self, self._document.draft.first_mistake())) if lines else []
-        self.problem.say("\n".join(lines[:4] + ["…"] * (len(lines) > 4)), "problem", *ways)
+        self.problem.say("\n".join(first_few(lines, 4, "…")), "problem", *ways)
 
     def showEvent(self, event: object) -> None:
         self._show_state()

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QWidget
 
 from gui.setup.document import RigDocument
 from gui.setup.editors import create_editor
-from gui.setup.forms import EDITOR_WIDTH, Entries, Form, build_when_changed, document_editor, grid
+from gui.setup.forms import EDITOR_WIDTH, Entries, Form, build_when_changed, document_editor
 from gui.setup.settings import settings_of
 from gui.text import unit_text
-from gui.widgets import Card, clear, column, holding, label, scrolling
+from gui.widgets import Card, clear, column, form_grid, holding, label, scrolling
 from labid.rig.bench import Simulation
 from labid.rig.structure import Unknown
 
@@ -22,7 +22,7 @@ class SimulationSection(QWidget):
         super().__init__()
         self._document = document
         lists = {key: setting for key, setting in settings_of(Simulation).items() if setting.table}
-        self._actual = grid()
+        self._actual = form_grid()
         self.form = Form(
             Simulation, ("simulation",), partial(document_editor, document), skip={"actual", *lists}
         )

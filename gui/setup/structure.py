@@ -1,5 +1,6 @@
 """Storeys, what they carry, what the frame shares, and the unknowns."""
 
+import math
 from functools import partial
 
 from PySide6.QtCore import Qt
@@ -8,10 +9,10 @@ from PySide6.QtWidgets import QGridLayout, QMenu, QWidget
 from gui.plots.sketch import Sketch
 from gui.setup.columns import ColumnsDialog
 from gui.setup.document import RigDocument
-from gui.setup.forms import build_when_changed, document_editor, grid, heading, remove_button
+from gui.setup.forms import build_when_changed, document_editor, heading, remove_button
 from gui.setup.settings import Setting, settings_of
 from gui.text import with_unit
-from gui.widgets import Card, button, clear, column, holding, label, row, scrolling
+from gui.widgets import Card, button, clear, column, form_grid, holding, label, row, scrolling
 from labid.rig.draft import ELEMENTS, Draft
 from labid.rig.fields import Table
 from labid.rig.schema import Location
@@ -33,7 +34,12 @@ class StructureSection(QWidget):
     def __init__(self, document: RigDocument) -> None:
         super().__init__()
         self._document = document
-        self._storeys, self._elements, self._frame, self._unknowns = grid(), grid(), grid(), grid()
+        self._storeys, self._elements, self._frame, self._unknowns = (
+            form_grid(),
+            form_grid(),
+            form_grid(),
+            form_grid(),
+        )
         self.add_storey = button("Add a storey", partial(document.edit, Draft.add_storey))
         self.columns = button("Stiffness from the columns…", self._ask_columns)
         self.add_ratio = button(
@@ -146,7 +152,9 @@ class StructureSection(QWidget):
             editor = row(
                 document_editor(self._document, ratio, at), remove_button(self._document, at, "ratio")
             )
-            title = f"Damping ratio, mode {index + 1}" + " and up" * (index == ratios - 1 < modes - 1)
+            title = f"Damping ratio, mode {index + 1}"
+            if index == ratios - 1 and ratios < modes:
+                title += " and up"
             fields.append((label(title, "muted", tip=ratio.help), holding(editor)))
         _flow(self._frame, fields, line, 0)
         self.add_ratio.setEnabled(ratios < modes)
@@ -181,7 +189,7 @@ def _flow(layout: QGridLayout, fields: list[tuple[QWidget, QWidget]], line: int,
         layout.addWidget(editor, line + 2 * down + 1, first + across)
     for across in range(_ACROSS):
         layout.setColumnStretch(first + across, 1)
-    return line + 2 * -(-len(fields) // _ACROSS)
+    return line + 2 * math.ceil(len(fields) / _ACROSS)
 
 
 def _title(kind: str) -> str:

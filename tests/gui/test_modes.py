@@ -1,7 +1,8 @@
 import numpy as np
 
 from gui.analyse.modes import ModesView
-from gui.analyse.source import Source, open_source
+from gui.analyse.source import Source
+from gui.analyse.work import open_source
 from gui.theme import apply_theme
 from labid.types import no_progress
 from tests.gui.support import click, painted, wait
