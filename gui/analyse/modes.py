@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from gui.analyse.source import Opened, Window
-from gui.analyse.work import measure_modes, write_modes_report
+from gui.analyse.work import measure_modes, write_report
 from gui.grid import Grid
 from gui.jobs import Latest
 from gui.plots.chart import Chart
@@ -86,7 +86,7 @@ class ModesView(QWidget):
 
     def _ask_report(self) -> None:
         if self._request is not None and self.found is not None:
-            self.report_asked.emit(partial(write_modes_report, self._request[0], self.found))
+            self.report_asked.emit(partial(write_report, self._request[0], self.found))
 
     def _show(self, found: ModalAnalysis | None, why_not: str = "") -> None:
         self.found = found

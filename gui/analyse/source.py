@@ -37,25 +37,27 @@ class Source:
 
         return preview_file(self.paths, part=self.part, wrapped=self.wrapped)
 
-    def read(self, rig: Rig | None) -> Record:
-        """The record, with the channels of `rig` if one is given."""
-        from labid.formats import open_record
-
+    def choices(self, rig: Rig | None) -> dict[str, Any]:
+        """The keywords of `open_record` that read the files for this rig."""
         names = {channel.name for channel in rig.channels} if rig else set()
         mapping = {name: column for name, column in self.mapping.items() if name in names}
         # A column may bear the name of another channel, which its unit must not reach.
         units = {name: self.units[column] for name, column in mapping.items() if column in self.units}
         others = {key: unit for key, unit in self.units.items() if key not in {*names, *mapping.values()}}
-        return open_record(
-            self.paths,
-            rig,
-            rate_hz=self.rate_hz,
-            mapping=mapping,
-            units=others | units,
-            part=self.part,
-            align=self.align,
-            wrapped=self.wrapped,
-        )
+        return {
+            "rate_hz": self.rate_hz,
+            "mapping": mapping,
+            "units": others | units,
+            "part": self.part,
+            "align": self.align,
+            "wrapped": self.wrapped,
+        }
+
+    def read(self, rig: Rig | None) -> Record:
+        """The record, with the channels of `rig` if one is given."""
+        from labid.formats import open_record
+
+        return open_record(self.paths, rig, **self.choices(rig))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from gui.plots.envelope import Envelope
 from gui.plots.spectra import Spectrum, measure_spectrum
 from labid.errors import FilterError, LabidError
 from labid.modal_results import ModalAnalysis
+from labid.reading_options import reading_options
 from labid.record import Record
 from labid.results import Identification, Replay
 from labid.rig import Rig
@@ -109,20 +110,13 @@ def window_spectrum(
     return measure_spectrum(record, computed, analysis.values)
 
 
-def write_report(opened: Opened, analysis: Identification, path: Path) -> None:
-    """Write the HTML report."""
-    from labid import report
-    from labid.output import check_output
-
-    check_output(path, overwrite=True, inputs=opened.source.paths)
-    report.write_report(analysis, opened.record_for(analysis.rig), path, overwrite=True)
-
-
-def write_modes_report(opened: Opened, found: ModalAnalysis, path: Path) -> None:
-    """Write the page of measured modes."""
+def write_report(opened: Opened, found: Identification | ModalAnalysis, path: Path) -> None:
+    """Write the HTML report, with a command that reads the files as the window has."""
     from labid import report
 
-    report.write_report(found, opened.record, path, overwrite=True, files=opened.source.paths)
+    record = opened.record_for(found.rig) if isinstance(found, Identification) else opened.record
+    options = reading_options(**opened.source.choices(record.rig))
+    report.write_report(found, record, path, overwrite=True, files=opened.source.paths, options=options)
 
 
 def write_diagnosis(opened: Opened, found: "Diagnosis", path: Path) -> None:

@@ -1,5 +1,6 @@
 """Reopening a record, identifying it, comparing, replaying and exporting."""
 
+import re
 import threading
 import tracemalloc
 from dataclasses import replace
@@ -23,7 +24,7 @@ from labid.record import Record, allocate_samples
 from labid.results import Alternative, Parameter
 from labid.rig import change_rig, load_rig, save_rig
 from labid.rig.filtering import FILTER_NAMES
-from labid.saved import load_analyses
+from labid.saved import checksum, load_analyses
 from labid.storage import write_hdf5
 from tests.gui.support import choose, click, message, messages, painted, press, type_into, use, wait
 
@@ -307,6 +308,13 @@ def test_files_of_another_program_are_previewed_mapped_and_joined(qtbot, window,
     assert page.opened.record.rate_hz == 500
     assert page.opened.record.values == pytest.approx(record.values)
     assert identified(qtbot, page).values["kw"] == pytest.approx(13511, rel=0.01)
+
+    click(page.outputs.report)
+    choose(window, report := tmp_path / "joined.html")
+    wait(qtbot, lambda: page.banner.message.text() == f"Saved {report}")
+    text = re.sub("</?span>", "", report.read_text("utf-8"))
+    assert "identify table.csv floors.csv --rig rig.toml --rate 500.0 --map base=CH1" in text
+    assert "--unit base=mm/s" in text and checksum(paths[1]) in text
 
     page.outputs.exports["record"].trigger()
     choose(window, paths[1])

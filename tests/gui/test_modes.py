@@ -12,7 +12,7 @@ from tests.signals.frames import RATE, frame_motion
 def test_the_view_shows_a_decay_and_says_why_a_window_fails(qtbot, tmp_path):
     values = np.column_stack([np.arange(1000) / RATE, frame_motion("decay", 10)[:, 1:]])
     np.savetxt(path := tmp_path / "pluck.csv", values, delimiter=",", header="time,a,b,c", comments="")
-    opened = open_source(Source((path,)), None, no_progress)
+    opened = open_source(Source((path,), RATE), None, no_progress)
     apply_theme("light")
     qtbot.addWidget(view := ModesView())
     view.resize(1000, 600)
@@ -24,7 +24,8 @@ def test_the_view_shows_a_decay_and_says_why_a_window_fails(qtbot, tmp_path):
     assert all(painted(chart, "measured").any() for chart in (view.diagram, view.shapes, view.decay))
     view.report_asked.connect(lambda write: write(tmp_path / "modes.html"))
     click(view.report)
-    assert "Stabilisation diagram" in (tmp_path / "modes.html").read_text("utf-8")
+    page = (tmp_path / "modes.html").read_text("utf-8")
+    assert "Stabilisation diagram" in page and "--rate" in page
 
     view.show_window(opened, (0.0, 0.2), None)
     wait(qtbot, lambda: "too few" in view.summary.text())
