@@ -7,6 +7,10 @@ from labid.results import Change, Parameter, ReplayError
 from labid.tables import plus_minus
 
 REPLAY_ERROR = "The RMS of replay less measurement, over the standard deviation of the measurement (NRMSE)"
+WIDENED_BAND = (
+    "A filter that learns its noise widens the band and the std while its errors show that the model does "
+    "not fit, so they can grow as samples arrive"
+)
 
 
 def tooltip(text: str) -> str:

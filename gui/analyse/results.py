@@ -10,7 +10,7 @@ from gui.grid import Grid
 from gui.guide import locate, warning_text, way_to, window_words
 from gui.plots.parameters import ParameterChart
 from gui.plots.scrolled import ScrolledChart
-from gui.text import REPLAY_ERROR, change_text, error_name
+from gui.text import REPLAY_ERROR, WIDENED_BAND, change_text, error_name, tooltip
 from gui.widgets import (
     Card,
     Legend,
@@ -89,6 +89,7 @@ class ResultView(QWidget):
         self._cards = {each: Card("", each) for each in (self.alternatives, self.modes, self.budget)}
         extras = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("History, 95 % band", ScrolledChart(self.chart), tools=extras)
+        history.title.setToolTip(tooltip(WIDENED_BAND))
         numbers = scrolling(holding(column(summary, *self._cards.values(), None)))
         self._split = split("result", Qt.Orientation.Horizontal, (numbers, 62), (history, 38))
         self.setLayout(column(self._split))

@@ -26,6 +26,7 @@ from gui.plots.spectra import SpectrumCard, measure_spectrum
 from gui.plots.storey import StoreyCard
 from gui.plots.traces import TraceCard, modelled, rig_lanes
 from gui.setup.document import RigDocument
+from gui.text import WIDENED_BAND
 from gui.widgets import GAP, Card, Choice, column, grow_first, holding, label, row, scrolling, split
 from labid.record import Record
 from labid.results import Identification
@@ -73,7 +74,8 @@ class LivePage(QWidget):
         run.ended.connect(self._end)
 
     def _lay_out(self) -> None:
-        tools = (label("± std, and the 95 % band", "muted"), self.parameters.export_button())
+        key = label("± std; 95 % band, wider on a misfit", "muted", tip=WIDENED_BAND)
+        tools = (key, self.parameters.export_button())
         parameters = Card("Parameters", ScrolledChart(self.parameters), tools=tools)
         down, across = Qt.Orientation.Vertical, Qt.Orientation.Horizontal
         left = split("live-left", down, (self.traces, 62), (self.spectra, 38))
