@@ -95,7 +95,7 @@ class Workspace(Bundle):
     loads: Array  # (floors,) force on each floor from outside the storeys
     shears: Array  # (floors,) at the last evaluation
     accelerations: Array  # (floors + attached,) absolute, at the last evaluation
-    stages: Array  # (2, states) the states of this Runge-Kutta stage and of the next
+    stages: Array  # (3, states) at which the later Runge-Kutta stages are evaluated
     sums: Array
     slopes: Array  # (states,) of the extra rows
     clock: Array  # (2,) the length of a step ahead, and the time of the present stage

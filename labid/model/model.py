@@ -11,8 +11,10 @@ from labid.model.chain import Workspace
 from labid.model.inputs import Taps, drive_taps
 from labid.model.layout import Layout
 from labid.model.linear import fastest_rates, fastest_values, state_matrix, typical_values
+from labid.model.sensing import observe_packs
 from labid.model.timing import Timing, delay_limits
 from labid.model.workspace import new_workspace
+from labid.numerics.lanes import from_packs, lane_zeros, to_packs
 from labid.rig import Rig
 from labid.types import Array
 
@@ -70,6 +72,19 @@ class Model:
     def workspace(self) -> Workspace:
         """New scratch for `advance` and `observe`."""
         return new_workspace(self.chain, self.layout.known_numbers, self.drive_columns)
+
+    @cached_property
+    def sensor_weights(self) -> Array:
+        """(observed, estimated), where each reading is a weighted sum of a point's rows; else it has no rows.
+
+        A Kalman filter then needs no points to linearise its sensors.
+        """
+        if self.sensors.evaluated:
+            return np.empty((0, self.estimated))
+        units = to_packs(np.eye(self.rows, self.estimated))
+        read = lane_zeros(len(units), len(self.observed_columns))
+        observe_packs(self.chain, self.workspace(), self.sensors, units, np.zeros(self.drive_columns), read)
+        return np.ascontiguousarray(from_packs(read, self.estimated))
 
     @cached_property
     def taps(self) -> list[Taps]:

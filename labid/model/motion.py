@@ -13,7 +13,7 @@ from labid.numerics.lanes import lanes
 from labid.numerics.routines import call
 from labid.types import Array
 
-_AHEAD, _WEIGHTS = np.array([[1 / 2, 1 / 2, 1, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]])
+_AHEAD = np.array([1 / 2, 1 / 2, 1, 1 / 6])  # of a substep, along the slope of each stage
 
 
 @inline
@@ -58,10 +58,21 @@ def _take_unknowns(chain: Chain, work: Workspace, point: Any) -> None:
 
 @inline
 def _fold(target: Any, row: int, slope: Value) -> None:
-    """Add a slope to the Runge-Kutta sum, and set the state at which the next stage is evaluated."""
-    start, stage, sums, new_sums, ahead, weight = target
-    stage[row] = start[row] + ahead * slope
-    new_sums[row] = sums[row] + weight * slope
+    """Set one row of the state that follows this stage."""
+    start, following, ahead = target
+    following[row] = start[row] + ahead * slope
+
+
+@inline
+def _sum_stages(work: Workspace, point: Any) -> None:
+    """The substep's end, but for the last slope. The stages' states give the first three, which saves a store
+    of each: that is what limits the speed.
+    """
+    stages = lanes(work.stages)
+    for row in range(len(work.sums)):
+        x = point[row]
+        moved = (stages[0, row] - x) + 2.0 * (stages[1, row] - x) + (stages[2, row] - x)
+        lanes(work.sums)[row] = x + moved * (1 / 3)
 
 
 @inline
@@ -140,7 +151,7 @@ def _move_floors(chain: Chain, work: Workspace, x: Any, ground: Any, target: Any
 def _integrate(
     chain: Chain, work: Workspace, points: Array, drive: Array, stages: int, h: Value, ahead: bool, lean: bool
 ) -> None:
-    sums, inputs, shifts = lanes(work.sums), lanes(work.inputs), lanes(work.input_shifts)
+    inputs, shifts = lanes(work.inputs), lanes(work.input_shifts)
     for pack in range(len(points)):
         point = lanes(points)[pack]
         _take_unknowns(chain, work, point)
@@ -149,18 +160,14 @@ def _integrate(
         for count in range(stages):
             turn = count & 3
             node = (count >> 2) * 2 + ((turn + 1) >> 1)
-            # The lean form reads no row after it has folded it, so one buffer serves it.
-            state = work.stages[0 if lean else turn & 1] if turn else points[pack]
-            x, following = lanes(state), lanes(work.stages)[0 if lean else 1 - (turn & 1)]
-            new_sums = sums if turn < 3 else point
-            target = (
-                point,
-                following,
-                sums if turn else point,
-                new_sums,
-                h * _AHEAD[turn],
-                h * _WEIGHTS[turn],
-            )
+            state = work.stages[turn - 1] if turn else points[pack]
+            x, start, following = lanes(state), point, point
+            if turn < 3:
+                following = lanes(work.stages)[turn]
+            else:
+                _sum_stages(work, point)
+                start = lanes(work.sums)
+            target = start, following, h * _AHEAD[turn]
             if not lean and chain.extended:
                 lanes(work.clock)[1] = h * (0.5 * node if ahead else 0.0)
                 call(work.routines[tables.BEFORE], (chain, work, state, drive[0 if ahead else node], ahead))

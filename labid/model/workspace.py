@@ -27,7 +27,7 @@ def new_workspace(chain: Chain, numbers: Array, columns: int) -> Workspace:
         loads=lane_zeros(n),
         shears=lane_zeros(n),
         accelerations=lane_zeros(n + len(chain.attached)),
-        stages=lane_zeros(2, chain.states),
+        stages=lane_zeros(3, chain.states),
         sums=lane_zeros(chain.states),
         slopes=lane_zeros(chain.states),
         clock=lane_zeros(2),

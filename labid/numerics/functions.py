@@ -7,9 +7,21 @@ import math
 from typing import Any
 
 from labid.numerics.jit import inline
-from labid.numerics.lanes import absolute, binary_exponent, maximum, minimum, power_of_two, sqrt
+from labid.numerics.lanes import absolute, binary_exponent, largest, maximum, minimum, power_of_two, sqrt
 
-__all__ = ["Value", "absolute", "arctan", "exp", "log", "maximum", "minimum", "sin_cos", "sqrt", "tanh"]
+__all__ = [
+    "Value",
+    "absolute",
+    "arctan",
+    "exp",
+    "log",
+    "maximum",
+    "minimum",
+    "power",
+    "sin_cos",
+    "sqrt",
+    "tanh",
+]
 
 Value = Any
 """A float, or the lanes of a pack."""
@@ -48,6 +60,15 @@ def log(x: Value) -> Value:
     mantissa = x * power_of_two(-n)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return n * _LN2 + s * _polynomial(s * s, _ATANH_SERIES)
+
+
+@inline
+def power(x: Value, exponent: Value) -> Value:
+    """x^exponent for a positive x. An exponent of zero is common, and costs nothing."""
+    result = 1.0
+    if largest(absolute(exponent)) > 0.0:
+        result = exp(exponent * log(x))
+    return result
 
 
 @inline

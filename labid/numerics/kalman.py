@@ -22,12 +22,22 @@ _DEPENDENT = 1e-14  # a row with no more than this share of its variance left is
 @inline
 def add_outer_product(covariance: Matrix, columns: Matrix, size: int, count: int) -> None:
     """Add C C' to the lower triangle, for C the first `size` rows and `count` columns."""
-    for i in range(size):
-        for j in range(i + 1):
-            entry = covariance[i, j]
+    for i in range(0, size, 2):  # two rows by two, which halves the loads
+        below = min(i + 1, size - 1)
+        for j in range(0, i + 1, 2):
+            beside = min(j + 1, size - 1)
+            a = b = c = d = 0.0
             for k in range(count):
-                entry += columns[i, k] * columns[j, k]
-            covariance[i, j] = entry
+                a += columns[i, k] * columns[j, k]
+                b += columns[i, k] * columns[beside, k]
+                c += columns[below, k] * columns[j, k]
+                d += columns[below, k] * columns[beside, k]
+            covariance[i, j] += a
+            if j < i:
+                covariance[i, beside] += b
+            if below > i:
+                covariance[below, j] += c
+                covariance[below, beside] += d
 
 
 @inline
@@ -62,6 +72,27 @@ def row_variance(root: Matrix, row: int, count: int) -> Value:
     for k in range(count):
         variance += root[row, k] * root[row, k]
     return variance
+
+
+@inline
+def weighted_sum(weights: Array, values: Any) -> Value:
+    """For weights that are mostly zero."""
+    result = 0.0
+    for i in range(len(weights)):
+        if weights[i]:
+            result += weights[i] * values[i]
+    return result
+
+
+@inline
+def mix_rows(weights: Array, root: Matrix, row: int, size: int) -> None:
+    """Set one row of a root with `size` columns to the weighted sum of its first `size` rows."""
+    for k in range(size):
+        root[row, k] = 0.0
+    for i in range(size):
+        if weights[i]:
+            for k in range(size):
+                root[row, k] += weights[i] * root[i, k]
 
 
 @inline

@@ -199,6 +199,8 @@ def binary_exponent(context: Any, positive: Any) -> Any:
 def _reduction(x: Any, combine: Callable[..., Any]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, width = arguments[0], LANES
+        if x != lanes_type:
+            return value
         while width > 1:
             width //= 2
             mask = ir.VectorType(cgutils.int32_t, width)
@@ -206,7 +208,7 @@ def _reduction(x: Any, combine: Callable[..., Any]) -> Any:
             value = combine(builder, *(builder.shuffle_vector(value, value, half) for half in (low, high)))
         return builder.extract_element(value, cgutils.int32_t(0))
 
-    return (types.float64(x), lower) if x == lanes_type else None
+    return (types.float64(x), lower) if x in (lanes_type, types.float64) else None
 
 
 @intrinsic

@@ -9,8 +9,8 @@ from labid.filters.machinery.problem import Problem
 from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
 from labid.numerics.bundle import Bundle
-from labid.numerics.jit import hot_kernel, inline
-from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
+from labid.numerics.jit import hot_kernel, inline, spliced
+from labid.numerics.kalman import add_outer_product, cholesky, condition, mix_rows, row_variance, weighted_sum
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 
@@ -89,26 +89,18 @@ def predict_pack(
     refactor_pack(bank, root, bank.columns, problem.unit_process, share, problem.fixed_process)
 
 
-@hot_kernel
-def correct_pack(
-    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, inputs: Array, reading: Array
+@spliced
+def _linearise_sensors(
+    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, inputs: Array
 ) -> None:
-    """Condition the filters on one (m,) reading, and leave their predictions and innovations in `bank`."""
-    n, m = root.shape[1], len(reading)
+    """By points: set the predictions and the sensors' rows of the root, and add to the sensors' noise."""
+    n, readings, noises = root.shape[1], lanes(bank.readings), lanes(bank.innovation_variances)
     for side in range(1 + bank.two_sided):
         _spread(problem, bank, mean, root, (1 - 2 * side) * _WIDE_REACH if bank.two_sided else _REACH)
-        observe(
-            problem.chain,
-            work,
-            problem.sensors,
-            bank.points,
-            inputs,
-            bank.far_readings if side else bank.readings,
-        )
-    readings, stacked, gain = lanes(bank.readings), lanes(root), lanes(bank.gain)
-    innovations, variances = lanes(bank.innovations), lanes(bank.innovation_variances)
-    for j in range(m):
-        noise, predicted = lanes(bank.levels)[1 + j], readings[0, j]
+        out = bank.far_readings if side else bank.readings
+        observe(problem.chain, work, problem.sensors, bank.points, inputs, out)
+    for j in range(len(noises)):
+        noise, predicted = noises[j], readings[0, j]
         for column in range(len(readings) - 1):
             slope = (readings[1 + column, j] - readings[0, j]) * (1 / _REACH)
             if bank.two_sided:
@@ -118,12 +110,29 @@ def correct_pack(
                 slope, bend = (near - far) * (0.5 / _WIDE_REACH), near + far - 2.0 * readings[0, j]
                 predicted, noise = predicted + bend * (0.5 / _WIDE_REACH**2), noise + 0.125 * bend * bend
             if column < n:
-                stacked[n + j, column] = slope
+                lanes(root)[n + j, column] = slope
             else:  # the inputs' noise that reaches a sensor directly counts as the sensor's own
                 noise += slope * slope
-        lanes(bank.predictions)[j] = predicted
-        lanes(bank.prediction_variances)[j] = row_variance(stacked, n + j, n) + noise
-        innovations[j], variances[j] = reading[j] - predicted, noise
+        lanes(bank.predictions)[j], noises[j] = predicted, noise
+
+
+@hot_kernel
+def correct_pack(
+    problem: Problem, work: Workspace, bank: Bank, mean: Array, root: Array, inputs: Array, reading: Array
+) -> None:
+    """Condition the filters on one (m,) reading, and leave their predictions and innovations in `bank`."""
+    n, m, stacked, gain = root.shape[1], len(reading), lanes(root), lanes(bank.gain)
+    innovations, variances = lanes(bank.innovations), lanes(bank.innovation_variances)
+    for j in range(m):
+        variances[j] = lanes(bank.levels)[1 + j]
+    if problem.sensors.evaluated:
+        _linearise_sensors(problem, work, bank, mean, root, inputs)
+    for j in range(len(problem.sensor_weights)):
+        lanes(bank.predictions)[j] = weighted_sum(problem.sensor_weights[j], lanes(mean))
+        mix_rows(problem.sensor_weights[j], stacked, n + j, n)
+    for j in range(m):
+        lanes(bank.prediction_variances)[j] = row_variance(stacked, n + j, n) + variances[j]
+        innovations[j] = reading[j] - lanes(bank.predictions)[j]
     for j in range(m):
         if math.isnan(reading[j]):
             innovations[j], variances[j] = 0.0, 1.0

@@ -13,7 +13,7 @@ from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
-from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
+from labid.numerics.kalman import add_outer_product, cholesky, condition, mix_rows, row_variance, weighted_sum
 from labid.numerics.lanes import LANES, lane_zeros, lanes, packs_for
 from labid.types import Array
 
@@ -29,6 +29,7 @@ class Gaussian(Bundle):
     mean: Array  # (n + m,)
     variance: Array  # (n + m,) of the prediction with its noise, and then of the posterior rows
     root: Array  # (n + m, columns); between steps the first n columns hold all of it
+    held: Array  # (rows - n,) the other rows of a point, which are certain
     gains: Array  # (m, n + m) for each sensor in turn, given those before it
     gain_variances: Array  # (m,) of each such innovation
     covariance: Array  # scratch from here on
@@ -38,8 +39,8 @@ class Gaussian(Bundle):
 
 
 def new_gaussian(model: Model, mean: Array, std: Array, unscented: bool = False) -> Gaussian:
-    """A distribution of the model's estimated rows, independent at first."""
-    n, m = model.estimated, len(model.observed_columns)
+    """A distribution of the model's first rows, independent at first; the others are held at zero."""
+    n, m = len(mean), len(model.observed_columns)
     points = 1 + (n + model.inputs) * (2 if unscented else 1)
     root = np.zeros((n + m, points))
     root[:n, :n] = np.diag(std)
@@ -48,6 +49,7 @@ def new_gaussian(model: Model, mean: Array, std: Array, unscented: bool = False)
         mean=np.pad(mean, (0, m)),
         variance=np.pad(std**2, (0, m)),
         root=root,
+        held=np.zeros(model.rows - n),
         gains=np.zeros((m, n + m)),
         gain_variances=np.ones(m),
         covariance=np.zeros((n, n)),
@@ -71,8 +73,8 @@ def _spread(problem: Problem, state: Gaussian) -> None:
     reach = _UNSCENTED_REACH if state.unscented else _TANGENT_REACH
     for pack in range(len(points)):
         for row in range(points.shape[1]):
-            lanes(points)[pack, row] = state.mean[row] if row < n else 0.0
-    for column in range(points.shape[1]):
+            lanes(points)[pack, row] = state.mean[row] if row < n else state.held[row - n]
+    for column in range(n + len(problem.input_std)):
         for side in range(sides):
             index = 1 + sides * column + side
             point, lane, step = points[index // LANES], index % LANES, reach * (1 - 2 * side)
@@ -80,13 +82,13 @@ def _spread(problem: Problem, state: Gaussian) -> None:
                 for row in range(n):
                     point[row, lane] = state.mean[row] + step * state.root[row, column]
             else:
-                point[column, lane] = step * problem.input_std[column - n]
+                point[problem.chain.first_input_row + column - n, lane] = step * problem.input_std[column - n]
 
 
 @inline
-def _collect(state: Gaussian, source: Array, rows: int, first: int, directions: int) -> int:
+def _collect(state: Gaussian, source: Array, rows: int, first: int) -> int:
     """Turn `rows` rows of moved points into the mean and root, from row `first`; return its columns."""
-    count = directions * (2 if state.unscented else 1)
+    count = state.root.shape[1] - 1
     scale = 1 / (_UNSCENTED_REACH * math.sqrt(2.0)) if state.unscented else 1 / _TANGENT_REACH
     for row in range(rows):
         centre, shift = source[0, row, 0], 0.0
@@ -119,7 +121,7 @@ def predict(problem: Problem, work: Workspace, state: Gaussian, drive: Array) ->
     """Move the distribution one sample on, under (nodes, inputs)."""
     _spread(problem, state)
     advance(problem.chain, work, state.points, drive)
-    columns = _collect(state, state.points, len(state.covariance), 0, state.points.shape[1])
+    columns = _collect(state, state.points, len(state.covariance), 0)
     refactor(state, columns, problem.unit_process, problem.levels[0], problem.fixed_process)
 
 
@@ -129,12 +131,17 @@ def prepare_correction(
 ) -> None:
     """Predict the sensors, find the gains, and shrink the root. Of `reading`, only the gaps matter."""
     n, m, root = len(state.covariance), len(reading), state.root
-    _spread(problem, state)
-    observe(problem.chain, work, problem.sensors, state.points, inputs, state.readings)
-    all_columns = _collect(state, state.readings, m, n, state.points.shape[1])
-    columns = n
-    if state.unscented:
-        columns = _collect(state, state.points, n, 0, state.points.shape[1])
+    columns = all_columns = n
+    if problem.sensors.evaluated:
+        _spread(problem, state)
+        observe(problem.chain, work, problem.sensors, state.points, inputs, state.readings)
+        all_columns = _collect(state, state.readings, m, n)
+        if state.unscented:
+            columns = _collect(state, state.points, n, 0)
+    for j in range(len(problem.sensor_weights)):
+        weights = problem.sensor_weights[j]
+        state.mean[n + j] = weighted_sum(weights[:n], state.mean) + weighted_sum(weights[n:], state.held)
+        mix_rows(weights, root, n + j, n)
     for j in range(m):
         state.variance[n + j] = row_variance(root, n + j, all_columns) + problem.levels[1 + j]
         # The inputs' noise that reaches a sensor directly counts as the sensor's own.

@@ -22,6 +22,7 @@ class Problem(Bundle):
 
     chain: Chain
     sensors: Sensors
+    sensor_weights: Array  # see `Model.sensor_weights`
     ranges: Array  # (unknowns, 2)
     unit_process: Array  # (n, n) covariance that a step adds at a process noise of 1
     fixed_process: Array  # (n, n) covariance that a step adds besides: the unknowns' random walks

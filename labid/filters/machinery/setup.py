@@ -155,6 +155,7 @@ class Setup:
         return Problem(
             chain=model.chain,
             sensors=model.sensors,
+            sensor_weights=model.sensor_weights,
             ranges=np.array([each.limits for each in unknowns], dtype=float).reshape(-1, 2),
             unit_process=model.unit_process_covariance(),
             fixed_process=self.extra_process

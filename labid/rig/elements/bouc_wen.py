@@ -32,7 +32,7 @@ class BoucWen(Element):
         exponent: Value,
     ) -> tuple[Value, Value]:
         size = maths.absolute(z)
-        power = maths.exp((exponent - 1.0) * maths.log(maths.maximum(size, 1e-100)))
+        power = maths.power(maths.maximum(size, 1e-100), exponent - 1.0)
         return stiffness * z, a * rate - power * (beta * maths.absolute(rate) * z + gamma * rate * size)
 
     @staticmethod
