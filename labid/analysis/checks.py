@@ -1,6 +1,6 @@
 """Warnings about an identification: parameters that the data do not settle, and a model that does not fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -21,11 +21,11 @@ _INSEPARABLE = 0.9999
 _LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 
 
-def refuse_stillness(excerpt: Excerpt, measured: MeasuredModes) -> None:
+def refuse_stillness(excerpt: Excerpt, measured: Callable[[], MeasuredModes]) -> None:
     """Raise RecordError for a window in which nothing moves, as no number could come from it."""
     record, rig = excerpt.record, excerpt.rig
     columns = [rig.channels.index(channel) for channel in rig.observed]
-    if rig.unknowns and measured.faint.all() and is_still(record, columns):
+    if rig.unknowns and is_still(record, columns) and measured().faint.all():
         raise RecordError(
             f"{record.label}: nothing moves in these {record.duration_s:g} s. The floors' sensors show only "
             "noise, so no stiffness or damping can be found. Check that the table was driven and the "

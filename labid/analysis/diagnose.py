@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import joblib
 import numpy as np
 
 from labid.analysis import checks
 from labid.analysis.measured import record_modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
+from labid.cores import core_count
 from labid.diagnosis.case import Case, liveliest
 from labid.diagnosis.findings import diagnosis_of
 from labid.diagnosis.inquiry import inquire
@@ -50,10 +50,8 @@ def diagnose(
 
         progress("measuring modes", 0.0)
         measured = record_modes(excerpt.record)
-        checks.refuse_stillness(excerpt, measured)
-        ranged, _ = found_ranges(
-            excerpt, measured.frequencies_hz[~measured.faint], partial(progress, "searching")
-        )
+        checks.refuse_stillness(excerpt, lambda: measured)
+        ranged, _ = found_ranges(excerpt, measured.clear_hz, partial(progress, "searching"))
         case = Case(replace(excerpt, rig=ranged))
         case.remember(ranged, measured)
         verdict = inquire(case, run)
@@ -68,7 +66,7 @@ def _runner(jobs: int | None, scheduler: str | None, progress: Progress) -> Iter
     elif jobs is not None and jobs < 1:
         raise RunError(f"there cannot be {jobs} jobs; give 1 or more, or leave it out to use every core")
     else:
-        yield on_threads(min(jobs or joblib.cpu_count(), joblib.cpu_count()), progress)
+        yield on_threads(min(jobs or core_count(), core_count()), progress)
 
 
 def _with_every_channel(excerpt: Excerpt) -> Excerpt:

@@ -1,6 +1,7 @@
 """Run a rig's filter over a window, from ranges in which it can succeed."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,7 +15,8 @@ from labid.fitting.ranges import found_ranges, narrowed
 from labid.fitting.replaying import MOST_ROWS
 from labid.fitting.search import Minimum, find_minima
 from labid.results import Estimates, FilterResult, Notice, join_rows
-from labid.types import Array, Progress, no_progress
+from labid.signals.modal import MeasuredModes
+from labid.types import Progress, no_progress
 
 _BLOCK = 2000  # samples
 
@@ -30,10 +32,12 @@ class Ground:
     notes: list[Notice]
 
 
-def filter_on_good_ground(excerpt: Excerpt, frequencies_hz: Array, progress: Progress) -> Ground:
+def filter_on_good_ground(
+    excerpt: Excerpt, measured: Callable[[], MeasuredModes], progress: Progress
+) -> Ground:
     """Find the ranges that the rig lacks, and filter. A filter that fails is run again near a minimum."""
     report, given = partial(progress, "searching"), excerpt.rig
-    rig, minima = found_ranges(excerpt, frequencies_hz, report)
+    rig, minima = found_ranges(excerpt, measured().clear_hz, report) if given.without_range else (given, [])
     excerpt, said = replace(excerpt, rig=rig), notes.found_ranges(given, rig)
     rate_hz, missing = excerpt.record.rate_hz, given.without_range
     try:
@@ -43,7 +47,7 @@ def filter_on_good_ground(excerpt: Excerpt, frequencies_hz: Array, progress: Pro
     except FilterError:
         if not rig.unknowns:
             raise
-    minima = minima or find_minima(excerpt, frequencies_hz, [], report)
+    minima = minima or find_minima(excerpt, measured().clear_hz, [], report)
     for reach in (2.0, 1.1):
         nearby = narrowed(rig, rig.unknowns, minima[:1], rate_hz, reach)
         try:

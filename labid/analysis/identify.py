@@ -12,6 +12,7 @@ from labid.analysis.modal import modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.polarity import reversed_sensors
 from labid.analysis.review import review
+from labid.cores import meanwhile
 from labid.errors import RigError
 from labid.fitting.budget import budget_of, carry_doubts
 from labid.fitting.estimate import correlation_of, filter_estimate
@@ -56,9 +57,10 @@ def identify(
     whole = Excerpt.of(record, change_rig(given, filter=settings), start_s, stop_s)
 
     progress("measuring modes", 0.0)
-    measured = record_modes(whole.record)
-    checks.refuse_stillness(whole, measured)
-    ground = filter_on_good_ground(whole, measured.frequencies_hz[~measured.faint], progress)
+    measuring = meanwhile(partial(record_modes, whole.record), whole.rig.filter.threads)
+    checks.refuse_stillness(whole, measuring)
+    ground = filter_on_good_ground(whole, measuring, progress)
+    measured = measuring()
     excerpt, minima, rig = ground.excerpt, ground.minima, ground.excerpt.rig
     if changes := ground.result.history.changes:
         excerpt = Excerpt.of(record, rig, max(each.time_s for each in changes) + _AFTER_CHANGE_S, stop_s)
@@ -66,9 +68,8 @@ def identify(
     pair = partial(mode_pairs, excerpt.record, measured=measured)
 
     if refine and rig.unknowns:
-        frequencies_hz = measured.frequencies_hz[~measured.faint]
         guess, report = ground.result.values, partial(progress, "searching")
-        minima = with_guess(minima or find_minima(excerpt, frequencies_hz, [guess], report), guess)
+        minima = with_guess(minima or find_minima(excerpt, measured.clear_hz, [guess], report), guess)
         estimate = refine_minima(excerpt, minima, objective, pair, progress)
     else:
         estimate = filter_estimate(excerpt, ground.running, ground.result, progress)
@@ -84,7 +85,7 @@ def identify(
         Alternative(_parameters(rig, values, np.sqrt(rival_std**2 + added)), worse)
         for values, rival_std, worse in estimate.rivals
     )
-    reviewed = review(excerpt, estimate, progress)
+    reviewed = review(excerpt, estimate, measured, progress)
     return Identification(
         rig=rig,
         source=str(record.path or ""),
@@ -109,7 +110,12 @@ def identify(
         alternatives=alternatives,
         budget=budget_of(estimate.noise_std, np.sqrt(estimate.covariance.diagonal()), doubts),
         mode_pairs=pair(estimate.values),
-        notes=(*ground.notes, *notes.allowances(excerpt, estimate), *notes.exactness(rig, doubts)),
+        notes=(
+            *ground.notes,
+            *notes.allowances(excerpt, estimate),
+            *reviewed.notes,
+            *notes.exactness(rig, doubts),
+        ),
     )
 
 

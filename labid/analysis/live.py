@@ -62,8 +62,8 @@ def compile_filter(rig: Rig, rate_hz: float) -> None:
 
 def _with_ranges(excerpt: Excerpt) -> Rig:
     measured = record_modes(excerpt.record)
-    refuse_stillness(excerpt, measured)
-    wide, minima = found_ranges(excerpt, measured.frequencies_hz[~measured.faint], lambda _: None)
+    refuse_stillness(excerpt, lambda: measured)
+    wide, minima = found_ranges(excerpt, measured.clear_hz, lambda _: None)
     return narrowed(wide, excerpt.rig.without_range, minima, excerpt.record.rate_hz)
 
 

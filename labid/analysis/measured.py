@@ -233,7 +233,7 @@ def _described(
 def _spectrum(values: Array, rate_hz: float, outputs: list[int], modes: MeasuredModes) -> tuple[Array, Array]:
     found = spectra(values, rate_hz, outputs[0], segment=min(len(values) // 3, 2**16))
     power = np.nan_to_num(found.power[:, outputs])
-    clear = modes.frequencies_hz[~modes.faint]
+    clear = modes.clear_hz
     shown = found.frequencies_hz <= (1.5 * clear.max() if len(clear) else rate_hz)
     shown[:1] = False
     mean = (power[shown] / np.maximum(power.sum(axis=0), 1e-300)).mean(axis=1)

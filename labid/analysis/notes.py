@@ -1,12 +1,15 @@
 """Notes on what an identification has found for itself, or has taken for granted. They are no warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
+from labid.diagnosis.suspects import Shift
+from labid.diagnosis.wording import percent, suspicion
 from labid.fitting.budget import Doubts
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
 from labid.results import Notice
 from labid.rig import Rig
+from labid.words import listed
 
 
 def _ranges(rig: Rig, names: list[str]) -> str:
@@ -37,14 +40,31 @@ def restarted(rig: Rig) -> Notice:
 def allowances(excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
     """`mains-hum` and `offset-drift`, where they were found without being declared."""
     if lines := excerpt.start.hum_hz:
-        listed = ", ".join(f"{hertz:.1f}" for hertz in lines)
-        yield Notice("mains-hum", "", f"Mains hum at {listed} Hz was found, and allowed for.")
+        frequencies = ", ".join(f"{hertz:.1f}" for hertz in lines)
+        yield Notice("mains-hum", "", f"Mains hum at {frequencies} Hz was found, and allowed for.")
     for given, used in zip(excerpt.rig.channels, estimate.rig.channels, strict=True):
         if used.offset_drift != given.offset_drift:
             size = f"{used.offset_drift:.1g} {used.unit or used.si_unit} per root second"
             yield Notice(
                 "offset-drift", used.name, f"The offset of {used.name} was allowed to drift, by {size}."
             )
+
+
+def unseen_faults(
+    shifts: Sequence[Shift], values: Mapping[str, float], std: Mapping[str, float]
+) -> Iterator[Notice]:
+    """`unseen-fault`, if one that is too small to show could move an unknown far beyond its interval."""
+    said = []
+    for remedy, name, size in shifts:
+        share = size * std[name] / max(abs(values[name]), 1e-300)
+        amount = f"up to {percent(share)}" if share < 1 else "more than its value"
+        said.append(f"{name} by {amount} ({suspicion(remedy)})")
+    if said:
+        yield Notice(
+            "unseen-fault",
+            ", ".join(each.name for each in shifts),
+            f"The intervals hold if the model is right. A fault too small to show could move {listed(said)}.",
+        )
 
 
 def exactness(rig: Rig, doubts: Doubts) -> Iterator[Notice]:

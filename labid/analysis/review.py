@@ -1,24 +1,29 @@
 """After an identification: grade a misfit and name its top suspect, and give the figures that rank models."""
 
 import math
-import os
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from labid.analysis.notes import unseen_faults
+from labid.cores import core_count, meanwhile
 from labid.diagnosis.case import Case, liveliest
 from labid.diagnosis.held_out import held_out_error
 from labid.diagnosis.judging import Judge
+from labid.diagnosis.replays import outcome_from
 from labid.diagnosis.running import on_threads
 from labid.diagnosis.structure import wider_ranges
-from labid.diagnosis.suspects import hidden_fault, top_suspect
+from labid.diagnosis.suspects import screen, top_suspect
 from labid.diagnosis.trials import Trial, attempt
-from labid.diagnosis.wording import percent
+from labid.diagnosis.wording import percent, suspicion
 from labid.errors import FilterError, RigError
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.fit import Fit
 from labid.results import Notice
+from labid.signals.modal import MeasuredModes
 from labid.types import Progress
 
 _MOST_SAMPLES = 100_000
@@ -31,55 +36,78 @@ class Review(NamedTuple):
     """The figures are None where they could not be had, as without a refinement."""
 
     warnings: tuple[Notice, ...]  # `model-misfit`, if there is cause
+    notes: tuple[Notice, ...] = ()
     held_out_error: float | None = None
     criterion: float | None = None
 
 
-def review(excerpt: Excerpt, estimate: Estimate, progress: Progress) -> Review:
-    """Look once more at the record that an estimate is from."""
-    if estimate.refinement is None:
+def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progress: Progress) -> Review:
+    """Look once more at the record that an estimate is from, whose modes are `measured`."""
+    if estimate.likeliest is None:
         return Review(_misfit_warnings(estimate, ""))
     whole = replace(excerpt, rig=estimate.rig)
     part = liveliest(whole, _MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
-    threads = whole.rig.filter.threads or os.cpu_count() or 1
-    judge = Judge(Case(part), on_threads(threads, lambda _, share: progress("checking the model", share)))
+    case = Case(part, like=estimate.likeliest.objective.passes.setup)
+    case.remember(whole.rig, measured)
+    threads = whole.rig.filter.threads or core_count()
+    judge = Judge(case, on_threads(threads, lambda _, share: progress("checking the model", share)))
     try:
-        return _reviewed(judge, estimate, whole)
+        trial = _trial(judge, estimate, estimate.likeliest)
+        if part is whole:
+            judge.remember(trial, outcome_from(whole, estimate.replay.response))
+        ranking = meanwhile(partial(_ranking, case, whole, estimate, trial), threads)
+        if estimate.misfit:
+            return Review(_misfit_warnings(estimate, top_suspect(judge, trial)), (), *ranking())
+        return Review(*_screened(judge, trial, estimate), *ranking())
     except (FilterError, RigError, np.linalg.LinAlgError):  # a model too wild to be checked has its warning
         return Review(_misfit_warnings(estimate, ""))
 
 
-def _reviewed(judge: Judge, estimate: Estimate, whole: Excerpt) -> Review:
-    case, fit = judge.case, estimate.fit()
-    by_replay = estimate.refinement is not None and estimate.refinement.objective == "simulation"
-    std = dict(zip(estimate.values, np.sqrt(estimate.covariance.diagonal()).tolist(), strict=True))
+def _trial(judge: Judge, estimate: Estimate, likeliest: Fit) -> Trial:
+    """The likeliest fit, as the diagnosis sees it: without the quiet samples, which move a wrong model."""
+    case, values = judge.case, likeliest.named
     allowed = (wider_ranges(case.excerpt.rig),)  # so that an unknown at a limit may follow a remedy
-    if by_replay or estimate.misfit:
-        trial = replace(judge.run("", [(attempt, case, (), fit.named, 0)])[0], remedies=allowed)
+    if estimate.misfit:
+        trial = replace(judge.run("", [(attempt, case, (), values, 0)])[0], remedies=allowed)
     else:
-        spreads = dict(zip(fit.named, np.sqrt(fit.optimum.covariance.diagonal()).tolist(), strict=True))
-        trial = Trial(allowed, fit.named, spreads, case.objective((), fit.named).cost_at(fit.named))
+        spreads = dict(zip(values, np.sqrt(likeliest.optimum.covariance.diagonal()).tolist(), strict=True))
+        trial = Trial(allowed, values, spreads, case.objective((), values).cost_at(values))
     if math.isinf(trial.cost):
         raise FilterError("the likelihood blows up")
+    return trial
 
-    if estimate.misfit:
-        warnings = _misfit_warnings(estimate, top_suspect(judge, trial))
-    elif found := hidden_fault(judge, trial, std):
-        message = f"A slight misfit: {found[1]}. The intervals do not allow for that. {_DIAGNOSE}"
-        warnings = (Notice("model-misfit", found[0], message),)
-    else:
-        warnings = ()
 
-    cost = trial.cost
+def _std(estimate: Estimate) -> dict[str, float]:
+    return dict(zip(estimate.values, np.sqrt(estimate.covariance.diagonal()).tolist(), strict=True))
+
+
+def _screened(
+    judge: Judge, trial: Trial, estimate: Estimate
+) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
+    """The warnings and the notes for a model that seems to fit."""
+    shown, unseen = screen(judge, trial, _std(estimate))
+    if shown is None:
+        return (), tuple(unseen_faults(unseen, estimate.values, _std(estimate)))
+    message = (
+        f"A slight misfit: the residuals point to {suspicion(shown.remedy)}, which would move "
+        f"{shown.name} by {shown.size:.0f} standard deviations. The intervals do not allow for that. {_DIAGNOSE}"
+    )
+    return (Notice("model-misfit", shown.remedy.subject, message),), ()
+
+
+def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tuple[float | None, float]:
+    """The held-out error and the information criterion."""
+    fit, cost = estimate.fit(), trial.cost
     if case.excerpt.record.samples > _MOST_SAMPLES_RANKED:  # all models of a record are ranked on one part
         case = Case(liveliest(whole, _MOST_SAMPLES_RANKED)[0])
         cost = case.objective((), trial.values).cost_at(trial.values)
     values = fit.named if case.excerpt.record.samples == whole.record.samples else estimate.values
-    replaying = replace(case, by_replay=True).objective((), values)
+    fitted = replaying = replace(case, by_replay=True).objective((), values)
+    if estimate.refinement and estimate.refinement.objective == "prediction":
+        fitted = replace(case, one_gain=True).objective((), fit.named)
     with np.errstate(all="ignore"):
-        error = held_out_error(replaying if by_replay else case.objective((), fit.named), replaying, std)
-    criterion = 2 * cost + len(std) * math.log(case.readings)
-    return Review(warnings, error if math.isfinite(error) else None, criterion)
+        error = held_out_error(fitted, replaying, _std(estimate))
+    return error if math.isfinite(error) else None, 2 * cost + len(estimate.values) * math.log(case.readings)
 
 
 def _misfit_warnings(estimate: Estimate, suspect: str) -> tuple[Notice, ...]:

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from labid.diagnosis.remedy import Remedies, Remedy, mended
+from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Objective
 from labid.fitting.likelihood import likelihood_objective, motion_levels
 from labid.fitting.optimiser import Report, Residuals, Variable
 from labid.fitting.passes import Passes, quiet_samples
+from labid.fitting.shared_gain import innovations_by_one_gain
 from labid.fitting.simulation import LOG_ERROR, Replayer, simulation_objective
 from labid.record import Record
 from labid.rig import Rig
 from labid.rig.structure import Unknown
 from labid.signals.hum import HumTracker
-from labid.signals.modal import MeasuredModes, measure_modes
+from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
 from labid.signals.spectra import spectra
 from labid.types import Array
 
@@ -61,6 +63,8 @@ class Case:
     excerpt: Excerpt
     by_replay: bool = False  # the cost is that of the replay error, and not of the predictions
     rough: bool = False  # long time steps will do
+    one_gain: bool = False  # the trials of a pass are so close that they may share a Kalman gain
+    like: Setup | None = None  # of a fit whose first state will do; see `likelihood_objective`
     _modes: dict[tuple[int, ...], tuple[Array, Array]] = field(default_factory=dict)
 
     @property
@@ -82,8 +86,7 @@ class Case:
 
     def remember(self, rig: Rig, measured: MeasuredModes) -> None:
         """Keep the modes that were measured with this rig's inputs."""
-        clear = ~measured.faint
-        self._modes[_inputs(rig)] = measured.frequencies_hz[clear], measured.damping_ratios[clear]
+        self._modes[_inputs(rig)] = measured.clear_hz, measured.damping_ratios[~measured.faint]
 
     def modes(self, rig: Rig) -> tuple[Array, Array]:
         """The measured frequencies (Hz) and damping ratios, with this rig's inputs."""
@@ -92,6 +95,12 @@ class Case:
             outputs = [column for column in self.excerpt.used_columns if column not in inputs]
             self.remember(rig, measure_modes(record.values, record.rate_hz, list(inputs), outputs))
         return self._modes[inputs]
+
+    def rough_frequencies(self, rig: Rig) -> Array:
+        """Much the same frequencies, with some false ones, in a fifth of the time."""
+        inputs, record = _inputs(rig), self.excerpt.record
+        outputs = [column for column in self.excerpt.used_columns if column not in inputs]
+        return rough_frequencies(record.values, record.rate_hz, inputs, outputs)
 
     def under(self, rig: Rig) -> Excerpt:
         """The excerpt as another rig would read it."""
@@ -157,7 +166,7 @@ class Case:
 
     def _likelihood(self, part: Excerpt, values: Mapping[str, float], report: Report) -> Objective:
         """One whose cost compares with that of any other rig: of the same readings, each on its own scale."""
-        objective, record = likelihood_objective(part, values, report), part.record
+        objective, record = likelihood_objective(part, values, report, self.like), part.record
         first = round((record.start_s - self.excerpt.record.start_s) * record.rate_hz)
         setup, factors = objective.passes.setup, _factors(self.excerpt.rig, part.rig)
         setup = replace(setup, start=replace(setup.start, hum_hz=()))
@@ -169,7 +178,9 @@ class Case:
         passes = Passes(setup, samples)
 
         def run(trials: Array) -> Iterator[Residuals]:
-            yield from passes.innovations(trials)
+            yield from (
+                innovations_by_one_gain(passes, trials) if self.one_gain else passes.innovations(trials)
+            )
             yield Residuals(0.0, trials[:0], np.full((1, trials.shape[1]), -2 * scale))
 
         return replace(objective, passes=passes, run=run)

@@ -44,6 +44,10 @@ class Judge:
             self._outcomes[trial.cost] = outcome_of(self.case, trial)
         return self._outcomes[trial.cost]
 
+    def remember(self, trial: Trial, outcome: Outcome) -> None:
+        """Keep a replay that has been made elsewhere."""
+        self._outcomes[trial.cost] = outcome
+
     def attempts(self, stage: str, tasks: Sequence[Task]) -> list[Trial]:
         """Run tasks that give trials. An earlier trial of the same remedies stands if it is better."""
         found = []

@@ -11,6 +11,7 @@ from labid.diagnosis.remedy import mended
 from labid.diagnosis.structure import Motion
 from labid.diagnosis.trials import Trial
 from labid.errors import FilterError, RigError
+from labid.fitting.excerpt import Excerpt
 from labid.fitting.replaying import replay_excerpt
 from labid.results import Response, join_rows
 from labid.types import Array, no_progress
@@ -41,9 +42,7 @@ class Outcome:
 def outcome_of(case: Case, trial: Trial) -> Outcome:
     """Replay the whole case; where a parameter steps, each part with its own values."""
     rig = mended(case.excerpt.rig, trial.remedies)
-    excerpt, floors = case.under(rig), len(rig.storeys)
-    drift, rate = (np.full(floors, each / (3 * floors)) for each in excerpt.motion)
-    motion, measured = Motion(drift, rate, floors * rate), excerpt.record.values
+    excerpt = case.under(rig)
     replay = partial(replay_excerpt, progress=no_progress)
     try:
         halves = zip(
@@ -55,6 +54,16 @@ def outcome_of(case: Case, trial: Trial) -> Outcome:
             [replay(part, {n: values[n] for n in rig.unknowns}).response for part, values in halves]
         )
     except (FilterError, RigError):
+        return outcome_from(excerpt, None)
+    return outcome_from(excerpt, response)
+
+
+def outcome_from(excerpt: Excerpt, response: Response | None) -> Outcome:
+    """For the response at every sample of an excerpt, or None if the replay blew up."""
+    rig, floors, measured = excerpt.rig, len(excerpt.rig.storeys), excerpt.record.values
+    drift, rate = (np.full(floors, each / (3 * floors)) for each in excerpt.motion)
+    motion = Motion(drift, rate, floors * rate)
+    if response is None:
         return Outcome(
             None, np.full(measured.shape, np.nan), {c.name: math.inf for c in rig.observed}, motion
         )

@@ -33,6 +33,7 @@ class Score(NamedTuple):
     gain: float  # in log likelihood
     sure_gain: float  # the same, less what coloured residuals and the input's noise could account for
     moves: dict[str, float]  # of its numbers and of the other variables
+    sways: dict[str, float]  # how far a remedy of one standard deviation would move each other variable
 
 
 class _Slopes(NamedTuple):
@@ -77,9 +78,9 @@ class _Regression:
         total = slopes.information.sum(axis=0)[:own, :own]
         self._inverse = np.linalg.inv(total + np.diag(prior_information + 1e-12 * total.diagonal()))
 
-    def test(self, directions: Array, active: Array) -> tuple[float, float, Array, Array]:
+    def test(self, directions: Array, active: Array) -> tuple[float, float, Array, Array, Array]:
         """For (variables, n) directions that act in the (segments,) marked 1: the gain, the sure gain, the
-        (n,) steps along them and the (own,) steps of the free variables.
+        (n,) steps along them, and the (own,) steps and sways of the free variables.
         """
         (gradients, information, _), own = self.slopes, self.own
         cross = active[:, None, None] * (information @ directions)  # (segments, variables, n)
@@ -97,7 +98,8 @@ class _Regression:
         scatter = parts[0] + shares @ steps[0]
         spread = float(np.einsum("si,ij,sj->", scatter, inverse, scatter)) / len(inverse)
         sure = gains.min() / max(spread, 1.0) if steps[0] @ totals[1] < 0 else 0.0
-        return float(gains[0]), float(sure), steps[0], -follow @ steps[0]
+        sways = np.sqrt(np.abs((follow @ inverse * follow).sum(axis=1)))
+        return float(gains[0]), float(sure), steps[0], -follow @ steps[0], sways
 
 
 def score(
@@ -133,24 +135,27 @@ def score(
     found = [_tested(regression, nudges, each) for each in candidates]
     if steps:
         found += _steps(case, regression, nudges)
-    return [each for each in found if each.gain > 0]
+    return found
 
 
 def _tested(regression: _Regression, nudges: Mapping[str, float], remedy: Remedy) -> Score:
-    order, names = list(nudges), remedy.scaling
+    order, names, sways = list(nudges), remedy.scaling, dict[str, float]()
     always = np.ones(len(regression.slopes.ends))
     while names:
         unit = np.array([_NUDGE * remedy.numbers[name].size for name in names])
         directions = np.array([[(n in (remedy.like or [name])) / nudges[n] for name in names] for n in order])
-        gain, sure, along, following = regression.test(directions * unit, always)
-        along = along * unit
-        moves = dict(zip(names, along, strict=True))
+        gain, sure, along, following, swaying = regression.test(directions * unit, always)
+        moves, sways = dict(zip(names, along * unit, strict=True)), sways or _sized(nudges, swaying)
         possible = [n for n in names if moves[n] > 0 or remedy.numbers[n].start > remedy.numbers[n].low]
         if possible == names:
-            others = {name: nudges[name] * by for name, by in zip(order, following, strict=False)}
-            return Score(remedy, gain, sure, others | moves)
+            return Score(remedy, gain, sure, _sized(nudges, following) | moves, sways)
         names = possible
-    return Score(remedy, 0.0, 0.0, {})
+    return Score(remedy, 0.0, 0.0, {}, sways)
+
+
+def _sized(nudges: Mapping[str, float], counts: Array) -> dict[str, float]:
+    """So many nudges of each of the first variables."""
+    return {name: nudge * count for (name, nudge), count in zip(nudges.items(), counts, strict=False)}
 
 
 def _steps(case: Case, regression: _Regression, nudges: Mapping[str, float]) -> Iterator[Score]:
@@ -164,8 +169,8 @@ def _steps(case: Case, regression: _Regression, nudges: Mapping[str, float]) -> 
         direction = np.eye(len(order))[:, [row]]
         tests = {cut: regression.test(direction, 1.0 * (segments >= cut)) for cut in cuts}
         cut = max(tests, key=lambda each: tests[each][0])
-        gain, sure, along, following = tests[cut]
+        gain, sure, along, following, swaying = tests[cut]
         remedy = step(rig, name, record.start_s + float(ends[cut - 1]) * record.duration_s)
-        moves = {each: nudges[each] * by for each, by in zip(order, following, strict=False)}
+        moves = _sized(nudges, following) | {remedy.scaling[0]: nudges[name] * along[0]}
         # The best of many times gains more by chance than one time does.
-        yield Score(remedy, gain, sure - 2.0, moves | {remedy.scaling[0]: nudges[name] * along[0]})
+        yield Score(remedy, gain, sure - 2.0, moves, _sized(nudges, swaying))

@@ -105,16 +105,9 @@ def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report:
     return trial
 
 
-def residuals_of(objective: Objective, values: Mapping[str, float]) -> Array:
-    """The (samples, observed) errors over their standard deviations."""
-    point = np.array([[values[name]] for name in objective.variables])
-    scores = np.concatenate([block.scores[:, 0] for block in objective.run(point)])
-    return np.where(scores == 0, np.nan, scores).reshape(-1, len(objective.excerpt.rig.observed))
-
-
 def trial_of(remedies: Remedies, fit: Fit, by_replay: bool) -> Trial:
-    residuals = residuals_of(fit.objective, fit.named)
-    excerpt = fit.objective.excerpt
+    excerpt, scores = fit.objective.excerpt, fit.optimum.scores
+    residuals = np.where(scores == 0, np.nan, scores).reshape(-1, len(excerpt.rig.observed))
     hum = hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz)
     coloured = colour(residuals, hum)
     variances = fit.optimum.covariance.diagonal()

@@ -77,7 +77,7 @@ class _Sketch:
         # If the input and an output are swapped, the modes were measured with the wrong input.
         for column in [rig.channels.index(each) for each in rig.observed][:_MOST_SWAPS]:
             swapped = mended(rig, [sensors.swap(rig, source, column)])
-            frames = np.vstack([frames, _frames(known, case.modes(swapped)[0])[1][1:]])
+            frames = np.vstack([frames, _frames(known, case.rough_frequencies(swapped))[1][1:]])
         natural, _, shapes = modal_numbers(opened, {f"k{i}": each for i, each in enumerate(frames.T)})
         ratio = float(np.clip(np.median(ratios), 0.01, 0.1)) if len(ratios) else 0.02
         omega, self._s = 2 * np.pi * natural[:, None], 2j * np.pi * self.hertz

@@ -39,6 +39,7 @@ class Estimate:
     replay: Replay
     refinement: Refinement | None
     fit: Callable[[], Fit]  # at these values
+    likeliest: Fit | None = None  # of a refinement, whichever objective it then took
 
 
 def correlation_of(covariance: Array) -> Array:

@@ -78,19 +78,36 @@ def _delays_near(rig: Rig, values: Mapping[str, float], rate_hz: float) -> dict[
 
 
 def likelihood_objective(
-    excerpt: Excerpt, values: Mapping[str, float], report: Report = lambda _: None
+    excerpt: Excerpt, values: Mapping[str, float], report: Report = lambda _: None, like: Setup | None = None
 ) -> Objective:
-    """The likelihood near these values, of the unknowns, the undeclared offsets and the noise levels."""
+    """The likelihood near these values, of the unknowns, the undeclared offsets and the noise levels.
+
+    The first state of a model that moves `like` this one is not fitted again.
+    """
     rig, narrowed = excerpt.rig, _delays_near(excerpt.rig, values, excerpt.record.rate_hz)
     near = replace(excerpt, rig=rig.replaced({}, narrowed)) if narrowed else excerpt
     setup = near.fitting_setup(values, excerpt.used_columns)
     if excerpt.moving and not is_linear(rig):
-        setup = with_first_state_found(near, setup, values, report)
+        setup = _starting_like(setup, like) or with_first_state_found(near, setup, values, report)
     variables = unknown_variables(setup, values) | _noise_variables(excerpt, setup, values)
     for name in narrowed:
         variables[name] = variables[name]._replace(std=rig.unknowns[name].std or rig.unknowns[name].prior_std)
     passes = Passes(setup, excerpt.record.values, quiet=quiet_levels(excerpt))
     return Objective(excerpt, passes, passes.innovations, variables, likelihood_objective)
+
+
+def _starting_like(setup: Setup, like: Setup | None) -> Setup | None:
+    """With the other's prior of the states that both have; None if it starts elsewhere."""
+    if like is None or like.start_s != setup.start_s:
+        return None
+    ours, theirs = setup.model.state_names, like.model.state_names
+    if "z1" in theirs and ours != theirs:  # hysteretic elements are numbered, so a new one may rename them
+        return None
+    mean, std = setup.mean.copy(), setup.std.copy()
+    for row, name in enumerate(ours):
+        if name in theirs:
+            mean[row], std[row] = like.mean[theirs.index(name)], like.std[theirs.index(name)]
+    return replace(setup, mean=mean, std=std)
 
 
 def fit_likelihood(excerpt: Excerpt, values: Mapping[str, float], report: Report) -> Fit:

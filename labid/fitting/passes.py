@@ -95,7 +95,7 @@ class Passes:
     ) -> None:
         self._quiet = quiet
         self.setup, self.values, self._slow = setup, values, slow
-        self._model, self._problem, self._work = setup.model, setup.problem(), setup.model.workspace()
+        self._model, self.problem, self._work = setup.model, setup.problem(), setup.model.workspace()
         self._size = min(max(math.ceil(len(values) / pieces), 32), _LONGEST_BLOCK)
         self._basis = linear_steps.drive_basis(setup.model) if is_linear(setup.rig) else None
         self._bank = new_bank(setup.model, setup.model.states, two_sided=setup.model.reads_forces)
@@ -119,25 +119,32 @@ class Passes:
         numbers = len(self.values) * (2 * self._model.chain.substeps + 1) * max(self._model.drive_columns, 1)
         return list(self._cut()) if numbers <= _MOST_KEPT else None
 
-    def _pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[Piece]:
+        """The whole record, in order."""
         return iter(self._kept) if self._kept else self._cut()
 
     def _points(self, estimated: Array) -> Array:
         return to_packs(np.vstack([estimated, np.zeros((self._model.inputs, estimated.shape[1]))]))
 
+    def first_points(self, trials: Array) -> Array:
+        """The packs from which a filter starts, for trials as in `innovations`."""
+        n, unknowns = self._model.states, self._model.estimated - self._model.states
+        states = np.repeat(self.setup.mean[:n, None], trials.shape[1], axis=1)
+        return self._points(np.vstack([states, trials[:unknowns]]))
+
     def _steps(self, points: Array) -> linear_steps.Steps | None:
         if self._basis is None:
             return None
-        return linear_steps.new_steps(self._model, self._problem, self._work, self._basis[0], points)
+        return linear_steps.new_steps(self._model, self.problem, self._work, self._basis[0], points)
 
     def _filtered(self, trials: Array, blind: bool) -> Iterator[tuple[Residuals, Array]]:
         setup, model, bank, count = self.setup, self._model, self._bank, trials.shape[1]
         n, m, p = model.states, len(setup.sensor_std), model.estimated - model.states
-        means = self._points(np.vstack([np.repeat(setup.mean[:n, None], count, axis=1), trials[:p]]))
+        means = self.first_points(trials)
         roots, spreads = lane_zeros(len(means), n + m, n), lane_zeros(len(means), m)
         roots[:, :n] = np.diag(setup.std[:n])[:, :, None]
         levels, steps = to_packs(np.exp(trials[p:])), self._steps(means)
-        for first, block, features in self._pieces():
+        for first, block, features in self.pieces():
             readings, out = (
                 block.readings * (np.nan if blind else 1.0),
                 np.empty((2, len(features), m, len(means), LANES)),
@@ -147,9 +154,9 @@ class Passes:
                 bank.input_std[: len(model.input_columns)] = np.sqrt(levels[pack, 1 + m :])
                 own, rest = (pack, bank, means[pack], roots[pack]), (readings, first, out, spreads[pack])
                 if steps:
-                    linear_steps.filter_pack(self._problem, steps, *own, features, *rest)
+                    linear_steps.filter_pack(self.problem, steps, *own, features, *rest)
                 else:
-                    _filter_pack(self._problem, self._work, *own, block.drive, *rest)
+                    _filter_pack(self.problem, self._work, *own, block.drive, *rest)
             scores, logs = out.reshape(2, -1, len(means) * LANES)[:, :, :count]
             yield Residuals(first / len(self.values), scores, logs), spreads
 
@@ -172,7 +179,7 @@ class Passes:
         """The (steps, observed, trials) readings of the model from (estimated, trials) first points."""
         points, m = self._points(trials), len(self.setup.sensor_std)
         steps = self._steps(points)
-        for piece in self._pieces():
+        for piece in self.pieces():
             count = len(piece.features)
             if steps:
                 out = np.empty((count, m, len(points), LANES))
@@ -180,7 +187,7 @@ class Passes:
             else:
                 out = np.empty((count, len(points), m, LANES))
                 _simulate(
-                    self._problem,
+                    self.problem,
                     self._work,
                     points,
                     piece.block.drive,
@@ -194,8 +201,8 @@ class Passes:
     def path(self, point: Array) -> Iterator[tuple[Piece, Array]]:
         """Drive the model from one (estimated,) first point; yields its (steps, estimated) path."""
         points = self._points(point[:, None])
-        for piece in self._pieces():
+        for piece in self.pieces():
             path = np.empty((len(piece.features), len(point)))
             out = np.empty((len(path), 1, len(self.setup.sensor_std), LANES))
-            _simulate(self._problem, self._work, points, piece.block.drive, piece.first, out, path)
+            _simulate(self.problem, self._work, points, piece.block.drive, piece.first, out, path)
             yield piece, path

@@ -127,6 +127,7 @@ def refine(
         replay=replay,
         refinement=summary,
         fit=lambda: best,
+        likeliest=likeliest,
     )
 
 

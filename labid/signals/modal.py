@@ -60,6 +60,11 @@ class MeasuredModes:
     def __len__(self) -> int:
         return len(self.frequencies_hz)
 
+    @property
+    def clear_hz(self) -> Array:
+        """The frequencies of those that are not faint."""
+        return self.frequencies_hz[~self.faint]
+
     def seen_through(self, responses: np.ndarray) -> "MeasuredModes":
         """With the shapes cleared of the sensors' (outputs, modes) responses: reading over actual value."""
         return replace(self, shapes=_real_shapes(self.readings / responses)) if self else self
@@ -133,6 +138,16 @@ def measure_modes(
     )
 
 
+def rough_frequencies(values: Array, rate_hz: float, inputs: Sequence[int], outputs: Sequence[int]) -> Array:
+    """Those of the tall columns of the stabilisation diagram, rising, in Hz: untested, and so quicker."""
+    stretch = usable_stretch(values, [*inputs, *outputs])
+    if stretch is None or not set(outputs) & set(stretch.columns):
+        return _nothing()
+    with np.errstate(all="ignore"):
+        proposals, _ = _propose(stretch, rate_hz, len(set(inputs) & set(stretch.columns)))
+    return np.sort([peak.hertz for peak in _tall(proposals)])
+
+
 def _propose(stretch: Stretch, rate_hz: float, inputs: int) -> tuple[list[Peak], Stabilisation]:
     """The columns of the stabilisation diagram, the tallest first. Each rate serves a band of its own."""
     highest_hz = 0.48 * rate_hz / stretch.spacing
@@ -165,15 +180,21 @@ def _within(poles: Poles, low_hz: float, high_hz: float) -> tuple[Array, Array, 
     return hertz[keep], poles.orders[keep].astype(float), poles.stable[keep]
 
 
+def _tall(proposals: list[Peak]) -> list[Peak]:
+    """The distinct ones that come near the tallest."""
+    tall: list[Peak] = []
+    for proposal in proposals:
+        if proposal.height >= _TALL * proposals[0].height and not any(_same(proposal, peak) for peak in tall):
+            tall.append(proposal)
+    return tall
+
+
 def _confirm(proposals: list[Peak]) -> list[Peak]:
     """The proposals that pass their test, each measured beside all the others that do.
 
     Tall columns count as modes until they fail, lest one pole spread over its neighbour's peak.
     """
-    tall: list[Peak] = []
-    for proposal in proposals:
-        if proposal.height >= _TALL * proposals[0].height and not any(_same(proposal, peak) for peak in tall):
-            tall.append(proposal)
+    tall = _tall(proposals)
     peaks = list(tall)
 
     def test(peak: Peak) -> None:

@@ -90,16 +90,6 @@ class Resonances:
         self._firmness = 1 / np.concatenate([*doubts, 4 * each, each, [1.0, 0.3]])
         self._minimise(target)
 
-    @property
-    def poles(self) -> np.ndarray:
-        """The roots of A."""
-        return self._roots(self._unknowns)[0]
-
-    @property
-    def noise_roots(self) -> np.ndarray:
-        """The roots of C."""
-        return self._roots(self._unknowns)[1]
-
     def covariance(self) -> Array:
         """(2, 2): of the first pole's real and imaginary parts.
 
@@ -134,8 +124,7 @@ class Resonances:
 
         Their sum over s - pole is that pole's part of the response.
         """
-        poles, roots = self._roots(self._unknowns)
-        weights = self._weights
+        poles, roots, weights = self.poles, self.noise_roots, self._weights
         linear = np.linalg.lstsq(self._regressors * weights[:, None], self._driven * weights)[0]
         residues = self.band.shapes(poles) @ linear.reshape(self.band.inputs.shape[1] + 1, -1).T
         noise = self._errors / (weights * np.prod(self._s[:, None] - roots, axis=1))
@@ -162,7 +151,7 @@ class Resonances:
 
     def _evaluate(self, unknowns: Array) -> None:
         """Whiten with a filter of unit mean gain, which turns the likelihood into a sum of squares."""
-        poles, roots = self._roots(unknowns)
+        self.poles, self.noise_roots = poles, roots = self._roots(unknowns)  # those of A, and of C
         gain, slopes = self._log_gain(poles)
         noise_gain, noise_slopes = self._log_gain(roots)
         self._unknowns, self._gain_slopes = unknowns, (slopes, noise_slopes)
@@ -180,7 +169,7 @@ class Resonances:
 
     def _slopes(self) -> np.ndarray:
         """(lines, unknowns): of the errors, with B and T following (Kaufman's variable projection)."""
-        poles, roots = self._roots(self._unknowns)
+        poles, roots = self.poles, self.noise_roots
         errors, (gain, noise_gain) = self._errors[:, None], self._gain_slopes
         by_pole = -(self._driven * self._weights)[:, None] / (self._s[:, None] - poles)
         by_root = errors / (self._s[:, None] - roots)

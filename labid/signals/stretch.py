@@ -75,8 +75,9 @@ def liveliest(values: Array, samples: int, columns: list[int] | None = None) -> 
     spread = np.zeros((len(starts), values.shape[1] if columns is None else len(columns)))
     for row, start in enumerate(starts):
         survey = values[start : start + block : block // _SURVEYED + 1]
-        survey = np.ma.masked_invalid(survey if columns is None else survey[:, columns])
-        spread[row] = survey.std(axis=0).filled(0.0)
+        survey = survey if columns is None else survey[:, columns]
+        whole = np.isfinite(survey).all()  # masked arrays are slow
+        spread[row] = survey.std(axis=0) if whole else np.ma.masked_invalid(survey).std(axis=0).filled(0.0)
     motion = (spread / np.maximum(spread.max(axis=0), 1e-300)).sum(axis=1)
     best = int(np.convolve(motion, np.ones(max(samples // block, 1)), "valid").argmax())
     first = min(best * block, len(values) - samples)

@@ -6,7 +6,6 @@ Python at every step costs half the gain of a second core.
 """
 
 import ctypes
-import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
+from labid.cores import core_count
 from labid.filters.machinery.cloud import Cloud
 from labid.model.chain import Indices
 from labid.numerics.bundle import Bundle
@@ -100,8 +100,7 @@ class ChunkThreads:
     ) -> None:
         """Unless told how many `threads`, use one per core and per `worth_a_thread` particles."""
         chunks = len(cloud.chunks)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        count = min(threads or max(min(cores, cloud.size // worth_a_thread), 1), chunks)
+        count = min(threads or max(min(core_count(), cloud.size // worth_a_thread), 1), chunks)
         self._meetings, give_way = np.zeros((count, 16), dtype=np.int64), _give_way_address()
         self._parts = [
             (
