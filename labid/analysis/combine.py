@@ -100,6 +100,8 @@ def refuse_twins(records: Sequence[Record], labels: Sequence[str]) -> None:
 def _check_rigs(rigs: list[Rig], labels: list[str]) -> None:
     common = common_unknowns(rigs, labels)
     for rig, label in zip(rigs, labels, strict=True):
+        if not rig.unknowns:
+            raise RigError(f"the rig of {label} has no unknowns to combine; give one that has, with --rig")
         if not set(common) & set(rig.unknowns):
             raise RigError(
                 f"the rig of {label} has no unknown in common with the others; give all one rig with --rig, "

@@ -90,7 +90,8 @@ def _screened(
         return (), tuple(unseen_faults(unseen, estimate.values, _std(estimate)))
     message = (
         f"A slight misfit: the residuals point to {suspicion(shown.remedy)}, which would move "
-        f"{shown.name} by {shown.size:.0f} standard deviations. The intervals do not allow for that. {_DIAGNOSE}"
+        f"{shown.name} by {shown.size:.0f} standard deviations. The intervals do not allow for that. "
+        + _DIAGNOSE
     )
     return (Notice("model-misfit", shown.remedy.subject, message),), ()
 
@@ -126,14 +127,15 @@ def _misfit_warnings(estimate: Estimate, suspect: str) -> tuple[Notice, ...]:
     else:
         opening, causes = f"A {'serious' if error >= _SERIOUS else 'slight'} misfit", [replays]
     if misfit.coloured:
-        causes.append(f"the prediction errors of {misfit.coloured[0]} are not white")
+        causes.append(f"the prediction errors of {misfit.coloured[0]} follow a pattern")
     if excess := misfit.excess:
         causes.append(f"the replay error of {excess[0]} is {excess[1]:.0f} times what the noise explains")
-    if unused := misfit.unused:
+    if (unused := misfit.unused) and unused[1] < estimate.replay.errors[unused[0]].nrmse:
         causes.append(f"some other linear model would replay {unused[0]} to about {percent(unused[1])}")
     widened = (
         f"The intervals have been widened, by up to {estimate.widening.max(initial=1.0):.1f} times, and "
         "still describe the best values of this model, not the structure's."
     )
-    message = " ".join(filter(None, [f"{opening}: {', and '.join(causes)}.", suspect, widened, _DIAGNOSE]))
+    verdict = f"{opening}: {', and '.join(causes)}." if causes else f"{opening}."
+    message = " ".join(filter(None, [verdict, suspect, widened, _DIAGNOSE]))
     return (Notice("model-misfit", misfit.channel, message),)

@@ -113,7 +113,7 @@ class _Inquiry:
                     own = {name: values[name] for each in added for name in each.numbers}
                     others = (*held[:place], *added, *held[place + 1 :])
                     heard[added] = replace(
-                        judge.fitted("hearing rivals", others, trial.values | own), remedies=others
+                        judge.fitted("trying other explanations", others, trial.values | own), remedies=others
                     )
             totals = {added: each.cost + judge.price(added, trial) for added, each in heard.items()}
             won, margin = min(totals, key=totals.__getitem__), judge.price((remedy,), trial) / 2

@@ -38,8 +38,8 @@ _INTEGRATION_ERROR = 2e-5  # relative; no parameter is known better than the tim
 _USELESS_REPLAY = 0.85
 _CHAOTIC = 0.15  # replay error that the input's noise alone would cause
 _RIGHT = "The model fits the record, so the likelihood gives the most precise values."
-_HELD = " The fit was drawn toward the measured frequencies and damping, as far as that cost it under 5 %."
-_WRONG = "The model does not fit the record, which biases the likelihood toward damping, "
+_HELD = " The fit was drawn toward the measured frequencies and damping, while its error rose by under 5 %."
+_WRONG = "The model does not fit the record, and the likelihood would then overstate the damping, "
 
 
 class _Choice(NamedTuple):
@@ -59,10 +59,10 @@ def refine(
 ) -> Estimate:
     """Fit from each minimum. `pair` sets the modes of some values beside the measured ones."""
     began, report = time.perf_counter(), partial(progress, "refining")
-    noise = {name: value for name, value in minima[0].values.items() if name not in excerpt.rig.unknowns}
-    fits = sorted(
-        (fit_likelihood(excerpt, each.values | noise, report) for each in minima), key=lambda f: f.cost
-    )
+    first = fit_likelihood(excerpt, minima[0].values, report)
+    noise = {name: value for name, value in first.named.items() if name not in excerpt.rig.unknowns}
+    others = [fit_likelihood(excerpt, each.values | noise, report) for each in minima[1:]]
+    fits = sorted([first, *others], key=lambda fit: fit.cost)
     residuals = standardised_residuals(fits[0])
     likeliest = with_drift_allowed(fits[0], residuals, report)
     if likeliest is not fits[0]:

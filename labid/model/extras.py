@@ -63,8 +63,6 @@ def _find_inputs(chain: Chain, work: Workspace, x: Any, row: Array, by_series: b
         entry = chain.inputs[index]
         value = _from_series(chain, work, row, index) if by_series else row[index]
         value += lanes(work.input_shifts)[index]
-        if entry[tables.WANDER_ROW] >= 0:
-            value -= x[entry[tables.WANDER_ROW]]
         inputs[index] = (
             value / lanes(work.numbers)[entry[tables.GAIN_SLOT]] if entry[tables.GAIN_SLOT] >= 0 else value
         )

@@ -72,7 +72,8 @@ class Layout:
         inputs = self._lay_out_inputs()
 
         coupled = any(number != 0 for number in shared) or bool(structure.modal_damping)
-        extras = coupled or timing.needs_series or first_extra_row < len(self.state_names)
+        moving = len(self.state_names) - len(self.wander_rows)  # an offset stays put during a step
+        extras = coupled or timing.needs_series or first_extra_row < moving
         extended = bool(extras or (inputs[:, tables.GAIN_SLOT] >= 0).any())
         zero, order = len(inputs), MOTIONS.index(self._table.measures) if self._table else 0
         place = {

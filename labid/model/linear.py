@@ -91,7 +91,7 @@ def drift_matrix(floors: int) -> Array:
 
 
 def _stacked(numbers: list[Any], values: Values) -> Array:
-    shape = np.broadcast_shapes(*(np.shape(each) for each in values.values()))
+    shape = next((each.shape for each in values.values() if isinstance(each, np.ndarray) and each.ndim), ())
     stacked = np.empty((*shape, len(numbers)))
     for index, number in enumerate(numbers):
         stacked[..., index] = value_of(number, values)
@@ -149,8 +149,10 @@ def linear_part(rig: Rig, values: Values, slopes: Callable[[Element], Slopes] | 
     for floor, other, element in elements_of(rig):
         found = slopes(element) if slopes else element.at_rest(**numbers_of(element, values))
         links.append((floor, other, [found.stiffness, found.damping], element.against == "wall"))
+    ends = np.eye(mass.shape[-1] + 1)[:, 1:]
     for body, other, pair, is_on_wall in links:
-        ends = np.eye(mass.shape[-1] + 1)[:, 1:]
+        if all(isinstance(each, float) and not each for each in pair):
+            continue
         stretch, sizes = ends[body] - ends[other], np.moveaxis(_stacked(pair, values), -1, 0)
         matrices += sizes[..., None, None] * np.outer(stretch, stretch)
         on_wall += is_on_wall * sizes[..., None] * stretch

@@ -53,6 +53,8 @@ def _take_unknowns(chain: Chain, work: Workspace, point: Any) -> None:
         shift = point[chain.first_input_row + index]
         if chain.inputs[index, tables.OFFSET_ROW] >= 0:
             shift -= chain.input_scales[index] * point[chain.inputs[index, tables.OFFSET_ROW]]
+        if chain.inputs[index, tables.WANDER_ROW] >= 0:
+            shift -= point[chain.inputs[index, tables.WANDER_ROW]]
         shifts[index] = shift
 
 

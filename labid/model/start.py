@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labid.model.linear import angular_frequencies, linear_part, sensor_response, typical_values, value_of
+from labid.model.linear import angular_frequencies, sensor_response, typical_values, value_of
 from labid.model.model import Model
 from labid.rig import Rig
 from labid.rig.channels import Channel
@@ -114,7 +114,7 @@ def _angular_frequencies(rig: Rig, rate_hz: float, values: dict[str, float]) -> 
 
 def _as_velocities(rig: Rig, sizes: Array, omega: float, values: dict[str, float]) -> list[float]:
     """The velocity amplitude that would give each observed channel this size, at `omega` rad/s."""
-    mass = linear_part(rig, values).mass.sum()
+    mass = sum(value_of(body.mass, values) for storey in rig.storeys for body in (storey, *storey.attached))
     factors = {
         "displacement": omega,
         "velocity": 1,
