@@ -3,8 +3,8 @@
 python benchmarks/time_to_answer.py CASES --earlier CHECKOUT [--only NAME] [--repeats 3]
 
 CASES is as for reference_records.py, and CHECKOUT holds the source of another commit. Each labid runs in a
-process of its own, on one thread, and the two take turns. Times are processor times, the shortest of several,
-once compiled.
+process of its own, and the two take turns. Times are by the clock, the shortest of several, once compiled;
+so leave the computer alone meanwhile.
 """
 
 import argparse
@@ -25,11 +25,9 @@ import labid
 for line in sys.stdin:
     path, rig, options = json.loads(line)
     record = labid.open_record(path, labid.load_rig(rig))
-    began, clock = time.process_time(), time.perf_counter()
+    clock, used = time.perf_counter(), time.process_time()
     result = labid.identify(record, **options)
-    used = time.process_time() - began
-    refining = result.refinement.seconds * used / (time.perf_counter() - clock) if result.refinement else 0
-    print(json.dumps([used, refining, result.values]), flush=True)
+    print(json.dumps([time.perf_counter() - clock, time.process_time() - used, result.values]), flush=True)
 """
 MEASURED = {"steel-frame": "northridge.csv", "hotel": "fit.csv", "silverbox": "fit.csv", "emps": "fit.csv"}
 
@@ -78,7 +76,7 @@ def main() -> None:
         for files in list(chosen.values())[:2]:
             ask(worker, files, objective="simulation", stop_s=6)
     print("Seconds, earlier / now\n")
-    print("| Record | Filter alone | `prediction` | `simulation` | Default | Replay fit alone | SciPy's |")
+    print("| Record | No refinement | `prediction` | `simulation` | Default (CPU) | Replay fit | SciPy's |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name, files in chosen.items():
         cells = []
@@ -87,10 +85,12 @@ def main() -> None:
             while len(turns) < options.repeats and turns[0][0][0] < 8:
                 turns.append([ask(worker, files, **settings) for worker in workers])
             cells.append(" / ".join(f"{min(turn[side][0] for turn in turns):.2f}" for side in (0, 1)))
-        default = min(ask(workers[1], files)[0] for _ in range(options.repeats))
+        cells.append(
+            "{:.2f} ({:.2f})".format(*min(ask(workers[1], files)[:2] for _ in range(options.repeats)))
+        )
         record = labid.open_record(files[0], labid.load_rig(files[1]))
         ours, theirs = peer_seconds(record, turns[0][1][2], options.repeats)
-        print(f"| {name} | {' | '.join(cells)} | {default:.2f} | {ours:.3f} | {theirs:.3f} |", flush=True)
+        print(f"| {name} | {' | '.join(cells)} | {ours:.3f} | {theirs:.3f} |", flush=True)
     for worker in workers:
         worker.communicate()
 

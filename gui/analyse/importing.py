@@ -158,7 +158,7 @@ class ImportDialog(Dialog):
         typed = self._source.units.get(name) if is_as_before else None
         units.setEditText((typed or self._preview.units[index]) if index >= 0 else "")
         if (line := units.lineEdit()) is not None:
-            line.setPlaceholderText(f"the rig's, {unit_text(channel.unit or channel.si_unit)}")
+            line.setPlaceholderText(f"the rig's, {unit_text(channel.own_unit)}")
 
     def _ask_rig(self) -> None:
         self.rig_asked.emit(self._preview.names, self._preview.units)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from labid.analysis.findings import doubtful_numbers, lasting_unknowns, listed
+from labid.analysis.findings import doubtful_numbers, lasting_unknowns
 from labid.analysis.opening import RigLike
 from labid.campaign_results import Combination, Result
 from labid.errors import RigError
 from labid.results import Identification, Notice
 from labid.rig import Rig, load_rig, rig_from_dict, rig_to_dict
 from labid.rig.places import write
+from labid.words import listed_briefly
 
 _CORRELATED = 0.5
 _UNSOUND = ("ambiguous", "at-range-limit", "model-misfit", "not-converged", "records-scatter")
@@ -78,10 +79,12 @@ def carrying_notes(
     pairs = {(a, b): result.correlation[order.index(a), order.index(b)] for a, b in combinations(chosen, 2)}
     strongest = max(pairs, key=lambda pair: abs(pairs[pair]), default=None)
     if strongest and abs(pairs[strongest]) > _CORRELATED:
-        lost.append(f"the correlations between them (up to {pairs[strongest]:.2f}, for {listed(strongest)})")
+        lost.append(
+            f"the correlations between them (up to {pairs[strongest]:.2f}, for {listed_briefly(strongest)})"
+        )
     tied = [name for name in chosen if sum(use.value == name for use in rig.uses()) > 1]
     if tied and not as_priors:
-        lost.append(f"that {listed(tied)} had one error in all places")
+        lost.append(f"that {listed_briefly(tied)} had one error in all places")
     doubts = {doubt[0] for doubt in doubtful_numbers(rig)}
     if any(s.source in doubts and s.share > 0.1 for name in chosen for s in result.budget.get(name, ())):
         lost.append("that a part of their doubt comes from the other known numbers")
@@ -92,8 +95,8 @@ def carrying_notes(
                 "correlation-lost",
                 chosen[0],
                 f"The values are carried over as if their errors were independent. That forgets "
-                f"{listed(lost)}, so the next intervals are only roughly right. To lose nothing, leave them "
-                "unknown and combine the old record with the new one.",
+                f"{listed_briefly(lost)}, so the next intervals are only roughly right. To lose nothing, "
+                "leave them unknown and combine the old record with the new one.",
             )
         )
     if codes := list(dict.fromkeys(each.code for each in result.warnings if each.code in _UNSOUND)):

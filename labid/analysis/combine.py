@@ -14,7 +14,6 @@ from labid.analysis.findings import (
     common_unknowns,
     doubtful_numbers,
     lasting_unknowns,
-    listed,
     rig_differences,
 )
 from labid.analysis.identify import identify
@@ -31,6 +30,7 @@ from labid.results import Alternative, Identification, Notice, Parameter, Share
 from labid.rig import Rig
 from labid.rig.structure import Unknown
 from labid.types import Array, Progress, no_progress
+from labid.words import listed_briefly
 
 _MOST_STARTS = 8
 _AS_LIKELY = 12.0  # in log likelihood
@@ -298,8 +298,8 @@ def _warnings(
         yield Notice(
             "records-scatter",
             scattered[0],
-            f"The records differ in {listed(scattered)} by more than their intervals allow, so the combined "
-            f"intervals were widened to match.{scatter.trend(own)} "
+            f"The records differ in {listed_briefly(scattered)} by more than their intervals allow, so the "
+            f"combined intervals were widened to match.{scatter.trend(own)} "
             "Check that the structure and the sensors stayed the same, and that the model is complete.",
         )
     for name, found in parameters.items():
@@ -326,5 +326,5 @@ def record_warnings(
             kinds.setdefault((warning.code, subject), (warning, {}))[1][label] = None
     for warning, (first, *others) in kinds.values():
         if warning.code not in without:
-            likewise = f" (and likewise {listed(others)})" if others else ""
+            likewise = f" (and likewise {listed_briefly(others)})" if others else ""
             yield replace(warning, message=f"{first}{likewise}: {warning.message}")

@@ -14,7 +14,7 @@ from labid.analysis.change_errors import (
     unshared_variance,
 )
 from labid.analysis.combine import is_complete, record_warnings, staged
-from labid.analysis.findings import Findings, common_unknowns, listed, mode_names, rig_differences
+from labid.analysis.findings import Findings, common_unknowns, mode_names, rig_differences
 from labid.analysis.identify import identify
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.shared_errors import Settled, settle
@@ -34,6 +34,7 @@ from labid.campaign_results import (
 from labid.errors import RecordError, RigError
 from labid.results import Identification, Notice
 from labid.types import Progress, no_progress
+from labid.words import listed_briefly
 
 _FIRM_PRIOR = 0.3  # a result's std over its prior's
 
@@ -193,8 +194,8 @@ def _prior_warnings(before: Result, after: Result, names: list[str]) -> Iterator
         yield Notice(
             "prior-hides-change",
             held[0],
-            f"A narrow prior holds {listed(held)} back, so a change looks smaller than it is, or shows in "
-            "another unknown. Compare with a rig whose unknowns have only ranges.",
+            f"A narrow prior holds {listed_briefly(held)} back, so a change looks smaller than it is, or "
+            "shows in another unknown. Compare with a rig whose unknowns have only ranges.",
         )
 
 
@@ -202,7 +203,7 @@ def _notes(
     before: Result, after: Result, names: list[str], switched: bool, settled: Settled | None
 ) -> Iterator[Notice]:
     if alone := [name for name in before.parameters | after.parameters if name not in names]:
-        message = f"Not compared, as an offset or an unknown of one side only: {listed(alone)}."
+        message = f"Not compared, as an offset or an unknown of one side only: {listed_briefly(alone)}."
         yield Notice("not-compared", alone[0], message)
     if settled:
         furthest = int(np.abs(settled.moves).argmax())

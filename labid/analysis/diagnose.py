@@ -11,7 +11,7 @@ from labid.analysis import checks
 from labid.analysis.measured import record_modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.cores import core_count
-from labid.diagnosis.case import Case, liveliest
+from labid.diagnosis.case import Case
 from labid.diagnosis.findings import diagnosis_of
 from labid.diagnosis.inquiry import inquire
 from labid.diagnosis.judging import Runner
@@ -46,7 +46,7 @@ def diagnose(
     with _runner(jobs, scheduler, progress) as run:
         record, given = record_with_rig(record, rig)
         asked = Excerpt.of(record, given, start_s, stop_s)
-        excerpt = _with_every_channel(liveliest(asked, _MOST_SAMPLES)[0])
+        excerpt = _with_every_channel(asked.liveliest(_MOST_SAMPLES)[0])
 
         progress("measuring modes", 0.0)
         measured = record_modes(excerpt.record)

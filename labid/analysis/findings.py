@@ -16,7 +16,6 @@ from labid.rig import Rig
 from labid.rig.fields import Measured
 from labid.rig.schema import Use
 from labid.types import Array
-from labid.words import listed as listed_in_full
 
 Doubt = tuple[str, float, float]
 """A doubtful known number: its name, value and std. Rigs that agree in all three share its error."""
@@ -146,13 +145,6 @@ class Findings:
 
 def _modal(rig: Rig, values: Mapping[str, float]) -> Array:
     return np.concatenate(modal_numbers(rig, values)[:2])
-
-
-def listed(words: Sequence[object]) -> str:
-    """A few words as a sentence lists them."""
-    shown = [str(each) for each in words[:_MOST_LISTED]]
-    shown += [f"{len(words) - _MOST_LISTED} more"] * (len(words) > _MOST_LISTED)
-    return listed_in_full(shown)
 
 
 def common_unknowns(rigs: Sequence[Rig], labels: Sequence[str]) -> list[str]:

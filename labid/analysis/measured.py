@@ -212,8 +212,8 @@ def _described(
     notes = []
     if stop - first < 0.99 * window.samples:
         notes.append(
-            f"Only {used_s[0]:g} s to {used_s[1]:g} s was used: the liveliest part that has no long gap and "
-            "fits in memory."
+            f"Only {used_s[0]:g} s to {used_s[1]:g} s was used: the part with the most motion that has no "
+            "long gap and fits in memory."
         )
     return ModalAnalysis(
         modes,

@@ -11,6 +11,8 @@ from labid.results import Notice
 from labid.rig import Rig
 from labid.words import listed
 
+_MOST_SHIFTS = 3
+
 
 def _ranges(rig: Rig, names: list[str]) -> str:
     ends = {name: rig.unknowns[name].limits for name in names}
@@ -21,10 +23,9 @@ def _ranges(rig: Rig, names: list[str]) -> str:
 
 def found_ranges(given: Rig, found: Rig) -> list[Notice]:
     """`range-found`, if the rig left any out."""
-    names = given.without_range
-    return [Notice("range-found", "", f"Ranges found from the record: {_ranges(found, names)}.")] * bool(
-        names
-    )
+    if not (names := given.without_range):
+        return []
+    return [Notice("range-found", "", f"Ranges found from the record: {_ranges(found, names)}.")]
 
 
 def restarted(rig: Rig) -> Notice:
@@ -44,7 +45,7 @@ def allowances(excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
         yield Notice("mains-hum", "", f"Mains hum at {frequencies} Hz was found, and allowed for.")
     for given, used in zip(excerpt.rig.channels, estimate.rig.channels, strict=True):
         if used.offset_drift != given.offset_drift:
-            size = f"{used.offset_drift:.1g} {used.unit or used.si_unit} per root second"
+            size = f"{used.offset_drift:.1g} {used.own_unit} per root second"
             yield Notice(
                 "offset-drift", used.name, f"The offset of {used.name} was allowed to drift, by {size}."
             )
@@ -54,15 +55,18 @@ def unseen_faults(
     shifts: Sequence[Shift], values: Mapping[str, float], std: Mapping[str, float]
 ) -> Iterator[Notice]:
     """`unseen-fault`, if one that is too small to show could move an unknown far beyond its interval."""
+    shares = {name: size * std[name] / max(abs(values[name]), 1e-300) for _, name, size in shifts}
+    ranked = sorted(shifts, key=lambda each: -shares[each.name])
     said = []
-    for remedy, name, size in shifts:
-        share = size * std[name] / max(abs(values[name]), 1e-300)
-        amount = f"up to {percent(share)}" if share < 1 else "more than its value"
+    for remedy, name, _ in ranked[:_MOST_SHIFTS]:
+        amount = f"up to {percent(shares[name])}" if shares[name] < 1 else "more than its value"
         said.append(f"{name} by {amount} ({suspicion(remedy)})")
+    if others := [each.name for each in ranked[_MOST_SHIFTS:]]:
+        said.append(f"{others[0]} by less" if len(others) == 1 else f"{len(others)} others by less")
     if said:
         yield Notice(
             "unseen-fault",
-            ", ".join(each.name for each in shifts),
+            ", ".join(each.name for each in ranked),
             f"The intervals hold if the model is right. A fault too small to show could move {listed(said)}.",
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from labid.analysis.notes import unseen_faults
 from labid.cores import core_count, meanwhile
-from labid.diagnosis.case import Case, liveliest
+from labid.diagnosis.case import Case
 from labid.diagnosis.held_out import held_out_error
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.replays import outcome_from
@@ -46,7 +46,7 @@ def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progre
     if estimate.likeliest is None:
         return Review(_misfit_warnings(estimate, ""))
     whole = replace(excerpt, rig=estimate.rig)
-    part = liveliest(whole, _MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
+    part = whole.liveliest(_MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
     case = Case(part, like=estimate.likeliest.objective.passes.setup)
     case.remember(whole.rig, measured)
     threads = whole.rig.filter.threads or core_count()
@@ -100,7 +100,7 @@ def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tu
     """The held-out error and the information criterion."""
     fit, cost = estimate.fit(), trial.cost
     if case.excerpt.record.samples > _MOST_SAMPLES_RANKED:  # all models of a record are ranked on one part
-        case = Case(liveliest(whole, _MOST_SAMPLES_RANKED)[0])
+        case = Case(whole.liveliest(_MOST_SAMPLES_RANKED)[0])
         cost = case.objective((), trial.values).cost_at(trial.values)
     values = fit.named if case.excerpt.record.samples == whole.record.samples else estimate.values
     fitted = replaying = replace(case, by_replay=True).objective((), values)

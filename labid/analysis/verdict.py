@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from labid.analysis.findings import listed
 from labid.campaign_results import Difference
 from labid.rig import Rig
 from labid.tables import plus_minus
+from labid.words import listed_briefly, plural
 
 
 def storeys_of(rig: Rig, unknown: str) -> list[int]:
@@ -33,8 +33,8 @@ def verdict(rig: Rig, differences: Mapping[str, Difference], modes: Mapping[str,
     if not changed:
         if moved := [_change(name, each) for name, each in modes.items() if each.significant]:
             return (
-                f"The structure changed: {listed(moved)}. No one parameter accounts for it, so the records "
-                "cannot say where; a better model, more sensors or a wider band would help."
+                f"The structure changed: {listed_briefly(moved)}. No one parameter accounts for it, so the "
+                "records cannot say where; a better model, more sensors or a wider band would help."
             )
         stiffnesses = [
             each.detectable / abs(each.before)
@@ -48,8 +48,8 @@ def verdict(rig: Rig, differences: Mapping[str, Difference], modes: Mapping[str,
         )
         return "No significant change." + limit
     storeys = changed_storeys(rig, differences)
-    subject = f"Storey{'s' * (len(storeys) > 1)} {listed(storeys)}" if storeys else "The model"
-    text = f"{subject} changed: {listed([_change(name, each) for name, each in changed.items()])}."
+    subject = f"{plural('Storey', len(storeys))} {listed_briefly(storeys)}" if storeys else "The model"
+    text = f"{subject} changed: {listed_briefly([_change(name, each) for name, each in changed.items()])}."
     if tied := [name for name in changed if len(storeys_of(rig, name)) > 1]:
         text += f" {tied[0]} stands for several storeys; to place the change, give each its own unknown."
     watched = {
@@ -57,7 +57,7 @@ def verdict(rig: Rig, differences: Mapping[str, Difference], modes: Mapping[str,
     }
     if storeys and (blind := [n for n in range(1, len(rig.storeys) + 1) if n not in watched]):
         text += (
-            f" The stiffness of storey{'s' * (len(blind) > 1)} {listed(blind)} is taken as known, so a "
-            "change there would be laid to the others."
+            f" The stiffness of {plural('storey', len(blind))} {listed_briefly(blind)} is taken as known, "
+            "so a change there would be laid to the others."
         )
     return text

@@ -124,7 +124,7 @@ def _show(rig: "Rig", output: Path, stiffness: float | None) -> None:
     say(f"Wrote {output}, with the unknowns {', '.join(rig.unknowns)}", bold=True)
     if stiffness:
         say(f"Their ranges come from a first stiffness of {stiffness:.4g} N/m.")
-    rows = [[c.name, str(c.floor or "table"), c.measures, c.unit or c.si_unit] for c in rig.channels]
+    rows = [[c.name, str(c.floor or "table"), c.measures, c.own_unit] for c in rig.channels]
     show(Table("Channels", ("Name", "Floor", "Measures", "Unit"), "llll", rows))
 
 

@@ -65,7 +65,7 @@ def look_ahead(rigs: Sequence["Rig"], pause_s: float, yes: bool) -> None:
         tell(line)
     expected = {each.channel: f"; about {each.peak:.2g} expected" for each in preview.peaks}
     for channel in rig.channels:
-        limit = f"limit {channel.limit:g} {channel.unit or channel.si_unit}" if channel.limit else "no limit"
+        limit = f"limit {channel.limit:g} {channel.own_unit}" if channel.limit else "no limit"
         tell(f"  Channel {channel.name}: {limit}{expected.get(channel.name, '')}")
     warn(preview.warnings)
     tell("Ctrl+C ramps the table down. Keep its emergency stop within reach.")

@@ -10,21 +10,19 @@ from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Objective
-from labid.fitting.likelihood import likelihood_objective, motion_levels
+from labid.fitting.likelihood import likelihood_objective, motion_levels, with_delays_near
 from labid.fitting.optimiser import Report, Residuals, Variable
 from labid.fitting.passes import Passes, quiet_samples
 from labid.fitting.shared_gain import innovations_by_one_gain
 from labid.fitting.simulation import LOG_ERROR, Replayer, simulation_objective
 from labid.record import Record
 from labid.rig import Rig
-from labid.rig.structure import Unknown
 from labid.signals.hum import HumTracker
 from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
 from labid.signals.spectra import spectra
 from labid.types import Array
 
 _ROUGH_RADIANS = 0.45
-_DELAY_REACH = 0.6  # samples
 _ONE_SINE = 0.7  # share of the input's power
 _ENDS = 32  # samples
 _SHORTEST_PART = 60
@@ -32,21 +30,6 @@ _SHORTEST_PART = 60
 
 def quiet(_: float) -> None:
     """The report that goes nowhere."""
-
-
-def liveliest(excerpt: Excerpt, samples: int) -> tuple[Excerpt, float]:
-    """So many samples with much motion, and their share of it. A start at rest is worth some loss."""
-    record = excerpt.record
-    if record.samples < 1.3 * samples:
-        return excerpt, 1.0
-    stride, (mean, std) = record.samples // 50_000 + 1, excerpt.statistics
-    power = np.nansum(((record.values[::stride] - mean) / np.maximum(std, 1e-300)) ** 2, axis=1)
-    sums, span = np.cumsum(np.append(0.0, power)), max(samples // stride, 1)
-    energy = sums[span:] - sums[:-span]
-    resting = 0 if excerpt.moving else min(len(excerpt.rest) // stride, len(energy) - 1, span)
-    if energy[resting] > 0.35 * energy.max():
-        return excerpt.part(0, resting * stride + samples), float(energy[resting] / sums[-1])
-    return excerpt.part(int(energy.argmax()) * stride, samples), float(energy.max() / sums[-1])
 
 
 class _RoughExcerpt(Excerpt):
@@ -119,20 +102,14 @@ class Case:
         cut = min(max(cut, _SHORTEST_PART), record.samples - _SHORTEST_PART)
         return [excerpt.part(0, cut), excerpt.part(cut, record.samples - cut)]
 
-    def with_delays_near(self, rig: Rig, values: Mapping[str, float]) -> Rig:
-        """Every sample in the range of an unknown delay makes each step of the model dearer."""
-        reach, near = _DELAY_REACH / self.excerpt.record.rate_hz, {}
-        for name in rig.unknowns.keys() & {channel.delay for channel in rig.channels}:
-            low, high = rig.unknowns[name].limits
-            near[name] = Unknown(range=(max(low, values[name] - reach), min(high, values[name] + reach)))
-        return rig.replaced({}, near)
-
     def objective(
         self, remedies: Remedies, values: Mapping[str, float], rig: Rig | None = None, report: Report = quiet
     ) -> Objective:
         """The cost with these remedies, near these values; `rig` stands in for the mended one."""
         rig = rig or mended(self.excerpt.rig, remedies)
-        parts = self.parts(self.with_delays_near(rig, values) if self.by_replay else rig, remedies)
+        if self.by_replay:
+            rig = with_delays_near(rig, values, self.excerpt.record.rate_hz)
+        parts = self.parts(rig, remedies)
         if self.by_replay:
             if LOG_ERROR not in values:
                 values = Replayer(parts[0], values, offsets=True).with_first_state(values, report)

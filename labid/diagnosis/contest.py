@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labid.diagnosis import sensors, structure, wiring
-from labid.diagnosis.case import Case, liveliest
+from labid.diagnosis.case import Case
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.diagnosis.replays import USELESS
@@ -196,7 +196,7 @@ class Contest:
         return scored.gain > least and (scored.sure_gain > SIGNIFICANT or scored.gain > large)
 
     def _window(self, samples: int) -> tuple[Case, float]:
-        excerpt, share = liveliest(self._case.excerpt, samples)
+        excerpt, share = self._case.excerpt.liveliest(samples)
         return replace(self._case, excerpt=excerpt, rough=True), share
 
     def _waves(self) -> list[list[Score]]:

@@ -96,8 +96,8 @@ def _notes(verdict: Verdict, given: Rig, asked: Excerpt) -> Iterator[Notice]:
         yield Notice(
             "part-used",
             "",
-            f"Only the liveliest part, {start_s:g} s to {stop_s:g} s, was diagnosed. For another, choose a "
-            "window; for a change somewhere in the whole record, identify with tracking.",
+            f"Only the part with the most motion, {start_s:g} s to {stop_s:g} s, was diagnosed. For another, "
+            "choose a window; for a change somewhere in the whole record, identify with tracking.",
         )
     for remedy in verdict.trial.remedies:
         if remedy.code == "offset-drift":

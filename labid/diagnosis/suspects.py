@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labid.diagnosis import structure, wording
-from labid.diagnosis.case import liveliest
 from labid.diagnosis.contest import SIGNIFICANT, Contest, simple_remedies
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.remedy import Remedy
@@ -62,8 +61,8 @@ def screen(judge: Judge, trial: Trial, std: dict[str, float]) -> Screening:
     for scored in _confirmed(judge, trial, suspects, [each.remedy for each in scores]) if suspects else ():
         if shift := _shift_that_matters(scored, std):
             return Screening(shift, [])
-    # That a given number is exact is the user's word, and has a note of its own.
-    scores = [each for each in scores if each.remedy.code != "wrong-number"]
+    # That a given number is exact is the user's word, and after a step an unknown has no one value.
+    scores = [each for each in scores if each.remedy.code not in ("wrong-number", "changed")]
     worst = (
         max((_largest_shift(each, name, std[name]) for each in scores), key=lambda each: each.size)
         for name in std
@@ -104,7 +103,7 @@ def _scores(judge: Judge, trial: Trial, samples: int) -> list[Score]:
     elements = structure.missing_elements(rig, trial.values, judge.outcome(trial).motion)
     elements = [each for each in elements if each.form != "both"][:_MOST_ELEMENTS]
     dearer = max(len(rig.storeys) / _USUAL_STOREYS, 1) ** 2
-    part, share = liveliest(case.excerpt, max(round(samples / dearer), min(samples, _FEWEST_SAMPLES)))
+    part, share = case.excerpt.liveliest(max(round(samples / dearer), min(samples, _FEWEST_SAMPLES)))
     simple = [r for r in simple_remedies(case, trial) if is_linear(rig) or r.code in ("gain", "delay")]
     tasks = [
         (score, replace(case, rough=not is_linear(rig)), trial, simple, True),

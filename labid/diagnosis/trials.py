@@ -11,7 +11,12 @@ from labid.diagnosis.held_out import held_out_squares
 from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.errors import FilterError, RigError
 from labid.fitting.fit import Fit, Objective
-from labid.fitting.likelihood import likelihood_objective, standardised_residuals, with_drift_allowed
+from labid.fitting.likelihood import (
+    likelihood_objective,
+    standardised_residuals,
+    with_delays_near,
+    with_drift_allowed,
+)
 from labid.fitting.optimiser import Report, best_of, descend
 from labid.fitting.search import find_minima
 from labid.model.linear import is_linear
@@ -69,7 +74,8 @@ def _searched(
     """The search keeps to the user's own ranges, and to delays near their starts."""
     rig = mended(case.excerpt.rig, [each for each in remedies if each.code != "range" or each.form])
     inside = {name: float(np.clip(starts[name], *each.limits)) for name, each in rig.unknowns.items()}
-    minima = find_minima(case.under(case.with_delays_near(rig, inside)), case.modes(rig)[0], [inside], report)
+    near = with_delays_near(rig, inside, case.excerpt.record.rate_hz)
+    minima = find_minima(case.under(near), case.modes(rig)[0], [inside], report)
     steps = {name: 0.0 for each in remedies if each.change_s is not None for name in each.numbers}
     return [steps | each.values for each in minima]
 
@@ -89,13 +95,12 @@ def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report:
     for _ in range(1 if is_heat else _MOST_MOVES):
         objective = case.objective(remedies, values, rig, report)
         fit = _descended(objective, settled, iterations, report)
-        values, variables = fit.named, objective.variables
-        hemmed_in = any(  # the likelihood keeps a delay near its start
-            values[name] in (variables[name].low, variables[name].high) and values[name] not in unknown.limits
-            for name, unknown in rig.unknowns.items()
-        )
+        values = fit.named
         used = objective.passes.setup.model.chain.substeps
-        if not hemmed_in and not 1.5 * used < objective.excerpt.substeps(values) <= _MOST_SUBSTEPS:
+        if (
+            not fit.is_hemmed_in(rig)
+            and not 1.5 * used < objective.excerpt.substeps(values) <= _MOST_SUBSTEPS
+        ):
             break
     trial = trial_of(remedies, fit, case.by_replay)
     if trial.memory == 1 and not (is_linear(rig) or case.rough):

@@ -13,6 +13,7 @@ import numpy as np
 from labid.diagnosis import sensors
 from labid.diagnosis.case import Case
 from labid.diagnosis.remedy import Remedies, Remedy, mended
+from labid.fitting.matching import matched, mode_orders
 from labid.model.linear import angular_frequencies, body_of, modal_numbers, sensor_response, value_of
 from labid.rig import Rig
 from labid.rig.channels import MOTIONS, Channel
@@ -21,6 +22,7 @@ from labid.signals.spectra import spectra
 from labid.types import Array
 
 _DRAWS, _KEPT_DRAWS = 64, 24
+_SPAN = 12.0  # of the logarithm of a stiffness
 _LINES = 48
 _MOST_SWAPS = 5
 _COHERENT = 0.7
@@ -39,21 +41,24 @@ def _frames(rig: Rig, frequencies_hz: Array) -> tuple[Rig, Array]:
     floors, generator = len(rig.storeys), np.random.default_rng(0)
     names = [f"k{index}" for index in range(floors)]
     places: dict[Location, str] = {("storeys", i, "stiffness"): name for i, name in enumerate(names)}
-    opened, targets = rig.replaced(places), np.log(2 * np.pi * frequencies_hz[:floors])
+    opened, targets = rig.replaced(places), 2 * np.pi * frequencies_hz[:floors]
     given = np.log([max(abs(value_of(each.stiffness, {})), 1e-9) for each in rig.storeys])
     if not len(targets):
         return opened, np.exp(given)[None]
-    logs = given.mean() + generator.normal(0, 0.5, (_DRAWS, floors))
-    # The record may lack a mode, so some frames take the measured ones for others than the lowest.
-    orders = np.sort(generator.permuted(np.tile(np.arange(floors), (_DRAWS, 1)), axis=1)[:, : len(targets)])
-    orders[: 3 * _DRAWS // 4] = np.arange(len(targets))
-    for _ in range(10):
-        nudged = np.exp(logs[:, None] + 1e-5 * np.eye(floors + 1, floors, k=-1))
-        omega = angular_frequencies(opened, dict(zip(names, np.moveaxis(nudged, -1, 0), strict=True)))
-        miss = np.log(np.take_along_axis(omega, orders[:, None], axis=2).clip(min=1e-9)) - targets
-        slopes = (miss[:, 1:] - miss[:, :1]) / 1e-5
-        moves = slopes @ np.linalg.solve(slopes.mT @ slopes + 1e-3 * np.eye(len(targets)), miss[:, :1].mT)
-        logs -= moves[..., 0].clip(-1.5, 1.5)
+
+    def logs_at(shares: Array) -> Array:
+        return middle + _SPAN * (shares - 0.5)
+
+    def omega_at(shares: Array) -> Array:
+        stiffnesses = np.moveaxis(np.exp(logs_at(shares)), -1, 0)
+        return angular_frequencies(opened, dict(zip(names, stiffnesses, strict=True)))
+
+    even = angular_frequencies(opened, dict.fromkeys(names, np.exp(given.mean())))
+    middle = given.mean() + 2 * np.log(targets[0] / max(even[0], 1e-9))
+    shares = generator.normal(0.5, 0.5 / _SPAN, (_DRAWS, floors))
+    logs = logs_at(
+        matched(omega_at, shares, targets, mode_orders(generator, _DRAWS, floors, len(targets)))[0]
+    )
     distinct = np.sort(np.unique(np.round(logs / 0.1), axis=0, return_index=True)[1])[:_KEPT_DRAWS]
     return opened, np.exp(np.vstack([given, logs[distinct]]))
 

@@ -73,7 +73,7 @@ def _of_channels(remedy: Remedy, trial: Trial, rig: Rig, size: Size) -> str:
         case "sign":
             return f"{who} has the wrong sign: its sensor is reversed"
         case "unit":
-            return f"{who} is in {remedy.form}, and not in {channels[0].unit or channels[0].si_unit}"
+            return f"{who} is in {remedy.form}, and not in {channels[0].own_unit}"
         case "gain":
             others = ", compared with the floors' sensors" * channels[0].is_input
             return f"{who} has a gain of {size(0, '', math.copysign(1, values[0]))}{others}"

@@ -51,6 +51,21 @@ class Excerpt:
         )
         return replace(self, record=cut, moving=self.moving or first > 0)
 
+    def liveliest(self, samples: int) -> tuple["Excerpt", float]:
+        """About so many samples with much motion, and their share of it."""
+        record = self.record
+        if record.samples < 1.3 * samples:
+            return self, 1.0
+        stride, (mean, std) = record.samples // 50_000 + 1, self.statistics
+        power = ((record.values[::stride] - mean) / np.maximum(std, 1e-300)) ** 2
+        sums, span = np.cumsum(np.append(0.0, np.nansum(power, axis=1))), max(samples // stride, 1)
+        energy = sums[span:] - sums[:-span]
+        resting = 0 if self.moving else min(len(self.rest) // stride, len(energy) - 1, span)
+        # A start from rest is worth some loss of motion, as its state is known.
+        if energy[resting] > 0.35 * energy.max():
+            return self.part(0, resting * stride + samples), float(energy[resting] / sums[-1])
+        return self.part(int(energy.argmax()) * stride, samples), float(energy.max() / sums[-1])
+
     @property
     def has_rest(self) -> bool:
         """Whether a rest has measured the offsets and the noise."""

@@ -9,6 +9,7 @@ from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.optimiser import Optimum, Pass, Report, Variable, costs_at, minimise
 from labid.fitting.passes import Passes
+from labid.rig import Rig
 from labid.types import Array
 
 
@@ -94,6 +95,14 @@ class Fit:
     def readings(self) -> int:
         """How many readings it is fitted to, gaps included."""
         return self.objective.excerpt.record.samples * len(self.objective.excerpt.rig.observed)
+
+    def is_hemmed_in(self, rig: Rig) -> bool:
+        """Whether an unknown has stopped at a limit that is the objective's own, and not this rig's."""
+        values, variables = self.named, self.objective.variables
+        return any(
+            values[name] in (variables[name].low, variables[name].high) and values[name] not in unknown.limits
+            for name, unknown in rig.unknowns.items()
+        )
 
 
 def unknown_variables(setup: Setup, values: Mapping[str, float]) -> dict[str, Variable]:

@@ -16,7 +16,6 @@ from labid.model.linear import is_linear
 from labid.model.start import typical_process_noise
 from labid.rig import Rig
 from labid.rig.schema import Location
-from labid.rig.structure import Unknown
 from labid.types import Array
 
 LOG_PROCESS = "log variance of the process"
@@ -67,14 +66,17 @@ def motion_levels(excerpt: Excerpt) -> Array:
     return np.minimum(_QUIET * excerpt.start.measured_noise, 0.3 * excerpt.statistics[1])[columns]
 
 
-def _delays_near(rig: Rig, values: Mapping[str, float], rate_hz: float) -> dict[str, Unknown]:
-    """The unknown delays, kept close to these values: a filter that reads far ahead predicts less well."""
+def with_delays_near(rig: Rig, values: Mapping[str, float], rate_hz: float) -> Rig:
+    """Keep the unknown delays close to these values; a rig without any is returned as it is.
+
+    Every sample in a delay's range makes a step dearer, and a filter that reads far ahead predicts less well.
+    """
     narrowed, reach = {}, _DELAY_REACH / rate_hz
     for name in {channel.delay for channel in rig.channels if isinstance(channel.delay, str)}:
         low, high = rig.unknowns[name].limits
         near = max(low, values[name] - reach), min(high, values[name] + reach)
         narrowed[name] = rig.unknowns[name].model_copy(update={"range": near})
-    return narrowed
+    return rig.replaced({}, narrowed) if narrowed else rig
 
 
 def likelihood_objective(
@@ -84,14 +86,14 @@ def likelihood_objective(
 
     The first state of a model that moves `like` this one is not fitted again.
     """
-    rig, narrowed = excerpt.rig, _delays_near(excerpt.rig, values, excerpt.record.rate_hz)
-    near = replace(excerpt, rig=rig.replaced({}, narrowed)) if narrowed else excerpt
+    rig, narrowed = excerpt.rig, with_delays_near(excerpt.rig, values, excerpt.record.rate_hz)
+    near = excerpt if narrowed is rig else replace(excerpt, rig=narrowed)
     setup = near.fitting_setup(values, excerpt.used_columns)
     if excerpt.moving and not is_linear(rig):
         setup = _starting_like(setup, like) or with_first_state_found(near, setup, values, report)
     variables = unknown_variables(setup, values) | _noise_variables(excerpt, setup, values)
-    for name in narrowed:
-        variables[name] = variables[name]._replace(std=rig.unknowns[name].std or rig.unknowns[name].prior_std)
+    for name, unknown in rig.unknowns.items():  # a delay keeps the spread of its whole range
+        variables[name] = variables[name]._replace(std=unknown.std or unknown.prior_std)
     passes = Passes(setup, excerpt.record.values, quiet=quiet_levels(excerpt))
     return Objective(excerpt, passes, passes.innovations, variables, likelihood_objective)
 
@@ -114,13 +116,9 @@ def fit_likelihood(excerpt: Excerpt, values: Mapping[str, float], report: Report
     """The likeliest values from these first ones, which may name noise levels and offsets too."""
     for _ in range(_MOST_MOVES):
         objective = likelihood_objective(excerpt, values, report)
-        fit, values = (fit := objective.fit(report)), fit.named
-        hemmed_in = any(
-            values[name] in (objective.variables[name].low, objective.variables[name].high)
-            and values[name] not in unknown.limits
-            for name, unknown in excerpt.rig.unknowns.items()
-        )
-        if not hemmed_in and excerpt.substeps(values) <= 1.5 * objective.passes.setup.model.chain.substeps:
+        fit = objective.fit(report)
+        values, substeps = fit.named, objective.passes.setup.model.chain.substeps
+        if not fit.is_hemmed_in(excerpt.rig) and excerpt.substeps(values) <= 1.5 * substeps:
             break
     fit = _with_blind_ones_centred(fit)
     if objective.passes.setup.model.reads_forces and not is_linear(excerpt.rig):

@@ -15,6 +15,7 @@ import numpy as np
 from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.likelihood import LOG_PROCESS, log_noise, quiet_levels
+from labid.fitting.matching import matched, mode_orders
 from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, costs_at, descend
 from labid.fitting.passes import Passes
 from labid.model.linear import angular_frequencies, fastest_values, is_linear, may_have_modes
@@ -65,26 +66,13 @@ class _Scale:
     def named(self, shares: Array) -> dict[str, Array]:
         return dict(zip(self.rig.unknowns, np.moveaxis(self.values(shares), -1, 0), strict=True))
 
+    def omega(self, shares: Array) -> Array:
+        """The (..., modes) angular frequencies at (..., unknowns) shares."""
+        return angular_frequencies(self.rig, self.named(shares))
+
     def shares(self, values: Mapping[str, float]) -> Array:
         given = np.arcsinh(np.array([values[name] for name in self.rig.unknowns]) / self.knee)
         return np.clip((given - self.ends[0]) / (self.ends[1] - self.ends[0]), 0.0, 1.0)
-
-
-def _matched(scale: _Scale, shares: Array, targets: Array, orders: np.ndarray) -> tuple[Array, Array]:
-    """Move (starts, unknowns) until their modes number (starts, targets) `orders` have these frequencies.
-
-    Also returns each start's largest remaining miss, in the logarithm.
-    """
-    size = shares.shape[1]
-    nudged = 1e-6 * np.eye(size + 1, size, k=-1)
-    for _ in range(12):
-        omega = angular_frequencies(scale.rig, scale.named(shares[:, None] + nudged))
-        logs = np.log(np.take_along_axis(omega, orders[:, None], axis=2).clip(min=1e-9) / targets)
-        miss, slopes = logs[:, 0, :, None], (logs[:, 1:] - logs[:, :1]) / 1e-6
-        damping = (1e-6 + 0.5 * (miss**2).sum(axis=1, keepdims=True)) * np.eye(len(targets))
-        step = -(slopes @ np.linalg.solve(slopes.mT @ slopes + damping, miss))[..., 0]
-        shares = np.clip(shares + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.25, 1), 0, 1)
-    return shares, np.abs(miss).max(axis=(1, 2))
 
 
 def _distinct(points: Array, apart: float, taken: Sequence[Array] = ()) -> list[int]:
@@ -95,27 +83,6 @@ def _distinct(points: Array, apart: float, taken: Sequence[Array] = ()) -> list[
             kept.append(index)
             seen.append(point)
     return kept
-
-
-def _liveliest(excerpt: Excerpt, lowest_hz: float) -> Excerpt:
-    record = excerpt.record
-    length = int(np.clip(_PERIODS * record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES))
-    stride, columns = (
-        max(record.samples // 50_000, 1),
-        [excerpt.rig.channels.index(c) for c in excerpt.rig.observed],
-    )
-    mean, std = (each[columns] for each in excerpt.statistics)
-    power = np.nansum(((record.values[::stride, columns] - mean) / np.maximum(std, 1e-300)) ** 2, axis=1)
-    sums = np.cumsum(np.append(0.0, power))
-    span = max(length // stride, 1)
-    energy = sums[span:] - sums[:-span]
-    if len(energy) < span // 2:
-        return excerpt
-    # A start from rest is worth some loss of motion, as its state is known.
-    resting = 0 if excerpt.moving else min(len(excerpt.rest) // stride, len(energy) - 1)
-    if energy[resting] > 0.4 * energy.max():
-        return excerpt.part(0, resting * stride + length)
-    return excerpt.part(int(energy.argmax()) * stride, length)
 
 
 class _Landscape:
@@ -248,18 +215,15 @@ def _drawn(
     shares[0], modes = 0.5, sum(1 + len(storey.attached) for storey in scale.rig.storeys)
     targets = 2 * np.pi * frequencies_hz[:modes]
     if len(targets):
-        # The data may lack a mode, so some starts take the measured ones for others than the lowest.
         moved = 2 * count // 3
-        orders = np.sort(generator.permuted(np.tile(np.arange(modes), (moved, 1)), axis=1)[:, : len(targets)])
-        orders[: 2 * moved // 3] = np.arange(len(targets))
-        shares[:moved] = _matched(scale, shares[:moved], targets, orders)[0]
+        orders = mode_orders(generator, moved, modes, len(targets))
+        shares[:moved] = matched(scale.omega, shares[:moved], targets, orders)[0]
     return shares, shares[0]
 
 
 def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
     """Other shares with the natural frequencies of the `best`. Few sensors may not tell them from it."""
-    targets = angular_frequencies(scale.rig, scale.named(best))
-    nudged = angular_frequencies(scale.rig, scale.named(best + 1e-3 * np.eye(len(best))))
+    targets, nudged = scale.omega(best), scale.omega(best + 1e-3 * np.eye(len(best)))
     acting = np.any(nudged != targets, axis=1)
     if acting.sum() < 2:
         return np.empty((0, len(best)))
@@ -267,7 +231,7 @@ def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
     count = int(np.clip(_DRAWS * (acting.sum() / 2 / len(scale.rig.observed)) ** 2, _DRAWS, 6 * _DRAWS))
     shares = np.where(acting, np.clip(best + generator.uniform(-0.5, 0.5, (count, len(best))), 0, 1), best)
     orders = np.tile(np.arange(len(targets)), (count, 1))
-    shares, misses = _matched(scale, shares, targets.clip(min=1e-9), orders)
+    shares, misses = matched(scale.omega, shares, targets.clip(min=1e-9), orders)
     shares = shares[np.argsort(misses)[: np.sum(misses < 0.02)]]
     return shares[_distinct(shares, _SAME, [best])]
 
@@ -293,7 +257,10 @@ def find_minima(
     drawn, middle = _drawn(scale, frequencies_hz, draws, generator)
     typical = {name: float(value) for name, value in scale.named(middle).items()}
     lowest_hz = min([*frequencies_hz, angular_frequencies(rig, typical)[0] / (2 * math.pi) or math.inf])
-    landscape = _Landscape(_liveliest(excerpt, lowest_hz), scale, typical)
+    samples = np.clip(
+        _PERIODS * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES
+    )
+    landscape = _Landscape(excerpt.liveliest(int(samples))[0], scale, typical)
 
     def screened(shares: Array) -> Array:
         points = landscape.with_noise(shares)

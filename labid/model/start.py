@@ -114,7 +114,10 @@ def _angular_frequencies(rig: Rig, rate_hz: float, values: dict[str, float]) -> 
 
 def _as_velocities(rig: Rig, sizes: Array, omega: float, values: dict[str, float]) -> list[float]:
     """The velocity amplitude that would give each observed channel this size, at `omega` rad/s."""
-    mass = sum(value_of(body.mass, values) for storey in rig.storeys for body in (storey, *storey.attached))
+    masses = [each.mass for each in rig.storeys] + [
+        body.mass for each in rig.storeys for body in each.attached
+    ]
+    mass = sum(value_of(each, values) for each in masses)
     factors = {
         "displacement": omega,
         "velocity": 1,

@@ -5,6 +5,7 @@ from typing import Any
 from labid.errors import RigError
 from labid.rig.places import Values, si_unit_of
 from labid.units import FACTORS, to_si
+from labid.words import listed
 
 # The power of the channel's unit in each of its numbers.
 _POWERS = {"noise": 1, "offset": 1, "offset_drift": 1, "limit": 1, "sensitivity": -1}
@@ -92,4 +93,4 @@ def _scaled(value: Any, factor: float) -> Any:
 
 def _listed(keys: list[str]) -> str:
     keys = [key.replace("_", " ") for key in keys]
-    return f"{', '.join(keys[:-1])} and {keys[-1]} were" if len(keys) > 1 else f"{keys[0]} was"
+    return f"{listed(keys)} {'were' if len(keys) > 1 else 'was'}"

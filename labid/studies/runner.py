@@ -139,9 +139,7 @@ def _with_ranges(excerpt: Excerpt, progress: Progress) -> Excerpt:
     if not (missing := excerpt.rig.without_range):
         return excerpt
     measured = record_modes(excerpt.record)
-    wide, minima = found_ranges(
-        excerpt, measured.frequencies_hz[~measured.faint], partial(progress, "searching")
-    )
+    wide, minima = found_ranges(excerpt, measured.clear_hz, partial(progress, "searching"))
     return replace(excerpt, rig=narrowed(wide, missing, minima, excerpt.record.rate_hz))
 
 

@@ -36,7 +36,7 @@ def test_the_imperfect_preset_shows_its_faults_and_their_cure():
     assert_holds(cured.parameters, record.details["actual"])
     assert cured.parameters["delay3"].std < 2e-5
     assert cured.warnings == ()
-    assert codes(cured.notes) == {"mains-hum"}
+    assert codes(cured.notes) == {"mains-hum", "unseen-fault"}
     assert "model-misfit" in codes(plain.warnings)
     assert abs(plain.values["k1"] / ACTUAL["k1"] - 1) > 0.05
 
@@ -84,7 +84,8 @@ def test_hum_and_drift_are_allowed_for_without_being_declared():
     assert result.filter.history.innovations[late].std() < 8e-4
     assert_holds(result.filter.parameters, ACTUAL)
     assert not codes(labid.identify(labid.simulate(stiffened(), duration=12, seed=4)).notes) - {
-        "taken-as-exact"
+        "taken-as-exact",
+        "unseen-fault",
     }
 
 
@@ -117,7 +118,7 @@ def test_noise_on_a_table_displacement_does_not_bias_a_stiffness():
 def test_the_budget_carries_each_doubt_as_a_refit_would(refine):
     record, tables = labid.simulate(stiffened(), duration=8, seed=6), rig_to_dict(stiffened())
     exact = labid.identify(record, refine=refine)
-    assert codes(exact.notes) == {"taken-as-exact"}
+    assert codes(exact.notes) - {"unseen-fault"} == {"taken-as-exact"}
     tables["storeys"][0]["mass"] += 0.002
     shift = labid.identify(record, rig_from_dict(tables), objective="prediction").values["k1"]
     shift -= labid.identify(record).values["k1"]
