@@ -13,11 +13,11 @@ from scipy.signal import resample_poly
 
 import labid
 from labid.fitting.excerpt import Excerpt
-from labid.fitting.simulation import fit_replays
+from labid.fitting.simulation import fit_replays, replay_error
 
 ORDERS = {"displacement": 0, "velocity": 1, "acceleration": 2}
 KINDS = ("wire", "cubic", "friction", "bouc-wen")
-NEAR = 1.02  # both fits start this far from the answer
+NEAR = (0.98, 0.99, 1.01, 1.02)  # both fits start from the answer times each of these
 SUBSTEPS = 2
 
 
@@ -107,7 +107,7 @@ def _in_time(record: labid.Record, values: np.ndarray) -> Callable[[labid.Rig, n
     return simulate
 
 
-def _fit(record: labid.Record, start: dict[str, float], moving: bool) -> None:
+def _fit(record: labid.Record, start: dict[str, float], moving: bool) -> float:
     rig, resting = record.rig, 0 if moving else 100
     values = record.values - (record.values[:resting].mean(axis=0) if resting else 0.0)
     measured = values[:, [rig.channels.index(each) for each in rig.observed]]
@@ -124,21 +124,23 @@ def _fit(record: labid.Record, start: dict[str, float], moving: bool) -> None:
         return ((error - error.mean(axis=0)) / measured.std(axis=0)).ravel()
 
     scaled = np.array([*start.values(), *first]) / sizes
-    least_squares(lambda u: errors(u * sizes), scaled.clip(*limits / sizes), bounds=limits / sizes, ftol=1e-6)
+    bounds = limits / sizes
+    found = least_squares(lambda u: errors(u * sizes), scaled.clip(*bounds), bounds=bounds, ftol=1e-6)
+    return float(np.sqrt(np.mean(found.fun**2)))
 
 
-def peer_seconds(record: labid.Record, answer: dict[str, float], repeats: int) -> tuple[float, float]:
-    """The shortest processor time of labid's fit of the replay error, and of SciPy's, from one start."""
-    start = {
-        name: float(np.clip(NEAR * value, *record.rig.unknowns[name].limits))
-        for name, value in answer.items()
-    }
-    excerpt, times = Excerpt.of(record, record.rig), []
-    for fit in [
-        lambda: fit_replays(excerpt, [start], lambda _: None),
-        lambda: _fit(record, start, excerpt.moving),
-    ] * (1 + repeats):
-        began = time.process_time()
-        fit()
-        times.append(time.process_time() - began)
-    return min(times[::2]), min(times[1::2])
+def race(record: labid.Record, answer: dict[str, float], repeats: int) -> np.ndarray:
+    """(2, 2) for labid's fit and for SciPy's: the seconds and the replay error, averaged over the starts."""
+    excerpt, unknowns = Excerpt.of(record, record.rig), record.rig.unknowns
+    fits = [
+        lambda start: replay_error(fit_replays(excerpt, [start], lambda _: None)[0]),
+        lambda start: _fit(record, start, excerpt.moving),
+    ]
+    results = np.full((len(NEAR), 2, 2), np.inf)
+    for result, factor in zip(results, NEAR, strict=True):
+        start = {name: float(np.clip(factor * each, *unknowns[name].limits)) for name, each in answer.items()}
+        for side in (0, 1) * repeats:
+            began = time.perf_counter()
+            error = fits[side](start)
+            result[side] = min(time.perf_counter() - began, result[side, 0]), error
+    return results.mean(axis=0)

@@ -15,7 +15,7 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
-from fit_peer import peer_seconds
+from fit_peer import race
 
 import labid
 
@@ -89,8 +89,11 @@ def main() -> None:
             "{:.2f} ({:.2f})".format(*min(ask(workers[1], files)[:2] for _ in range(options.repeats)))
         )
         record = labid.open_record(files[0], labid.load_rig(files[1]))
-        ours, theirs = peer_seconds(record, turns[0][1][2], options.repeats)
-        print(f"| {name} | {' | '.join(cells)} | {ours:.3f} | {theirs:.3f} |", flush=True)
+        answer = ask(workers[1], files, objective="simulation")[2]
+        cells += [
+            f"{seconds:.3f} ({100 * error:.3g} %)" for seconds, error in race(record, answer, options.repeats)
+        ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
     for worker in workers:
         worker.communicate()
 

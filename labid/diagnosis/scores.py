@@ -52,7 +52,7 @@ def _slopes(objective: Objective, nudges: Mapping[str, float], report: Report) -
     trials = np.repeat(starts[:, None], 1 + len(nudges), axis=1)
     trials[objective.rows(nudges), 1 + np.arange(len(nudges))] += list(nudges.values())
     gradients, information, counts, skipped = [], [], [], 0
-    for progress, scores, logs, _ in objective.run(trials):
+    for progress, scores, logs, *_ in objective.run(trials):
         if not scores.any():
             skipped += len(scores)
             continue

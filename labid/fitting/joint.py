@@ -109,12 +109,13 @@ class Joint:
         for number, (part, objective) in enumerate(zip(self.parts, self.objectives, strict=True)):
             # Most trials differ only in another record's variables, and need no pass over this one.
             distinct, back = np.unique(trials[self.rows[number]], axis=1, return_inverse=True)
-            for progress, scores, logs, repeats in objective.run(np.ascontiguousarray(distinct)):
+            for progress, scores, logs, repeats, level in objective.run(np.ascontiguousarray(distinct)):
                 yield Residuals(
                     (number + progress) / len(self.parts),
                     (math.sqrt(part.weight) * scores)[:, back.ravel()],
                     logs[:, back.ravel()],
                     part.weight * repeats,
+                    None if level is None else self.rows[number][level],
                 )
 
     def fit(self, starts: Array, report: Report) -> list[JointFit]:

@@ -35,6 +35,7 @@ _SETTLED = 0.3  # in log likelihood; the last step is then taken on trust
 _CRAWL = 3e-4  # gain per residual, below which only the variables of interest need to have settled
 _STILL = 0.2  # standard deviations
 _INSIGNIFICANT = 0.003  # of what chance alone would let a step gain, for each variable
+_BROKEN = 0.03  # share of its promise, below which a step has stumbled
 _AIM = 0.0025  # of a nudge, which is then a twentieth of a standard deviation
 _COARSE = 30.0  # standard deviations
 _MOST_ITERATIONS = 60
@@ -84,12 +85,14 @@ class _Descent:
         self.costs, self.gains = np.full((2, len(starts)), np.inf)
         self.found: list[Optimum] = []
         self._nudges, self._moves = _Nudges(starts.shape), np.zeros(starts.shape)
+        self._promised, self._stumbles = np.zeros((2, len(starts)))
         self._unchecked, self._careful = np.zeros((2, len(starts)), dtype=bool)
 
     def iterate(self, iterations: int, most_iterations: int) -> None:
         """Linearise about each moving start, and either end it there or take a step."""
         surface, at = self._surface, self.moving
         slopes = surface.linearise(self.points[at], self._nudges.sizes[at])
+        self.points[at] = slopes.points
         self.gains[at] = np.where(self._unchecked[at], self.costs[at] - slopes.cost, self.gains[at])
         failed = self._unchecked[at] & ~(self.gains[at] > 0)
         self._careful[at[failed]], self.gains[at[failed]], self.costs[at] = True, np.inf, slopes.cost
@@ -123,11 +126,14 @@ class _Descent:
         self.moving = at[~ended]
 
     def _has_converged(self, slopes: Slopes, steps: Array, promised: Array) -> np.ndarray:
-        chance, spread = scatter_of(slopes)
-        enough, gained = np.maximum(self._settled, _INSIGNIFICANT * chance), self.gains[self.moving]
-        small = np.abs([steps, self._moves[self.moving]]) < _STILL * spread
+        (chance, spread), at = scatter_of(slopes), self.moving
+        enough, gained = np.maximum(self._settled, _INSIGNIFICANT * chance), self.gains[at]
+        small = np.abs([steps, self._moves[at]]) < _STILL * spread
         crawling = np.all(self._surface.nuisance | small, axis=(0, 2)) & (gained < _CRAWL * slopes.residuals)
-        return (promised < enough) | (gained < enough / 3) | crawling
+        # A chaotic model's slopes promise much, but its steps only stumble from one small dip to the next.
+        stumbled = (gained < chance) & (gained < _BROKEN * self._promised[at])
+        self._stumbles[at], self._promised[at] = (self._stumbles[at] + 1) * stumbled, promised
+        return (promised < enough) | (gained < enough / 3) | crawling | (self._stumbles[at] >= 2)
 
     def _move(self, starts: np.ndarray, steps: Array) -> None:
         self.points[starts], self._moves[starts] = self._surface.moved(self.points[starts], steps), steps

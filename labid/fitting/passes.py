@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -96,17 +97,27 @@ class Passes:
         self._quiet = quiet
         self.setup, self.values, self._slow = setup, values, slow
         self._model, self.problem, self._work = setup.model, setup.problem(), setup.model.workspace()
-        self._size = min(max(math.ceil(len(values) / pieces), 32), _LONGEST_BLOCK)
+        self._pieces = pieces
         self._basis = linear_steps.drive_basis(setup.model) if is_linear(setup.rig) else None
         self._bank = new_bank(setup.model, setup.model.states, two_sided=setup.model.reads_forces)
 
+    def first(self, samples: int) -> "Passes":
+        """The same over only so many samples; 0 keeps all."""
+        if not 0 < samples < len(self.values):
+            return self
+        shorter = copy(self)
+        shorter.values = self.values[:samples]
+        vars(shorter).pop("_kept", None)
+        return shorter
+
     def _cut(self) -> Iterator[Piece]:
+        size = min(max(math.ceil(len(self.values) / self._pieces), 32), _LONGEST_BLOCK)
         feed, first = Feed(self._model, self.setup.start), 0
-        for begin in range(0, len(self.values), self._size):
-            samples = self.values[begin : begin + self._size]
+        for begin in range(0, len(self.values), size):
+            samples = self.values[begin : begin + size]
             if self._slow:
                 samples = samples - self._slow(np.arange(begin, begin + len(samples), dtype=float))
-            block = feed.push(samples, begin + self._size >= len(self.values))
+            block = feed.push(samples, begin + size >= len(self.values))
             if steps := len(block.drive):
                 if self._quiet is not None:
                     block.readings[quiet_samples(block.readings, self._quiet)] = np.nan
@@ -176,7 +187,7 @@ class Passes:
         return np.sqrt(np.where(np.isnan(total), np.inf, total) / len(self.values))
 
     def simulations(self, trials: Array) -> Iterator[tuple[Piece, Array]]:
-        """The (steps, observed, trials) readings of the model from (estimated, trials) first points."""
+        """The (steps, observed, lanes) readings from (estimated, trials) first points, with spare lanes."""
         points, m = self._points(trials), len(self.setup.sensor_std)
         steps = self._steps(points)
         for piece in self.pieces():
@@ -196,7 +207,7 @@ class Passes:
                     np.empty((count, 0)),
                 )
                 out = out.swapaxes(1, 2)
-            yield piece, out.reshape(count, m, -1)[:, :, : trials.shape[1]]
+            yield piece, np.ascontiguousarray(out).reshape(count, m, -1)
 
     def path(self, point: Array) -> Iterator[tuple[Piece, Array]]:
         """Drive the model from one (estimated,) first point; yields its (steps, estimated) path."""

@@ -34,7 +34,7 @@ def _responses(
 ) -> Iterator[tuple[Array, Response, Array]]:
     """For each block: its sample numbers, the response, and the measured samples."""
     record, respond = replayer.excerpt.record, Responder(replayer.setup.model)
-    for piece, path in replayer.passes().path(point):
+    for piece, path in replayer.passes.path(point):
         progress("replaying", piece.first / record.samples)
         blown = ~(np.abs(path) < 1e100).all(axis=1)
         if blown.any():

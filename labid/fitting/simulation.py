@@ -12,11 +12,25 @@ from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective, unknown_variables
 from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, descend
 from labid.fitting.passes import Passes
-from labid.model.linear import angular_frequencies
+from labid.model.linear import angular_frequencies, is_linear
+from labid.numerics.jit import hot_kernel
 from labid.types import Array
 
 LOG_ERROR = "log variance of the replay error"
 PERIODS_FOR_FIRST_STATE = 4  # of the lowest mode
+
+
+@hot_kernel
+def _weigh_errors(readings: Array, simulated: Array, weights: Array, errors: Array) -> int:
+    """Set (samples, m, trials) errors times their (m, trials) weights; returns the number of readings."""
+    seen = 0
+    for k in range(len(readings)):
+        for j in range(readings.shape[1]):
+            if not math.isnan(readings[k, j]):
+                seen += 1
+                for trial in range(errors.shape[2]):
+                    errors[k, j, trial] = (readings[k, j] - simulated[k, j, trial]) * weights[j, trial]
+    return seen
 
 
 class Replayer:
@@ -35,16 +49,8 @@ class Replayer:
         self.offset_names = self.names[setup.model.states + len(excerpt.rig.unknowns) :]
         self.state_names = list(setup.model.state_names) if excerpt.moving else []  # those to be found
         self._scales = np.maximum(excerpt.statistics[1][setup.model.observed_columns], setup.sensor_std)
-        self._passes: dict[int, Passes] = {}
-
-    def passes(self, samples: int = 0) -> Passes:
-        """Over the first so many samples, or all."""
-        values = self.excerpt.record.values
-        count = min(samples or len(values), len(values))
-        if count not in self._passes:
-            slow = self.drifting.of_inputs if self.drifting.inputs else None
-            self._passes[count] = Passes(self.setup, values[:count], slow=slow)
-        return self._passes[count]
+        slow = self.drifting.of_inputs if self.drifting.inputs else None
+        self.passes = Passes(setup, excerpt.record.values, slow=slow)
 
     def point(self, values: Mapping[str, float]) -> Array:
         """The first point with these values, and elsewhere the prior's."""
@@ -54,7 +60,7 @@ class Replayer:
 
     def objective(self, values: Mapping[str, float], free: Sequence[str], samples: int = 0) -> Objective:
         """The error over the first `samples`, as a function of the `free` rows of the first point."""
-        setup, point, passes = self.setup, self.point(values), self.passes(samples)
+        setup, point, passes = self.setup, self.point(values), self.passes.first(samples)
         known = unknown_variables(setup, values)
         rows = [self.names.index(name) for name in free]
         variables = {
@@ -70,13 +76,11 @@ class Replayer:
             points[rows], weights = trials[:-1], np.exp(-trials[-1] / 2) / self._scales[:, None]
             high_pass = self.drifting.high_pass()
             for piece, simulated in passes.simulations(points):
-                seen = np.isfinite(piece.block.readings)
-                errors = piece.block.readings[..., None] - simulated
-                errors[~seen] = 0.0
+                errors = np.zeros((len(simulated), *weights.shape))
+                seen = _weigh_errors(piece.block.readings, simulated, weights, errors)
                 high_pass(errors)
-                errors *= weights
-                scores = errors.reshape(-1, trials.shape[1])
-                yield Residuals(piece.first / len(passes.values), scores, trials[-1:], float(seen.sum()))
+                scores, done = errors.reshape(-1, trials.shape[1]), piece.first / len(passes.values)
+                yield Residuals(done, scores, trials[-1:], seen, level=len(free))
 
         return Objective(self.excerpt, passes, run, variables, simulation_objective)
 
@@ -87,7 +91,7 @@ class Replayer:
         omega = angular_frequencies(self.excerpt.rig, values)[0]
         period = min(2 * math.pi * self.excerpt.record.rate_hz / max(omega, 1e-9), 500.0)  # samples
         # A short stretch first: over a long one, a nonlinear model has many false matches.
-        for share in (0.5, periods):
+        for share in [periods] if is_linear(self.excerpt.rig) else [0.5, periods]:
             fit = self.objective(values, free, max(round(share * period), 30)).fit(report)
             values = {**values, **fit.named}
         return fit

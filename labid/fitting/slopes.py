@@ -1,5 +1,6 @@
 """A Gaussian likelihood whose residuals and variances both depend on the variables, and its slopes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +21,7 @@ class Residuals(NamedTuple):
     scores: Array  # (residuals, trials) errors over their standard deviations; 0 where missing
     logs: Array  # (rows, trials) of the variances; 0 where missing
     repeats: float = 1.0  # how many residuals each row of `logs` stands for
+    level: int | None = None  # the variable that is the log variance of all these residuals, if one is
 
 
 Pass = Callable[[Array], Iterator[Residuals]]
@@ -58,6 +60,7 @@ class Optimum:
 class Slopes(NamedTuple):
     """The cost about each of some starts, with each variable in units of its prior spread."""
 
+    points: Array  # (starts, variables) with each level at its likeliest
     cost: Array  # (starts,) infinite where the model blows up
     gradient: Array  # (starts, variables)
     information: Array  # (starts, variables, variables)
@@ -67,7 +70,44 @@ class Slopes(NamedTuple):
     residuals: int
 
 
+class _Sums:
+    """Over the blocks of a pass, for each of some starts: its own scores, and their changes under nudges."""
+
+    def __init__(self, starts: int, size: int) -> None:
+        self.of_errors, self.of_logs = np.zeros((2, starts, size + 1, size + 1))  # Gram matrices
+        self.slopes, self.logs = np.zeros((starts, SEGMENTS, size)), np.zeros((starts, SEGMENTS, size + 1))
+        self.residuals, self.repeats = 0, 0.0
+        self.kept: list[Array] = []
+
+    def add(self, block: Residuals) -> None:
+        starts, segment = len(self.slopes), int(block.progress * SEGMENTS)
+        z, by_log = _differences(block.scores, starts), _differences(block.logs, starts)
+        if self.residuals < _KEPT_SCORES:
+            self.kept.append(z[:, 0].copy())
+        self.logs[:, segment] += block.repeats * by_log.sum(axis=2)
+        self.slopes[:, segment] += (z[:, 1:] @ z[:, 0, :, None])[..., 0]
+        by_log[:, 0] = 0.0
+        # From here on, z is the change of the error alone, without that of its variance.
+        if block.level is None:
+            z += 0.5 * z[:, :1] * by_log
+        else:
+            z[:, 1 + block.level] = 0.0
+        self.of_errors += z @ z.mT
+        self.of_logs += block.repeats / 2 * (by_log @ by_log.mT)
+        self.residuals, self.repeats = self.residuals + len(block.scores), self.repeats + block.repeats
+
+    def shift_level(self, shift: Array) -> None:
+        """Make them what they would be with a log variance that is (starts,) higher."""
+        factor = np.exp(-shift)[:, None, None]
+        self.of_errors *= factor
+        self.slopes *= factor
+        self.logs[:, 0, 0] += self.repeats * shift
+        self.kept = [each * np.sqrt(factor[:, 0]) for each in self.kept]
+
+
 class Surface:
+    """The cost over the variables. A `level` is solved for wherever the others are, so no step seeks it."""
+
     def __init__(self, run: Pass, variables: Sequence[Variable], report: Callable[[], None]) -> None:
         self.run, self.report = run, report
         self.scale, self.low, self.high = (
@@ -82,47 +122,60 @@ class Surface:
     def _prior_slope(self, points: Array) -> Array:
         return self.has_prior * (points - self.mean) / self.scale
 
+    def _best_shift(self, level: int | None, points: Array, squares: Array, count: float) -> Array:
+        """How far each of (starts, variables) points is from the likeliest value of a level."""
+        if level is None:
+            return np.zeros(len(points))
+        shift = np.log(squares / max(count, 1e-300))
+        return np.clip(shift, self.low[level] - points[:, level], self.high[level] - points[:, level])
+
     def costs(self, points: Array) -> Array:
         """The cost at each of (..., variables) points."""
         flat = points.reshape(-1, len(self.scale))
-        cost = 0.5 * (self._prior_slope(flat) ** 2).sum(axis=1)
-        for _, scores, logs, repeats in self.run(flat.T):
-            cost += 0.5 * (np.einsum("it,it->t", scores, scores) + repeats * logs.sum(axis=0))
+        twice = (self._prior_slope(flat) ** 2).sum(axis=1)
+        squares: dict[int | None, Array] = defaultdict(lambda: np.zeros(len(flat)))
+        counts: dict[int | None, float] = defaultdict(float)
+        for _, scores, logs, repeats, level in self.run(flat.T):
+            squares[level] += np.einsum("it,it->t", scores, scores)
+            counts[level] += repeats
+            twice += repeats * logs.sum(axis=0)
             self.report()
-        return np.where(np.isfinite(cost), cost, np.inf).reshape(points.shape[:-1])
+        for level, total in squares.items():
+            shift = self._best_shift(level, flat, total, counts[level])
+            twice += total * np.exp(-shift) + counts[level] * shift
+        return np.where(np.isfinite(twice), twice / 2, np.inf).reshape(points.shape[:-1])
 
     def linearise(self, points: Array, nudges: Array) -> Slopes:
         """By forward differences of (starts, variables) `nudges` about as many points."""
-        starts, size = points.shape
+        (starts, size), points = points.shape, points.copy()
         nudges = np.where(points + nudges * self.scale > self.high, -nudges, nudges)
         trials = points[:, None] + np.eye(size + 1, size, k=-1) * (nudges * self.scale)[:, None]
-        grams, logs_sum = np.zeros((starts, size + 1, size + 1)), np.zeros((starts, size + 1))
-        parts, count = np.zeros((starts, SEGMENTS, size)), 0
-        kept = []
-        for progress, scores, logs, repeats in self.run(trials.reshape(-1, size).T):
-            z, by_log = _differences(scores, starts), _differences(logs, starts)
-            if count < _KEPT_SCORES:
-                kept.append(z[..., 0].copy())
-            log_sum, by_log[..., 0] = repeats * by_log.sum(axis=1), 0.0
-            gradient = (z[:, None, :, 0] @ z[..., 1:])[:, 0] + log_sum[:, 1:] / 2
-            z += 0.5 * z[..., :1] * by_log  # the change of the error alone, without that of its variance
-            gram = z.mT @ z + repeats / 2 * (by_log.mT @ by_log)
-            grams, logs_sum, count = grams + gram, logs_sum + log_sum, count + len(scores)
-            parts[:, int(progress * SEGMENTS)] += gradient / nudges
+        sums: dict[int | None, _Sums] = defaultdict(lambda: _Sums(starts, size))
+        for block in self.run(trials.reshape(-1, size).T):
+            sums[block.level].add(block)
             self.report()
-        prior = self._prior_slope(points)
-        cost = 0.5 * (grams[:, 0, 0] + logs_sum[:, 0] + (prior**2).sum(axis=1))
+        for level, each in sums.items():
+            if level is not None:
+                shift = np.nan_to_num(self._best_shift(level, points, each.of_errors[:, 0, 0], each.repeats))
+                points[:, level] += shift
+                each.shift_level(shift)
+        grams = np.sum([each.of_errors + each.of_logs for each in sums.values()], axis=0)
+        logs = np.sum([each.logs for each in sums.values()], axis=0)  # (starts, segments, 1 + variables)
+        parts = np.sum([each.slopes for each in sums.values()], axis=0) + logs[..., 1:] / 2
+        parts, prior = parts / nudges[:, None], self._prior_slope(points)
+        cost = 0.5 * (grams[:, 0, 0] + logs[..., 0].sum(axis=1) + (prior**2).sum(axis=1))
         information = grams[:, 1:, 1:] / (nudges[:, :, None] * nudges[:, None]) + np.eye(size)
         blown = ~(np.isfinite(cost) & np.isfinite(information).all(axis=(1, 2)))
         cost[blown], information[blown], parts[blown] = np.inf, np.eye(size), 0.0
         return Slopes(
-            cost,
-            parts.sum(axis=1) + prior,
-            information,
-            parts,
-            logs_sum[:, 1:] / 2 / nudges,
-            np.hstack(kept),
-            count,
+            points=points,
+            cost=cost,
+            gradient=parts.sum(axis=1) + prior,
+            information=information,
+            parts=parts,
+            log_slopes=logs[..., 1:].sum(axis=1) / 2 / nudges,
+            scores=np.hstack([scores for each in sums.values() for scores in each.kept]),
+            residuals=sum(each.residuals for each in sums.values()),
         )
 
     def steps(self, points: Array, slopes: Slopes, dampings: Array) -> Array:
@@ -168,10 +221,11 @@ class Surface:
 
 
 def _differences(columns: Array, starts: int) -> Array:
-    """Columns of trials as (starts, rows, 1 + variables): the centre, and each change from it."""
-    grouped = columns.reshape(len(columns), starts, columns.shape[1] // starts).transpose(1, 0, 2)
-    changes = np.subtract(grouped, grouped[..., :1], order="C")
-    changes[..., 0] = grouped[..., 0]
+    """Columns of trials as (starts, 1 + variables, rows): the centre, and each change from it."""
+    size = columns.shape[1] // starts
+    grouped = columns.reshape(len(columns), starts, size).transpose(1, 2, 0)
+    changes = np.subtract(grouped, grouped[:, :1], order="C")
+    changes[:, 0] = grouped[:, 0]
     return changes
 
 

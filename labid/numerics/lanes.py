@@ -44,7 +44,7 @@ def to_packs(columns: Array) -> Array:
     """(rows, count) as (packs, rows, LANES); spare lanes repeat the last column."""
     rows, count = columns.shape
     packs = lane_zeros(packs_for(count), rows)
-    padded = np.pad(columns, ((0, 0), (0, -count % LANES)), mode="edge")
+    padded = columns.take(np.arange(len(packs) * LANES), axis=1, mode="clip")
     packs[:] = padded.reshape(rows, len(packs), LANES).transpose(1, 0, 2)
     return packs
 
