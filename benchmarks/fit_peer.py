@@ -17,7 +17,7 @@ from labid.fitting.simulation import fit_replays, replay_error
 
 ORDERS = {"displacement": 0, "velocity": 1, "acceleration": 2}
 KINDS = ("wire", "cubic", "friction", "bouc-wen")
-NEAR = (0.98, 0.99, 1.01, 1.02)  # both fits start from the answer times each of these
+NEAR = np.linspace(0.97, 1.03, 20)  # both fits start from the answer times each of these
 SUBSTEPS = 2
 
 
@@ -129,18 +129,20 @@ def _fit(record: labid.Record, start: dict[str, float], moving: bool) -> float:
     return float(np.sqrt(np.mean(found.fun**2)))
 
 
-def race(record: labid.Record, answer: dict[str, float], repeats: int) -> np.ndarray:
+def race(record: labid.Record, answer: dict[str, float]) -> np.ndarray:
     """(2, 2) for labid's fit and for SciPy's: the seconds and the replay error, averaged over the starts."""
     excerpt, unknowns = Excerpt.of(record, record.rig), record.rig.unknowns
     fits = [
         lambda start: replay_error(fit_replays(excerpt, [start], lambda _: None)[0]),
         lambda start: _fit(record, start, excerpt.moving),
     ]
-    results = np.full((len(NEAR), 2, 2), np.inf)
+    results = np.empty((len(NEAR), 2, 2))
+    for fit in fits:  # compile
+        fit(answer)
     for result, factor in zip(results, NEAR, strict=True):
         start = {name: float(np.clip(factor * each, *unknowns[name].limits)) for name, each in answer.items()}
-        for side in (0, 1) * repeats:
+        for side in (0, 1):
             began = time.perf_counter()
             error = fits[side](start)
-            result[side] = min(time.perf_counter() - began, result[side, 0]), error
+            result[side] = time.perf_counter() - began, error
     return results.mean(axis=0)

@@ -1,22 +1,24 @@
-"""How often a small fault moves a parameter by over 4 standard deviations, and `identify` does not warn.
+"""How often a small fault moves a parameter by over 4 standard deviations, and what `identify` then says.
 
-python benchmarks/silent_faults.py [RIGS]; all records are simulated.
+python benchmarks/silent_faults.py [--rigs 600] [--first 1000]; all records are simulated.
 """
 
-import sys
+import argparse
 from collections import Counter
 
 import numpy as np
+from joblib import Parallel, delayed
 from random_rigs import element, known_rig, with_unknowns
 
 import labid
 from labid.rig import rig_from_dict
 
 KINDS = ("none", "gain", "delay", "high-pass", "friction", "cubic")
+OUTCOMES = ("warned", "noted", "silent", "unmoved, warned", "unmoved")
 
 
-def run(seed: int, kind: str) -> tuple[bool, bool]:
-    """Whether a parameter moved, and whether there was a warning of a misfit."""
+def run(seed: int, kind: str) -> str:
+    """One of the OUTCOMES. "noted" needs every parameter that moved to be named in `unseen-fault`."""
     generator = np.random.default_rng([seed, 7])
     tables, drifts = known_rig(generator, int(generator.integers(1, 4)))
     told, actual = with_unknowns(generator, tables, 10.0)
@@ -34,17 +36,28 @@ def run(seed: int, kind: str) -> tuple[bool, bool]:
     record = labid.simulate(rig_from_dict(real), actual=actual)
     given = labid.Record.from_arrays(rig_from_dict(told), record.rate_hz, record.values, simulated=True)
     found = labid.identify(given, filter="ekf")
-    moved = any(abs(each.value - actual[name]) > 4 * each.std for name, each in found.parameters.items())
-    return moved, any(each.code == "model-misfit" for each in found.warnings)
+    moved = {name for name, each in found.parameters.items() if abs(each.value - actual[name]) > 4 * each.std}
+    warned = any(each.code == "model-misfit" for each in found.warnings)
+    named = {name for each in found.notes if each.code == "unseen-fault" for name in each.subject.split(", ")}
+    if not moved:
+        return "unmoved, warned" if warned else "unmoved"
+    return "warned" if warned else "noted" if moved <= named else "silent"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rigs", type=int, default=600)
+    parser.add_argument("--first", type=int, default=1000, help="seed")
+    options = parser.parse_args()
+    cases = [(seed, KINDS[seed % len(KINDS)]) for seed in range(options.first, options.first + options.rigs)]
+    outcomes = Parallel(n_jobs=-1)(delayed(run)(*case) for case in cases)
+    counts = Counter((kind, outcome) for (_, kind), outcome in zip(cases, outcomes, strict=True))
+    print(f"| Fault | {' | '.join(OUTCOMES)} |\n|---|{'--:|' * len(OUTCOMES)}")
+    for kind in KINDS:
+        print(f"| {kind} | {' | '.join(str(counts[kind, each]) for each in OUTCOMES)} |")
+    for outcome in ("noted", "silent"):
+        print(outcome, [case for case, each in zip(cases, outcomes, strict=True) if each == outcome])
 
 
 if __name__ == "__main__":
-    counts: Counter[tuple[str, bool, bool]] = Counter()
-    for seed in range(1000, 1000 + (int(sys.argv[1]) if sys.argv[1:] else 120)):
-        counts[KINDS[seed % len(KINDS)], *run(seed, KINDS[seed % len(KINDS)])] += 1
-    for kind in KINDS:
-        silent, caught = counts[kind, True, False], counts[kind, True, True]
-        print(
-            f"{kind}: {silent + caught} moved a parameter, {silent} of them in silence; "
-            f"{counts[kind, False, True]} others were warned of, and {counts[kind, False, False]} were not"
-        )
+    main()

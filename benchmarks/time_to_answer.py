@@ -90,9 +90,7 @@ def main() -> None:
         )
         record = labid.open_record(files[0], labid.load_rig(files[1]))
         answer = ask(workers[1], files, objective="simulation")[2]
-        cells += [
-            f"{seconds:.3f} ({100 * error:.3g} %)" for seconds, error in race(record, answer, options.repeats)
-        ]
+        cells += [f"{seconds:.3f} ({100 * error:.3g} %)" for seconds, error in race(record, answer)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
     for worker in workers:
         worker.communicate()

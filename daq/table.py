@@ -45,9 +45,7 @@ class Table:
             second = first + pole * (second - first)
             positions.append(second)
         self._lags = (first, second)
-        points = np.concatenate([self._points, np.clip(positions, -self._stroke, self._stroke)])
+        points = np.concatenate([self._points, np.array(positions).clip(-self._stroke, self._stroke)])
         self._points = points[-5:]
-        path = np.zeros((len(drive), 6))
-        for start, weights in enumerate(_SPLINE):
-            path += points[start : start + len(drive), None] * weights
-        return path
+        windows = points[np.arange(len(_SPLINE))[:, None] + np.arange(len(drive))]
+        return np.asarray((windows[:, :, None] * _SPLINE[:, None]).sum(axis=0))

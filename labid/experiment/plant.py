@@ -11,7 +11,7 @@ from labid.experiment.actual import actual_values, random_stream
 from labid.experiment.calibration import drives_forces, force_gain, scales, table_gain
 from labid.experiment.integrator import QUANTITIES, Frame, integrate
 from labid.experiment.sensors import SimulatedSensors, are_ideal
-from labid.model.forces import ELEMENT_NUMBERS, KINDS
+from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
 from labid.model.linear import body_of, elements_of, fastest_rates, frame_matrices, numbers_of, value_of
 from labid.rig import Rig
 from labid.rig.channels import Channel
@@ -55,6 +55,8 @@ class SimulatedRig:
         self._sensors = None if are_ideal(rig) else SimulatedSensors(rig, values, rate_hz, self._substeps)
         self._gains = np.array([value_of(channel.gain, values, 1.0) for channel in rig.channels])
         self._hum_phases = random_stream(rig, "hum").uniform(0, 2 * math.pi, len(rig.channels))
+        declared = np.array([(each.offset_drift or 0.0) * each.si_factor for each in rig.channels])
+        self._walks = np.hypot(simulation.drift, declared / self._scales) / math.sqrt(rate_hz)
         self._drifted = np.zeros((1, len(rig.channels)))
         self._advance(np.zeros((0, 6)))
 
@@ -75,12 +77,12 @@ class SimulatedRig:
         readings = np.concatenate(parts)
         return readings * self._gains / self._scales + self._interference(len(readings))
 
-    def _interference(self, count: int) -> Array:
+    def _interference(self, count: int) -> Array | float:
         """Hum and drift on the last so many samples, in volts."""
-        simulation, channels = self._rig.simulation, self._rig.channels
-        declared = np.array([(each.offset_drift or 0.0) * each.si_factor for each in channels]) / self._scales
-        walks = np.hypot(simulation.drift, declared) / math.sqrt(self._rate_hz)
-        steps = walks * self._drifts.standard_normal((count, len(channels)))
+        simulation = self._rig.simulation
+        if not (simulation.hum or self._walks.any()):
+            return 0.0
+        steps = self._walks * self._drifts.standard_normal((count, len(self._walks)))
         self._drifted = np.cumsum(np.vstack([self._drifted[-1], steps]), axis=0)
         time = np.arange(self._sample - count, self._sample)[:, None] / self._rate_hz
         hum = simulation.hum * np.sin(2 * math.pi * simulation.mains * time + self._hum_phases)
@@ -117,27 +119,32 @@ def _placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
 
 def _frame(rig: Rig, values: Mapping[str, float]) -> Frame:
     table, (floor_masses, stiffness, damping) = _table(rig), frame_matrices(rig, values)
-    pairs = np.argwhere((stiffness != 0) | (damping != 0))
-    links, masses = [[i, j, table, stiffness[i, j], damping[i, j]] for i, j in pairs], list(floor_masses)
-    for floor, storey in enumerate(rig.storeys):
-        for attached in storey.attached:
-            mass, *spring_and_damper = numbers_of(attached, values).values()
-            links.append([len(masses), len(masses), floor, *spring_and_damper])
-            masses.append(mass)
+    attached = [
+        (floor, *numbers_of(each, values).values())
+        for floor, storey in enumerate(rig.storeys)
+        for each in storey.attached
+    ]
     elements = []
     for floor, other, element in elements_of(rig):
         fixed = table + 1 if element.against == "wall" else table
         end = other - 1 if other else fixed
-        numbers = [*numbers_of(element, values).values(), *[0.0] * ELEMENT_NUMBERS][:ELEMENT_NUMBERS]
+        numbers = padded(numbers_of(element, values).values())
         elements.append([floor - 1, end, KINDS[element.kind], *numbers])
-    forces = [
-        sum(c.measures == "force" and c.floor == body + 1 for c in rig.channels) for body in range(table)
-    ]
+    forced = [each.floor for each in rig.channels if each.measures == "force"]
+    attached_rows = np.reshape(attached, (-1, 4))  # floor, mass, stiffness, damping
+    element_rows = np.reshape(elements, (-1, 3 + ELEMENT_NUMBERS))
+    moves = [True] * table + [False, False]
     return Frame(
-        np.array(masses, dtype=float),
-        np.array(forces, dtype=float),
-        np.array(links, dtype=float).reshape(-1, 5),
-        np.array(elements, dtype=float).reshape(-1, 3 + ELEMENT_NUMBERS),
+        masses=np.append(floor_masses, attached_rows[:, 1]),
+        forces=np.bincount(np.array(forced, dtype=int), minlength=len(rig.storeys) + 1)[1:].astype(float),
+        stiffness=np.array(stiffness, dtype=float, order="C"),
+        damping=np.array(damping, dtype=float, order="C"),
+        band=int(np.abs(np.subtract(*np.nonzero((stiffness != 0) | (damping != 0)))).max(initial=0)),
+        attached_floors=attached_rows[:, 0].astype(np.uint32),
+        attached=attached_rows[:, 2:].astype(float),
+        element_bodies=element_rows[:, :3].astype(np.uint32),
+        elements=element_rows[:, 3:].astype(float),
+        free=np.flatnonzero([*moves, *moves, *[True] * len(elements)]).astype(np.uint32),
     )
 
 

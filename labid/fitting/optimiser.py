@@ -10,7 +10,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from labid.errors import FilterError
-from labid.fitting.slopes import SEGMENTS, Optimum, Pass, Residuals, Slopes, Surface, Variable, scatter_of
+from labid.fitting.slopes import (
+    SEGMENTS,
+    Optimum,
+    Pass,
+    Residuals,
+    Slopes,
+    Surface,
+    Variable,
+    median,
+    scatter_of,
+)
 from labid.types import Array
 
 __all__ = [
@@ -60,7 +70,7 @@ class _Nudges:
     def adapt(self, starts: np.ndarray, information: Array, calm: np.ndarray) -> np.ndarray:
         """Set the next nudges, and say whether the last were sound. `calm` starts have hardly moved."""
         diagonal = information.diagonal(axis1=1, axis2=2)
-        effect, smooth = np.median(diagonal * self.sizes[starts] ** 2, axis=1), self._aims[starts] == _AIM
+        effect, smooth = median(diagonal * self.sizes[starts] ** 2), self._aims[starts] == _AIM
         suspect = smooth & (effect > 100 * _AIM)
         rough = suspect & self._suspect[starts] & calm
         self._aims[starts[rough]], self._suspect[starts] = 20 * effect[rough], suspect

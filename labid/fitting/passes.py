@@ -99,7 +99,10 @@ class Passes:
         self._model, self.problem, self._work = setup.model, setup.problem(), setup.model.workspace()
         self._pieces = pieces
         self._basis = linear_steps.drive_basis(setup.model) if is_linear(setup.rig) else None
-        self._bank = new_bank(setup.model, setup.model.states, two_sided=setup.model.reads_forces)
+
+    @cached_property
+    def _bank(self) -> Bank:
+        return new_bank(self._model, self._model.states, two_sided=self._model.reads_forces)
 
     def first(self, samples: int) -> "Passes":
         """The same over only so many samples; 0 keeps all."""

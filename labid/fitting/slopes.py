@@ -229,6 +229,12 @@ def _differences(columns: Array, starts: int) -> Array:
     return changes
 
 
+def median(rows: Array) -> Array:
+    """Along axis 1. On arrays this small, NumPy's own takes ten times as long."""
+    ordered, count = np.sort(rows, axis=1), rows.shape[1]
+    return (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2
+
+
 def scatter_of(slopes: Slopes) -> tuple[Array, Array]:
     """From the gradient's scatter along the record: what chance would let a step gain for each variable,
     which is 1/2 for a right model, and the (starts, variables) standard deviations.
@@ -240,8 +246,8 @@ def scatter_of(slopes: Slopes) -> tuple[Array, Array]:
     scatter = slopes.parts - slopes.parts.mean(axis=1, keepdims=True)
     shifts = scatter @ inverse
     # The median keeps one wild segment from ending the descent.
-    gain = 0.5 * SEGMENTS * np.median((scatter * shifts).mean(axis=2), axis=1)
-    return gain, np.sqrt(np.maximum(formal, 2 * SEGMENTS * np.median(shifts**2, axis=1)))
+    gain = 0.5 * SEGMENTS * median((scatter * shifts).mean(axis=2))
+    return gain, np.sqrt(np.maximum(formal, 2 * SEGMENTS * median(shifts**2)))
 
 
 def _inverse(information: Array) -> Array:

@@ -1,5 +1,6 @@
 """The laws of all kinds of element, compiled into one function."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 from labid.numerics import functions
@@ -9,6 +10,11 @@ from labid.rig.elements import AnyElement
 _ELEMENTS = get_args(AnyElement)
 KINDS = {each.model_fields["kind"].default: index for index, each in enumerate(_ELEMENTS)}
 ELEMENT_NUMBERS = max(len(each.number_names()) for each in _ELEMENTS)
+
+
+def padded(numbers: Iterable[float]) -> list[float]:
+    """An element's numbers, filled up with zeros to the length that every kind has room for."""
+    return [*numbers, *[0.0] * ELEMENT_NUMBERS][:ELEMENT_NUMBERS]
 
 
 def _any_law() -> Any:

@@ -20,6 +20,7 @@ from labid.types import Array
 
 MAX_SUBSTEPS = 200
 _STABLE = 2.0  # radians or decay per substep; Runge-Kutta is stable up to 2.6
+_QUADRATURE = np.polynomial.legendre.leggauss(4)
 
 
 def substeps_for(
@@ -112,7 +113,7 @@ class Model:
         slope = state_matrix(self.rig, self.typical) * self.chain.substep_s
         pushed = np.eye(2 * n)[:, [n + floor for floor in (range(n) if floors is None else floors)]]
         # Gauss-Legendre quadrature of the integral of e^(At) D D' e^(A't), substep by substep.
-        nodes, weights = np.polynomial.legendre.leggauss(4)
+        nodes, weights = _QUADRATURE
         responses = [_small_exponential(slope * (node + 1) / 2) @ pushed for node in nodes]
         piece = sum(w / 2 * self.chain.substep_s * g @ g.T for w, g in zip(weights, responses, strict=True))
         transition, covariance = _small_exponential(slope), np.zeros((2 * n, 2 * n))

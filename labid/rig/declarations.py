@@ -1,6 +1,7 @@
 """Walk the declarations of the rig file's tables."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from labid.rig.fields import Table
@@ -32,3 +33,10 @@ def all_tables(
             yield from all_tables(
                 each, inner, f"[[{inner}]]" if get_origin(field.annotation) is tuple else f"[{inner}]"
             )
+
+
+@cache
+def all_choices() -> frozenset[str]:
+    """Every word that some key may have."""
+    fields = (field for _, table in all_tables() for field in table.model_fields.values())
+    return frozenset(choice for field in fields for choice in choices_in(field.annotation))

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from labid.errors import RecordError, RigError
 from labid.output import new_file
-from labid.rig.declarations import all_tables, choices_in
+from labid.rig.declarations import all_choices
 from labid.rig.decoding import decode_rig
 from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
 from labid.rig.schema import Rig
@@ -65,8 +65,7 @@ def _fold_choices(value: Any, key: str = "") -> Any:
         return [_fold_choices(each) for each in value]
     if isinstance(value, str) and key in _CHOICES:
         folded = "-".join(normalize("NFKC", value).lower().replace("_", " ").split())
-        fields = (field for _, table in all_tables() for field in table.model_fields.values())
-        return folded if any(folded in choices_in(field.annotation) for field in fields) else value
+        return folded if folded in all_choices() else value
     return value
 
 

@@ -4,6 +4,7 @@ import json
 import platform
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -26,9 +27,14 @@ def fixed_text(name: str, text: str) -> bytes:
     return text.encode(errors="replace")[: size - 1].decode(errors="ignore").encode().ljust(size, b"\0")
 
 
+@cache
+def _version(package: str) -> str:
+    return metadata.version(package)
+
+
 def software_versions() -> dict[str, str]:
     """The versions of everything that had a hand in a run."""
-    packages = {name: metadata.version(name) for name in ("numpy", "numba", "h5py")}
+    packages = {name: _version(name) for name in ("numpy", "numba", "h5py")}
     return {"labid": __version__, "python": platform.python_version(), "system": platform.system()} | packages
 
 
