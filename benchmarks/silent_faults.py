@@ -36,7 +36,13 @@ def run(seed: int, kind: str) -> str:
     record = labid.simulate(rig_from_dict(real), actual=actual)
     given = labid.Record.from_arrays(rig_from_dict(told), record.rate_hz, record.values, simulated=True)
     found = labid.identify(given, filter="ekf")
-    moved = {name for name, each in found.parameters.items() if abs(each.value - actual[name]) > 4 * each.std}
+    moved = min(  # of twins, which have a warning of their own, the nearer one counts
+        (
+            {name for name, each in parameters.items() if abs(each.value - actual[name]) > 4 * each.std}
+            for parameters in (found.parameters, *(each.parameters for each in found.alternatives))
+        ),
+        key=len,
+    )
     warned = any(each.code == "model-misfit" for each in found.warnings)
     named = {name for each in found.notes if each.code == "unseen-fault" for name in each.subject.split(", ")}
     if not moved:

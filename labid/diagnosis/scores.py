@@ -77,6 +77,8 @@ class _Regression:
         self.slopes, self.own, self._prior_slopes = slopes, own, prior_slopes
         total = slopes.information.sum(axis=0)[:own, :own]
         self._inverse = np.linalg.inv(total + np.diag(prior_information + 1e-12 * total.diagonal()))
+        # A rough model has its minimum elsewhere, and the way there must not count as scatter.
+        self._settling = -self._inverse @ (slopes.gradients[0, :, :own].sum(axis=0) + prior_slopes)
 
     def test(self, directions: Array, active: Array) -> tuple[float, float, Array, Array, Array]:
         """For (variables, n) directions that act in the (segments,) marked 1: the gain, the sure gain, the
@@ -95,7 +97,8 @@ class _Regression:
         steps = -totals @ inverse
         gains = -0.5 * (steps * totals).sum(axis=1)
         # What is left of each segment's gradient after the step shows how far chance reaches on this record.
-        scatter = parts[0] + shares @ steps[0]
+        unfollowed = cross[:, :own] - information[:, :own, :own] @ follow
+        scatter = parts[0] + shares @ steps[0] + self._settling @ unfollowed
         spread = float(np.einsum("si,ij,sj->", scatter, inverse, scatter)) / len(inverse)
         sure = gains.min() / max(spread, 1.0) if steps[0] @ totals[1] < 0 else 0.0
         sways = np.sqrt(np.abs((follow @ inverse * follow).sum(axis=1)))

@@ -18,7 +18,7 @@ from labid.fitting.likelihood import LOG_PROCESS, log_noise, quiet_levels
 from labid.fitting.matching import matched, mode_orders
 from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, costs_at, descend
 from labid.fitting.passes import Passes
-from labid.model.linear import angular_frequencies, fastest_values, is_linear, may_have_modes
+from labid.model.linear import angular_frequencies, fastest_values, is_linear, may_have_modes, modal_numbers
 from labid.model.model import MAX_SUBSTEPS
 from labid.model.start import typical_process_noise
 from labid.rig import Rig
@@ -139,8 +139,12 @@ class _Landscape:
         for row, mean, std in self._priors:
             yield Residuals(0.0, (values[row : row + 1] - mean) / std, np.zeros((1, count)))
 
-    def with_noise(self, shares: Array) -> Array:
-        return np.hstack([shares, np.tile(self.noise, (len(shares), 1))])
+    def screened(self, shares: Array, noises: Sequence[Array]) -> Array:
+        """Distinct starts from (points, unknowns) shares, the best first, each at its best of `noises`."""
+        points = np.vstack([np.hstack([shares, np.tile(each, (len(shares), 1))]) for each in noises])
+        costs = costs_at(self.run, self.variables, points)
+        points = points[np.argsort(costs)[: np.isfinite(costs).sum()]]
+        return points[_distinct(points[:, :-2], 3 * _SAME)]
 
     def with_best_noise(self, shares: Array) -> Array:
         """One start at these (unknowns,) shares, which may be good enough to do with less noise."""
@@ -222,7 +226,7 @@ def _drawn(
 
 
 def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
-    """Other shares with the natural frequencies of the `best`. Few sensors may not tell them from it."""
+    """Other shares with the frequencies and damping of the `best`. Few sensors may not tell them from it."""
     targets, nudged = scale.omega(best), scale.omega(best + 1e-3 * np.eye(len(best)))
     acting = np.any(nudged != targets, axis=1)
     if acting.sum() < 2:
@@ -233,7 +237,16 @@ def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
     orders = np.tile(np.arange(len(targets)), (count, 1))
     shares, misses = matched(scale.omega, shares, targets.clip(min=1e-9), orders)
     shares = shares[np.argsort(misses)[: np.sum(misses < 0.02)]]
-    return shares[_distinct(shares, _SAME, [best])]
+    twins = shares[_distinct(shares, _SAME, [best])]
+    if acting.all() or not len(twins):
+        return twins
+
+    # With the best's own dampers, a close twin would slide back into it.
+    def ratios_at(shares: Array) -> Array:
+        return modal_numbers(scale.rig, scale.named(np.where(acting, twins[:, None], shares)))[1]
+
+    ratios = modal_numbers(scale.rig, scale.named(best))[1].clip(min=1e-9)
+    return matched(ratios_at, twins, ratios, orders[: len(twins)])[0]
 
 
 def with_guess(minima: list[Minimum], guess: Mapping[str, float]) -> list[Minimum]:
@@ -262,21 +275,17 @@ def find_minima(
     )
     landscape = _Landscape(excerpt.liveliest(int(samples))[0], scale, typical)
 
-    def screened(shares: Array) -> Array:
-        points = landscape.with_noise(shares)
-        costs = costs_at(landscape.run, landscape.variables, points)
-        points = points[np.argsort(costs)[: np.isfinite(costs).sum()]]
-        return points[_distinct(points[:, :-2], 3 * _SAME)]
-
-    waiting = screened(drawn)
+    waiting = landscape.screened(drawn, [landscape.noise])
     given = [landscape.with_best_noise(scale.shares(each)) for each in guesses]
     found = landscape.descend(np.vstack([*given, waiting[:width]]), [], report)
     # Starts that end apart show a rough landscape, which deserves more of them.
     if len(found) != 1 and len(waiting) > width:
         found = landscape.descend(waiting[width : 3 * width], found, report)
     if found and width > 1 and len({each.floor for each in rig.observed}) < len(rig.storeys):
-        twins = _twins(scale, found[0].values[:-2], generator)
-        twins = screened(twins)[: max(2 * width, 12)] if len(twins) else twins
-        found = landscape.descend(twins, found, report) if len(twins) else found
+        best = found[0].values
+        if len(twins := _twins(scale, best[:-2], generator)):
+            # Much noise widens a basin, but also joins those of close twins.
+            twins = landscape.screened(twins, [landscape.noise, best[-2:]])
+            found = landscape.descend(twins[: max(2 * width, 12)], found, report)
     rivals = [each for each in found if each.cost < best_of(found).cost + 20 + _RIVAL * landscape.readings]
     return [landscape.minimum(each) for each in [best_of(found), *rivals[1:_MOST_RIVALS]]]
