@@ -20,6 +20,9 @@ _MOST_CONFIRMED = 3
 _FOR_ELEMENTS, _FOR_A_MISFIT = 12_000, 2500  # samples
 _PERIODS, _FEWEST_SAMPLES, _USUAL_STOREYS = 40, 400, 4
 _MOST_ELEMENTS = 36
+# A given number is the user's word; after a step an unknown has no one value; and modal damping may only
+# give the dampers' work another name.
+_UNBOUNDED = ("wrong-number", "changed", "modal-damping")
 
 
 class Shift(NamedTuple):
@@ -61,8 +64,7 @@ def screen(judge: Judge, trial: Trial, std: dict[str, float]) -> Screening:
     for scored in _confirmed(judge, trial, suspects, [each.remedy for each in scores]) if suspects else ():
         if shift := _shift_that_matters(scored, std):
             return Screening(shift, [])
-    # That a given number is exact is the user's word, and after a step an unknown has no one value.
-    scores = [each for each in scores if each.remedy.code not in ("wrong-number", "changed")]
+    scores = [each for each in scores if each.remedy.code not in _UNBOUNDED]
     worst = (
         max((_largest_shift(each, name, std[name]) for each in scores), key=lambda each: each.size)
         for name in std

@@ -25,9 +25,7 @@ class Misfit:
 
     coloured: tuple[str, float] | None = None  # a channel, and the factor that its memory puts on a spread
     excess: tuple[str, float] | None = None  # a channel, and its replay error over what the noise explains
-    unused: tuple[str, float] | None = (
-        None  # a channel, and the replay error that some linear model would have
-    )
+    unused: tuple[str, float] | None = None  # a channel, and the replay error of the best linear model
     explained: bool = False  # the fitted noise accounts for the replay error, and no better one is in sight
 
     def __bool__(self) -> bool:

@@ -186,6 +186,16 @@ def test_twins_so_close_that_a_low_ridge_parts_them_are_both_covered(seed):
         assert any(is_at(each.parameters, values) for each in (result, *result.alternatives))
 
 
+@pytest.mark.parametrize("apart", [1.08, 1.15])
+def test_close_twins_with_dampers_of_their_own_are_both_found(apart):
+    # Twins coincide where k2 / k1 is the roof's share of the mass.
+    actual = {"k1": 2600.0, "k2": 2600 * 0.4 * apart, "c1": 2.6, "c2": 2.6 * 0.4 * apart}
+    rig = two_storeys(stiffness=(500, 6000), dampings=("c1", "c2"))
+    result = labid.identify(labid.simulate(rig, actual=actual), filter="ekf")
+    for values in ({"k1": 2600.0, "k2": actual["k2"]}, {"k1": 2600 * apart, "k2": 2600 * 0.4}):
+        assert any(is_at(each.parameters, values) for each in (result, *result.alternatives))
+
+
 def test_without_a_rest_the_interval_allows_for_the_pull_of_the_inputs_noise():
     record, actual = frame_without_a_rest(
         [(11.7, 20370.0, 16.8), (12.2, 13030.0, 11.1)],

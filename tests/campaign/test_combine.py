@@ -105,3 +105,9 @@ def test_the_measured_steel_frame_softens(cases):
     result = labid.combine([folder / "northridge.csv", folder / "sine.csv"], folder / "rig.toml")
     assert "softens" in next(each.message for each in result.warnings if each.code == "records-scatter")
     assert result.modes.frequencies_hz == pytest.approx([3.69, 11.13, 16.67], rel=0.03)
+
+
+def test_a_rig_without_unknowns_is_refused():
+    known = rig_from_dict(rig_to_dict(frame().with_values(ACTUAL)) | {"simulation": {}})
+    with pytest.raises(RigError, match="no unknowns to combine"):
+        labid.combine([shaken(1), shaken(2)], known)

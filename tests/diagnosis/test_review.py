@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from labid.diagnosis.held_out import held_out_error, held_out_squares
 from labid.diagnosis.trials import attempt
 from labid.fitting.excerpt import Excerpt
 from labid.ranking import analysis_name, ranking_table, standings
+from labid.rig import change_rig
 from labid.rig.files import parse_rig
 from tests.diagnosis.frames import ACTUAL, RIG, TEXT, late, motion, record_of
 
@@ -72,3 +74,22 @@ def test_analyses_are_named_and_ranked():
 def test_a_needless_unknown_costs_about_the_logarithm_of_the_readings():
     plain, wired = (identify(record_of(), rig, filter="ekf") for rig in (RIG, parse_rig(WIRED)))
     assert 2 < wired.criterion - plain.criterion < 14
+
+
+@pytest.mark.parametrize("rubbing", [0.0005, 0.001, 0.002, 0.004, 0.016])
+def test_a_little_friction_is_warned_of_or_lies_within_what_the_note_allows(rubbing):
+    said, found = misfit(record_of(motion(rubbing=rubbing)))
+    notes = [each for each in found.notes if each.code == "unseen-fault"]
+    assert bool(said) != bool(notes)
+    assert said or rubbing < 0.01
+    for note in notes:
+        moved = {n for n, each in found.parameters.items() if abs(each.value - ACTUAL[n]) > 4 * each.std}
+        assert moved <= set(note.subject.split(", "))
+        for name, share in re.findall(r"(\w+) by up to ([\d.]+) %", note.message):
+            assert abs(found.values[name] / ACTUAL[name] - 1) < float(share) / 100
+        assert "c2 by up to" in note.message
+
+
+def test_a_second_core_changes_no_number():
+    one, two = (identify(record_of(), change_rig(RIG, filter={"threads": each})) for each in (1, 2))
+    assert (one.values, one.held_out_error, one.notes) == (two.values, two.held_out_error, two.notes)

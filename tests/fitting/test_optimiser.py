@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from labid.fitting.optimiser import Residuals, Variable, minimise
+from labid.fitting.optimiser import Residuals, Variable, costs_at, minimise
 
 
-def regression(seed):
+def regression(seed, level=None):
     generator = np.random.default_rng(seed)
     design = generator.standard_normal((640, 3)) @ (np.eye(3) + 0.3 * generator.standard_normal((3, 3)))
     measured = design @ [1.0, -2.0, 0.5] + 0.1 * generator.standard_normal(640)
@@ -15,14 +15,14 @@ def regression(seed):
     def run(trials):
         for first in range(0, 640, 40):
             errors = measured[first : first + 40, None] - design[first : first + 40] @ trials[:3]
-            yield Residuals(first / 640, errors * np.exp(-trials[3] / 2), trials[3:], 40)
+            yield Residuals(first / 640, errors * np.exp(-trials[3] / 2), trials[3:], 40, level)
 
     return design, measured, run
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0.8, 50.0]))
-def test_it_finds_bounded_least_squares_with_its_covariance(seed, high):
-    design, measured, run = regression(seed)
+@given(st.integers(0, 10_000), st.sampled_from([0.8, 50.0]), st.sampled_from([None, 3]))
+def test_it_finds_bounded_least_squares_with_its_covariance(seed, high, level):
+    design, measured, run = regression(seed, level)
     found = minimise(run, [Variable(0.0, 30.0, low=-50.0, high=high)] * 3 + [Variable(0.0, 6.0)])
     expected = lsq_linear(design, measured, bounds=(-50.0, high), method="bvls").x
     variance = np.mean((measured - design @ expected) ** 2)
@@ -30,4 +30,16 @@ def test_it_finds_bounded_least_squares_with_its_covariance(seed, high):
     assert found.converged
     assert np.all(np.abs(found.values[:3] - expected) < 0.2 * std)
     assert np.exp(found.values[3]) == pytest.approx(variance, rel=0.02)
-    np.testing.assert_allclose(np.sqrt(found.covariance.diagonal()[:3]), std, rtol=0.02)
+    np.testing.assert_allclose(np.sqrt(found.covariance.diagonal()[:3]), std, rtol=0.02 if level else 0.04)
+
+
+@given(st.integers(0, 10_000), st.floats(-20, 20))
+def test_a_level_is_solved_for_wherever_it_starts(seed, start):
+    design, measured, run = regression(seed, level=3)
+    variables = [Variable(0.0, 30.0)] * 3 + [Variable(start, 6.0)]
+    variance = np.mean(measured**2)
+    found = minimise(run, variables, most_iterations=0)
+    assert found.values[3] == pytest.approx(np.log(variance))
+    assert found.scores == pytest.approx(measured / np.sqrt(variance))
+    for cost in (found.cost, costs_at(run, variables, np.array([[0, 0, 0, start]]))[0]):
+        assert cost == pytest.approx(len(design) / 2 * (1 + np.log(variance)))

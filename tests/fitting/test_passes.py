@@ -8,7 +8,9 @@ from scipy.linalg import expm
 import labid
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.passes import Passes
+from labid.fitting.shared_gain import innovations_by_one_gain
 from labid.rig import rig_from_dict
+from tests.campaign.frames import ACTUAL, frame, shaken
 
 RATE, MASS, DAMPING, PROCESS, NOISE = 100.0, 2.0, 1.5, 0.02, 1e-3
 
@@ -43,3 +45,22 @@ def test_the_innovations_are_the_exact_filters_through_gaps_and_over_several_pac
     # The matrices' gain is held once it has nearly settled, and follows the recursion again after the gap.
     np.testing.assert_allclose(found, expected, atol=1e-2 * np.std(expected))
     np.testing.assert_allclose(found[:100], expected[:100], atol=1e-4 * np.std(expected))
+
+
+def test_trials_that_share_a_gain_change_the_errors_as_their_own_filters_would():
+    cubic = {"elements": [{"kind": "cubic", "stiffness": "k3"}]}
+    rig = frame(first=cubic, k3={"range": [-1e7, 1e7]})
+    values = shaken(1).values.copy()
+    values[500:510, 1] = np.nan
+    near = ACTUAL | {"k3": 0.0}
+    passes = Passes(Excerpt.of(shaken(1), rig).fitting_setup(near, []), values)
+    centre = np.array([*near.values(), *2 * np.log([0.01, 6e-4, 6e-4, 6e-4])])
+    trials = np.repeat(centre[:, None], 20, axis=1)  # more than a pack
+    trials[:4, -4:] += np.diag([0.1, 0.1, 0.001, 1000.0])
+    own, shared = (
+        np.concatenate([each.scores * np.exp(each.logs / 2) for each in blocks])
+        for blocks in (passes.innovations(trials), innovations_by_one_gain(passes, trials))
+    )
+    assert np.abs(shared[:, 0] - own[:, 0]).max() < 0.01 * own[:, 0].std()
+    expected, changes = own[:, -4:] - own[:, :1], shared[:, -4:] - shared[:, :1]
+    assert np.all((changes - expected).std(axis=0) < 0.1 * expected.std(axis=0))

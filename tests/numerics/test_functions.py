@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from labid.numerics.functions import arctan, exp, log, sin_cos, tanh
+from labid.numerics.functions import arctan, exp, log, power, sin_cos, tanh
 from labid.numerics.lanes import LANES, from_packs, lane_zeros, lanes, largest, to_packs, total
 
 
@@ -31,6 +31,19 @@ def test_functions_match_numpy(x, positive, angle):
     np.testing.assert_allclose(out[2:5], [np.tanh(x), np.sin(angle), np.cos(angle)], atol=1e-13)
     np.testing.assert_allclose(out[5:], np.arctan([x, positive]), rtol=1e-14, atol=1e-300)
     assert (summed, peak, scalar_tanh) == pytest.approx((x.sum(), x.max(), np.tanh(x[0])), abs=1e-10)
+
+
+@numba.njit
+def _power(inputs, out):
+    lanes(out)[0] = power(lanes(inputs)[0], lanes(inputs)[1])
+    return power(inputs[0, 0], inputs[1, 0])
+
+
+@given(_pack(1e-12, 1e6), st.one_of(_pack(-3, 8), st.just(np.zeros(LANES))))
+def test_powers_match_numpy(base, exponent):
+    out = lane_zeros(1)
+    scalar = _power(np.array([base, exponent]), out)
+    np.testing.assert_allclose([scalar, *out[0]], [base[0] ** exponent[0], *base**exponent], rtol=1e-11)
 
 
 def test_exp_keeps_nan_and_never_overflows():

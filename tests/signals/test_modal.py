@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from labid.signals import stretch
-from labid.signals.modal import measure_modes
+from labid.signals.modal import measure_modes, rough_frequencies
 from tests.signals.frames import HERTZ, RATE, RATIOS, SHAPES, frame_motion
 
 FLOORS = [1, 2, 3]
@@ -41,6 +41,12 @@ def test_the_standard_deviations_are_the_scatter(kind, seconds, inputs):
         errors.append((found.frequencies_hz - HERTZ) / found.frequency_std_hz)
         errors.append((found.damping_ratios - RATIOS) / found.damping_ratio_std)
     assert 0.7 < np.sqrt(np.mean(np.square(errors))) < 1.3
+
+
+def test_the_rough_frequencies_include_the_frames():
+    rough = rough_frequencies(frame_motion("table", 40), RATE, [0], FLOORS)
+    assert len(rough) <= 5
+    assert np.abs(rough[:, None] / HERTZ - 1).min(axis=0).max() < 0.01
 
 
 def test_a_rate_far_above_the_modes():
