@@ -186,13 +186,28 @@ def test_twins_so_close_that_a_low_ridge_parts_them_are_both_covered(seed):
         assert any(is_at(each.parameters, values) for each in (result, *result.alternatives))
 
 
-@pytest.mark.parametrize("apart", [1.08, 1.15])
-def test_close_twins_with_dampers_of_their_own_are_both_found(apart):
-    # Twins coincide where k2 / k1 is the roof's share of the mass.
-    actual = {"k1": 2600.0, "k2": 2600 * 0.4 * apart, "c1": 2.6, "c2": 2.6 * 0.4 * apart}
-    rig = two_storeys(stiffness=(500, 6000), dampings=("c1", "c2"))
-    result = labid.identify(labid.simulate(rig, actual=actual), filter="ekf")
-    for values in ({"k1": 2600.0, "k2": actual["k2"]}, {"k1": 2600 * apart, "k2": 2600 * 0.4}):
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_close_twins_with_dampers_of_their_own_are_both_found(seed):
+    limits = {"k1": (9200, 92000), "k2": (1370, 13700), "c1": (2.7, 27), "c2": (2.7, 27)}
+    actual, channel = {"k1": 12690.0, "k2": 7930.0, "c1": 13.0, "c2": 9.8}, {"measures": "acceleration"}
+    rig = rig_from_dict(
+        {
+            "storeys": [
+                {"mass": mass, "stiffness": f"k{n}", "damping": f"c{n}"}
+                for n, mass in ((1, 13.45), (2, 17.6))
+            ],
+            "unknowns": {name: {"range": each} for name, each in limits.items()},
+            "channels": [
+                channel | {"name": "table", "floor": 0, "noise": 0.0007, "sensitivity": 0.4},
+                channel | {"name": "roof", "floor": 2, "noise": 0.002, "sensitivity": 0.2},
+            ],
+            "daq": {"rate": 190},
+            "excitation": {"kind": "multisine", "band": [1, 8.6], "duration": 30, "seed": seed},
+            "simulation": {"actual": actual, "stroke": 1.0, "seed": seed},
+        }
+    )
+    result, share = labid.identify(labid.simulate(rig), filter="ekf"), 17.6 / (13.45 + 17.6)
+    for values in (actual, {"k1": 7930 / share, "k2": 12690 * share}):
         assert any(is_at(each.parameters, values) for each in (result, *result.alternatives))
 
 

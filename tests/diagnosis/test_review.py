@@ -87,7 +87,7 @@ def test_a_little_friction_is_warned_of_or_lies_within_what_the_note_allows(rubb
         assert moved <= set(note.subject.split(", "))
         for name, share in re.findall(r"(\w+) by up to ([\d.]+) %", note.message):
             assert abs(found.values[name] / ACTUAL[name] - 1) < float(share) / 100
-        assert "c2 by up to" in note.message
+        assert "k2 by up to 0.0" in note.message
 
 
 def test_a_second_core_changes_no_number():
