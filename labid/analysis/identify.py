@@ -19,7 +19,7 @@ from labid.fitting.estimate import correlation_of, filter_estimate
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.refine import OBJECTIVES
 from labid.fitting.refine import refine as refine_minima
-from labid.fitting.search import find_minima, with_guess
+from labid.fitting.search import find_minima
 from labid.results import Alternative, Identification, Parameter
 from labid.rig import Rig, change_rig
 from labid.signals.sensors import sensor_faults
@@ -69,8 +69,8 @@ def identify(
 
     if refine and rig.unknowns:
         guess, report = ground.result.values, partial(progress, "searching")
-        minima = with_guess(minima or find_minima(excerpt, measured.clear_hz, [guess], report), guess)
-        estimate = refine_minima(excerpt, minima, objective, pair, progress)
+        minima = minima or find_minima(excerpt, measured.clear_hz, [guess], report)
+        estimate = refine_minima(excerpt, minima, guess, objective, pair, progress)
     else:
         estimate = filter_estimate(excerpt, ground.running, ground.result, progress)
 

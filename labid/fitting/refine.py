@@ -21,6 +21,7 @@ from labid.fitting.likelihood import (
     without_input_bias,
 )
 from labid.fitting.misfit import Misfit, judge
+from labid.fitting.optimiser import Report
 from labid.fitting.replaying import replay_excerpt
 from labid.fitting.search import Minimum
 from labid.fitting.simulation import fit_replays, replay_error
@@ -53,16 +54,14 @@ class _Choice(NamedTuple):
 def refine(
     excerpt: Excerpt,
     minima: Sequence[Minimum],
+    guess: Mapping[str, float],
     objective: str,
     pair: Callable[[Mapping[str, float]], ModePairs],
     progress: Progress,
 ) -> Estimate:
-    """Fit from each minimum. `pair` sets the modes of some values beside the measured ones."""
+    """Fit from each minimum and the filter's `guess`. `pair` sets values' modes beside the measured ones."""
     began, report = time.perf_counter(), partial(progress, "refining")
-    first = fit_likelihood(excerpt, minima[0].values, report)
-    noise = {name: value for name, value in first.named.items() if name not in excerpt.rig.unknowns}
-    others = [fit_likelihood(excerpt, each.values | noise, report) for each in minima[1:]]
-    fits = sorted([first, *others], key=lambda fit: fit.cost)
+    fits = _likeliest_fits(excerpt, minima, guess, report)
     residuals = standardised_residuals(fits[0])
     likeliest = with_drift_allowed(fits[0], residuals, report)
     if likeliest is not fits[0]:
@@ -129,6 +128,19 @@ def refine(
         fit=lambda: best,
         likeliest=likeliest,
     )
+
+
+def _likeliest_fits(
+    excerpt: Excerpt, minima: Sequence[Minimum], guess: Mapping[str, float], report: Report
+) -> list[Fit]:
+    """The best first. The search may merge close twins, so a `guess` near no fit gets one of its own."""
+    first = fit_likelihood(excerpt, minima[0].values, report)
+    noise = {name: value for name, value in first.named.items() if name not in excerpt.rig.unknowns}
+    fits = [first, *(fit_likelihood(excerpt, each.values | noise, report) for each in minima[1:])]
+    guessed = np.array([guess[name] for name in first.values])
+    if not any(np.all(abs(guessed - fit.estimate) < 5 * fit.std + 0.05 * abs(fit.estimate)) for fit in fits):
+        fits.append(fit_likelihood(excerpt, {**guess, **noise}, report))
+    return sorted(fits, key=lambda fit: fit.cost)
 
 
 def _choose(

@@ -249,14 +249,6 @@ def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
     return matched(ratios_at, twins, ratios, orders[: len(twins)])[0]
 
 
-def with_guess(minima: list[Minimum], guess: Mapping[str, float]) -> list[Minimum]:
-    """The minima, and after them these values if they lie near none."""
-    for values, std in minima:
-        if all(abs(guess[name] - values[name]) < 5 * std[name] + 0.05 * abs(values[name]) for name in guess):
-            return minima
-    return [*minima, minima[0]._replace(values=minima[0].values | dict(guess))]
-
-
 def find_minima(
     excerpt: Excerpt, frequencies_hz: Array, guesses: Sequence[Mapping[str, float]], report: Report
 ) -> list[Minimum]:

@@ -14,10 +14,13 @@ from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_o
 from labid.fitting.passes import Passes
 from labid.model.linear import angular_frequencies, is_linear
 from labid.numerics.jit import hot_kernel
+from labid.signals.rest import rest_statistics
 from labid.types import Array
 
 LOG_ERROR = "log variance of the replay error"
 PERIODS_FOR_FIRST_STATE = 4  # of the lowest mode
+
+_CALM = 0.15  # of the whole window's motion
 
 
 @hot_kernel
@@ -31,6 +34,19 @@ def _weigh_errors(readings: Array, simulated: Array, weights: Array, errors: Arr
                 for trial in range(errors.shape[2]):
                     errors[k, j, trial] = (readings[k, j] - simulated[k, j, trial]) * weights[j, trial]
     return seen
+
+
+def _first_period(excerpt: Excerpt, values: Mapping[str, float]) -> float:
+    """That of the lowest mode, in samples."""
+    omega = angular_frequencies(excerpt.rig, values)[0]
+    return min(2 * math.pi * excerpt.record.rate_hz / max(omega, 1e-9), 500.0)
+
+
+def _opens_calmly(excerpt: Excerpt, values: Mapping[str, float]) -> bool:
+    """Whether the floors hardly move at first, as under ambient vibration before the drive begins."""
+    opening = excerpt.record.values[: max(round(2 * _first_period(excerpt, values)), 30)]
+    columns = [excerpt.rig.channels.index(channel) for channel in excerpt.rig.observed]
+    return bool(np.all(rest_statistics(opening)[1][columns] < _CALM * excerpt.statistics[1][columns]))
 
 
 class Replayer:
@@ -88,8 +104,7 @@ class Replayer:
         self, values: Mapping[str, float], periods: float, free: Sequence[str], report: Report
     ) -> Fit:
         """Fit some rows of the first point to so many periods of the lowest mode."""
-        omega = angular_frequencies(self.excerpt.rig, values)[0]
-        period = min(2 * math.pi * self.excerpt.record.rate_hz / max(omega, 1e-9), 500.0)  # samples
+        period = _first_period(self.excerpt, values)
         # A short stretch first: over a long one, a nonlinear model has many false matches.
         for share in [periods] if is_linear(self.excerpt.rig) else [0.5, periods]:
             fit = self.objective(values, free, max(round(share * period), 30)).fit(report)
@@ -131,6 +146,8 @@ def with_first_state_found(
     excerpt: Excerpt, setup: Setup, values: Mapping[str, float], report: Report
 ) -> Setup:
     """Narrow the prior of a start in mid-motion, which a Kalman filter would linearise far from the truth."""
+    if _opens_calmly(excerpt, values):  # a fit would explain the disturbances by a wild state of hysteresis
+        return setup
     replayer, states = Replayer(excerpt, values, offsets=True), slice(setup.model.states)
     fit = replayer.fit_start(values, 1.5, replayer.state_names + replayer.offset_names, report).optimum
     doubt = np.sqrt(np.maximum(fit.covariance, fit.segment_covariance).diagonal())[states]
