@@ -2,7 +2,7 @@
 
 python benchmarks/fit_growth.py
 
-Every floor has an accelerometer. Times are processor times on one thread, once compiled.
+Every floor has an accelerometer. Times are by the clock, once compiled.
 """
 
 import time
@@ -12,7 +12,16 @@ import numpy as np
 import labid
 from labid.rig import rig_from_dict
 
-CASES = [(3, 2, 20), (3, 6, 20), (3, 2, 200), (10, 2, 20), (10, 20, 20), (10, 20, 60)]
+CASES = [
+    (3, 2, 20),
+    (3, 6, 20),
+    (3, 2, 200),
+    (10, 2, 20),
+    (10, 20, 20),
+    (10, 20, 60),
+    (30, 2, 20),
+    (30, 60, 20),
+]
 
 
 def frame(storeys: int, unknowns: int, seconds: float) -> labid.Rig:
@@ -50,10 +59,9 @@ def main() -> None:
     print("|--:|--:|--:|--:|--:|--:|")
     for case in CASES:
         record = labid.simulate(rig := frame(*case))
-        began, clock = time.process_time(), time.perf_counter()
+        began = time.perf_counter()
         result = labid.identify(record)
-        used = time.process_time() - began
-        filtering = result.filter.seconds * used / (time.perf_counter() - clock)
+        used, filtering = time.perf_counter() - began, result.filter.seconds
         worst = max(
             abs(each.value - rig.simulation.actual[name]) / each.std
             for name, each in result.parameters.items()
