@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @options.source
 @options.start
 @options.stop
-@options.output("Write the mended rig (.toml), with the comments of your own.")
+@options.output("Write the mended rig (.toml). It keeps your own rig file's comments.")
 @click.option("--report", type=options.FILE, metavar="FILE", help="Write a page with the figures (.html).")
 @click.option("--jobs", type=int, metavar="N", help="Threads; by default one for each core.")
 @options.scheduler

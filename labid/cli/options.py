@@ -218,7 +218,11 @@ source = bundle(
         type=click.Choice(["stamps", "starts", "motion"], case_sensitive=False),
         help="What to join files by; their time stamps by default.",
     ),
-    click.option("--wrapped/--no-wrapped", default=None, help="Whether one series runs along the lines."),
+    click.option(
+        "--wrapped/--no-wrapped",
+        default=None,
+        help="Whether the text is one signal, with several samples on each line.",
+    ),
 )
 
 

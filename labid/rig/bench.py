@@ -18,7 +18,7 @@ class DaqSettings(Table):
     acquire_only: bool = setting(False, help="Record only, for a table with its own controller")
     trigger: str = setting("", help="When only acquiring: the channel whose motion starts the record")
     trigger_level: float | None = setting(
-        None, help="Its reading that does so, either way from rest, in the channel's unit", gt=0
+        None, help="How far from rest the trigger channel must move, in its own unit", gt=0
     )
     pre_trigger: float = setting(
         2.0, help="Time kept before the trigger; keep the first half at rest", unit="s", ge=0.4, le=60
@@ -48,7 +48,8 @@ class Excitation(Table):
     frequency: float = setting(2.0, help="Frequency of a sine", unit="Hz", gt=0)
     band: tuple[float, float] = setting((1.0, 14.0), help="Band of the other signals", unit="Hz")
     flat: Literal["drive", "velocity", "acceleration"] = setting(
-        "velocity", help="What is level across the band, for a table whose position follows the drive"
+        "velocity",
+        help="What is equally strong at all frequencies, if the table's position follows the drive",
     )
     period: float | None = setting(
         None, help="Time of one sweep, or period of a multisine; chosen if left out", unit="s", ge=0.1
@@ -106,7 +107,7 @@ class Simulation(Table):
     actual: dict[str, float] = setting({}, help="Actual value of each unknown; drawn if left out")
     seed: int = setting(1, help="Seed of the noise, the offsets and drawn actual values", ge=0, lt=2**63)
     process_noise: float = setting(
-        0.0, help="Intensity of white acceleration on each floor", unit="m/s^1.5", ge=0
+        0.0, help="Size of the random accelerations that disturb each floor", unit="m/s^1.5", ge=0
     )
     bandwidth: float = setting(40.0, help="Frequency at which the table is 3 dB down", unit="Hz", gt=0)
     stroke: float = setting(0.02, help="Travel of the table, from the middle to a stop", unit="m", gt=0)

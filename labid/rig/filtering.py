@@ -19,7 +19,7 @@ class FilterSettings(Table):
         None, help="Particles or ensemble members; each filter has its default", ge=2, le=MAX_PARTICLES
     )
     process_noise: float | None = setting(
-        None, help="Intensity of white acceleration on each floor, a starting point", unit="m/s^1.5", ge=0
+        None, help="First guess of the random accelerations that disturb each floor", unit="m/s^1.5", ge=0
     )
     seed: int = setting(1, help="Seed of the filter's random numbers", ge=0, lt=2**63)
     published: bool = setting(False, help="Run the filter as its paper prints it")

@@ -44,7 +44,7 @@ def _values(field: FieldInfo) -> str:
         f"{relation} {getattr(limit, name):,.7g}"
         for limit in field.metadata
         for name, relation in _RELATIONS.items()
-        if hasattr(limit, name)
+        if hasattr(limit, name) and getattr(limit, name) < 2**63  # a seed's limit would only puzzle
     ]
     return ", ".join([f"`{choice}`" for choice in choices_in(field.annotation)] + limits)
 

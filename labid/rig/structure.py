@@ -62,7 +62,7 @@ class Unknown(Table):
     mean: float | None = setting(None, help="Mean of a normal prior; without one the prior is uniform")
     std: float | None = setting(None, help="Standard deviation of the normal prior", gt=0)
     diffusion: float | None = setting(
-        None, help="Random walk per root second, for a number that changes slowly", ge=0
+        None, help="For a number that changes slowly: how far it may wander in one second", ge=0
     )
 
     @model_validator(mode="after")
