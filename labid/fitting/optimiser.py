@@ -135,6 +135,11 @@ class _Descent:
             )
         self.moving = at[~ended]
 
+    def drop(self, marked: np.ndarray) -> None:
+        """Give up the moving ones of these (starts,). They lose their costs, so as to outrank no other."""
+        self.costs[self.moving[marked[self.moving]]] = np.inf
+        self.moving = self.moving[~marked[self.moving]]
+
     def _has_converged(self, slopes: Slopes, steps: Array, promised: Array) -> np.ndarray:
         (chance, spread), at = scatter_of(slopes), self.moving
         enough, gained = np.maximum(self._settled, _INSIGNIFICANT * chance), self.gains[at]
@@ -180,9 +185,7 @@ def descend(
             descent.iterate(iterations, most_iterations)
             iterations += 1
             if hopeless and len(descent.moving):
-                descent.moving = descent.moving[
-                    ~hopeless(descent.points, descent.costs, descent.gains)[descent.moving]
-                ]
+                descent.drop(hopeless(descent.points, descent.costs, descent.gains))
     return sorted(descent.found, key=lambda optimum: optimum.cost)
 
 

@@ -18,13 +18,13 @@ from labid.fitting.likelihood import LOG_PROCESS, log_noise, quiet_levels
 from labid.fitting.matching import matched, mode_orders
 from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, costs_at, descend
 from labid.fitting.passes import Passes
+from labid.fitting.search_window import has_unseen_floor, search_window
 from labid.model.linear import angular_frequencies, fastest_values, is_linear, may_have_modes, modal_numbers
 from labid.model.model import MAX_SUBSTEPS
 from labid.model.start import typical_process_noise
 from labid.rig import Rig
 from labid.types import Array
 
-_FEWEST_SAMPLES, _MOST_SAMPLES, _PERIODS = 1500, 16_000, 12
 _SETTLING = 100  # samples
 _DRAWS = 96
 _RADIANS_PER_SUBSTEP = 0.6
@@ -262,10 +262,7 @@ def find_minima(
     drawn, middle = _drawn(scale, frequencies_hz, draws, generator)
     typical = {name: float(value) for name, value in scale.named(middle).items()}
     lowest_hz = min([*frequencies_hz, angular_frequencies(rig, typical)[0] / (2 * math.pi) or math.inf])
-    samples = np.clip(
-        _PERIODS * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES
-    )
-    landscape = _Landscape(excerpt.liveliest(int(samples))[0], scale, typical)
+    landscape = _Landscape(search_window(excerpt, lowest_hz, frequencies_hz), scale, typical)
 
     waiting = landscape.screened(drawn, [landscape.noise])
     given = [landscape.with_best_noise(scale.shares(each)) for each in guesses]
@@ -273,7 +270,7 @@ def find_minima(
     # Starts that end apart show a rough landscape, which deserves more of them.
     if len(found) != 1 and len(waiting) > width:
         found = landscape.descend(waiting[width : 3 * width], found, report)
-    if found and width > 1 and len({each.floor for each in rig.observed}) < len(rig.storeys):
+    if found and width > 1 and has_unseen_floor(rig):
         best = found[0].values
         if len(twins := _twins(scale, best[:-2], generator)):
             # Much noise widens a basin, but also joins those of close twins.

@@ -225,3 +225,22 @@ def test_without_a_rest_the_interval_allows_for_the_pull_of_the_inputs_noise():
         simulation={"stroke": 0.002},
     )
     assert is_at(labid.identify(record).parameters, actual)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_under_a_sweep_the_search_sees_the_higher_modes_too(seed):
+    record, _ = frame_without_a_rest(
+        [(15.4, 102800.0, 281.0), (17.6, 103600.0, 257.0), (15.0, 58800.0, 179.0), (10.8, 109200.0, 181.0)],
+        [
+            {"name": "table", "floor": 0, "measures": "velocity", "noise": 4.5e-5, "sensitivity": 16},
+            {"name": "roof", "floor": 4, "measures": "velocity", "noise": 1.5e-4, "sensitivity": 4},
+        ],
+        {},
+        daq={"rate": 410},
+        excitation={"kind": "sweep", "band": [1.5, 28], "duration": 24},
+        simulation={"stroke": 1.0, "bandwidth": 80, "seed": seed},
+    )
+    result = labid.identify(record, filter="ekf")
+    # Any twin of the actual values will do, as the roof cannot tell them apart.
+    assert result.replay.errors["roof"].rmse < 2 * 1.5e-4
+    assert [each.code for each in result.warnings] == ["ambiguous"]

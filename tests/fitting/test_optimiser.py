@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from labid.fitting.optimiser import Residuals, Variable, costs_at, minimise
+from labid.fitting.optimiser import Residuals, Variable, costs_at, descend, minimise
 
 
 def regression(seed, level=None):
@@ -43,3 +43,14 @@ def test_a_level_is_solved_for_wherever_it_starts(seed, start):
     assert found.scores == pytest.approx(measured / np.sqrt(variance))
     for cost in (found.cost, costs_at(run, variables, np.array([[0, 0, 0, start]]))[0]):
         assert cost == pytest.approx(len(design) / 2 * (1 + np.log(variance)))
+
+
+def test_a_start_that_was_given_up_cannot_knock_out_the_last_one():
+    def all_but_one(points, costs, gains):
+        seen.append(costs.copy())
+        return np.arange(2) != (costs.argmin() if len(seen) > 1 else costs.argmax())
+
+    seen, variables = [], [Variable(0.0, 0.3)] * 3 + [Variable(0.0, 6.0)]
+    starts = np.array([[0.0, -1.0, 0.0, 0.0], [9.0, 9.0, 9.0, 0.0]])
+    (found,) = descend(regression(1, level=3)[2], variables, starts, hopeless=all_but_one)
+    assert found.values[:3] == pytest.approx([1.0, -2.0, 0.5], abs=0.05)
