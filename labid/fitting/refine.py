@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labid.errors import FilterError
 from labid.fitting.estimate import Estimate, Rival, within_ranges
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit
@@ -134,13 +135,24 @@ def _likeliest_fits(
     excerpt: Excerpt, minima: Sequence[Minimum], guess: Mapping[str, float], report: Report
 ) -> list[Fit]:
     """The best first. The search may merge close twins, so a `guess` near no fit gets one of its own."""
-    first = fit_likelihood(excerpt, minima[0].values, report)
-    noise = {name: value for name, value in first.named.items() if name not in excerpt.rig.unknowns}
-    fits = [first, *(fit_likelihood(excerpt, each.values | noise, report) for each in minima[1:])]
-    guessed = np.array([guess[name] for name in first.values])
-    if not any(np.all(abs(guessed - fit.estimate) < 5 * fit.std + 0.05 * abs(fit.estimate)) for fit in fits):
-        fits.append(fit_likelihood(excerpt, {**guess, **noise}, report))
+    fits: list[Fit] = []
+    noise = {name: value for name, value in minima[0].values.items() if name not in guess}
+    for start in [*(each.values for each in minima), guess]:
+        if start is guess and any(_is_near(fit, guess) for fit in fits):
+            break
+        if fits:
+            noise = {name: value for name, value in fits[0].named.items() if name not in guess}
+        try:
+            fits.append(fit_likelihood(excerpt, {**start, **noise}, report))
+        except FilterError:  # a model that was stable in the search's window need not be so beyond it
+            if start is guess and not fits:
+                raise
     return sorted(fits, key=lambda fit: fit.cost)
+
+
+def _is_near(fit: Fit, values: Mapping[str, float]) -> bool:
+    apart = np.abs(np.array([values[name] for name in fit.values]) - fit.estimate)
+    return bool(np.all(apart < 5 * fit.std + 0.05 * np.abs(fit.estimate)))
 
 
 def _choose(

@@ -3,6 +3,8 @@
 import pytest
 
 import labid
+from labid.errors import FilterError
+from labid.fitting.likelihood import fit_likelihood
 from labid.fitting.search import Minimum
 from labid.rig import rig_from_dict
 
@@ -59,4 +61,26 @@ def test_the_filters_estimate_is_refined_where_the_search_finds_only_a_twin(monk
     twin = Minimum(actual | {"k1": 2606.0, "k2": 1100.0}, dict.fromkeys(actual, 1e4))
     monkeypatch.setattr("labid.analysis.identify.find_minima", lambda *_: [twin])
     for name, each in identified(tables, actual, ranges, 1).parameters.items():
+        assert each.value == pytest.approx(actual[name], abs=4 * each.std)
+
+
+def test_a_minimum_that_blows_up_on_the_whole_record_is_passed_over(monkeypatch):
+    actual, cubic = {"k": 250.0, "e": 1e6}, {"kind": "cubic", "stiffness": "e"}
+    sensor = {"measures": "velocity", "noise": 1e-4, "sensitivity": 10}
+    tables = {
+        "storeys": [{"mass": 0.28, "stiffness": "k", "damping": 0.16, "elements": [cubic]}],
+        "channels": [sensor | {"name": "table", "floor": 0}, sensor | {"name": "roof", "floor": 1}],
+        "excitation": {"band": [2, 9], "duration": 6},
+        "simulation": {"process_noise": 0.001},
+    }
+    unstable = Minimum({"k": 250.0, "e": 0.0}, dict.fromkeys(actual, 1.0))
+
+    def fit_unless_unstable(excerpt, values, report):
+        if values["e"] == 0:
+            raise FilterError("the model blows up")
+        return fit_likelihood(excerpt, values, report)
+
+    monkeypatch.setattr("labid.fitting.refine.fit_likelihood", fit_unless_unstable)
+    monkeypatch.setattr("labid.analysis.identify.find_minima", lambda *_: [unstable])
+    for name, each in identified(tables, actual, {"k": (100, 500), "e": (0, 3e6)}, 1).parameters.items():
         assert each.value == pytest.approx(actual[name], abs=4 * each.std)
