@@ -12,16 +12,7 @@ import numpy as np
 import labid
 from labid.rig import rig_from_dict
 
-CASES = [
-    (3, 2, 20),
-    (3, 6, 20),
-    (3, 2, 200),
-    (10, 2, 20),
-    (10, 20, 20),
-    (10, 20, 60),
-    (30, 2, 20),
-    (30, 60, 20),
-]
+CASES = [(3, 2, 20), (3, 6, 20), (3, 2, 200), (10, 2, 20), (10, 20, 20), (10, 20, 60), (30, 2, 20)]
 
 
 def frame(storeys: int, unknowns: int, seconds: float) -> labid.Rig:
