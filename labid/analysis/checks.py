@@ -24,8 +24,7 @@ _LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 def refuse_stillness(excerpt: Excerpt, measured: Callable[[], MeasuredModes]) -> None:
     """Raise RecordError for a window in which nothing moves, as no number could come from it."""
     record, rig = excerpt.record, excerpt.rig
-    columns = [rig.channels.index(channel) for channel in rig.observed]
-    if rig.unknowns and is_still(record, columns) and measured().faint.all():
+    if rig.unknowns and is_still(record, excerpt.observed_columns) and measured().faint.all():
         raise RecordError(
             f"{record.label}: nothing moves in these {record.duration_s:g} s. The floors' sensors show only "
             "noise, so no stiffness or damping can be found. Check that the table was driven and the "

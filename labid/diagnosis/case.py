@@ -126,7 +126,7 @@ class Case:
         and the ends, of which a delay drops some.
         """
         excerpt, start = self.excerpt, self.excerpt.start
-        columns = [excerpt.rig.channels.index(channel) for channel in excerpt.rig.observed]
+        columns = excerpt.observed_columns
         unread = quiet_samples((excerpt.record.values - start.offsets)[:, columns], motion_levels(excerpt))
         ends = min(_ENDS, len(unread) // 10)
         unread[:ends] = unread[-ends:] = True

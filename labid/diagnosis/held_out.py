@@ -19,7 +19,7 @@ _STRETCHES = 8
 def _folds(objective: Objective) -> np.ndarray:
     """(readings,) the stretch of each. The stretches have equal motion."""
     excerpt = objective.excerpt
-    columns = [excerpt.rig.channels.index(channel) for channel in excerpt.rig.observed]
+    columns = excerpt.observed_columns
     mean, std = (each[columns] for each in excerpt.statistics)
     power = np.nansum(((excerpt.record.values[:, columns] - mean) / std.clip(min=1e-300)) ** 2, axis=1)
     motion = np.cumsum(np.sqrt(power))

@@ -100,6 +100,11 @@ class Excerpt:
         return Setup.around(self.rig, model, self.start, self.record.start_s)
 
     @property
+    def observed_columns(self) -> list[int]:
+        """Those of the observed channels."""
+        return [self.rig.channels.index(channel) for channel in self.rig.observed]
+
+    @property
     def used_columns(self) -> list[int]:
         """Those of the inputs and of the observed channels."""
         return [column for column, channel in enumerate(self.rig.channels) if channel.identify]

@@ -62,7 +62,7 @@ def quiet_levels(excerpt: Excerpt) -> Array | None:
 
 def motion_levels(excerpt: Excerpt) -> Array:
     """The (observed,) levels above which a reading is motion, and not noise."""
-    columns = [excerpt.rig.channels.index(channel) for channel in excerpt.rig.observed]
+    columns = excerpt.observed_columns
     return np.minimum(_QUIET * excerpt.start.measured_noise, 0.3 * excerpt.statistics[1])[columns]
 
 

@@ -23,9 +23,10 @@ def search_window(excerpt: Excerpt, lowest_hz: float, frequencies_hz: Array) -> 
     samples = np.clip(
         _PERIODS * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES
     )
-    short, long = excerpt.liveliest(int(samples))[0], excerpt.liveliest(_MOST_SAMPLES)[0]
+    short = excerpt.liveliest(int(samples))[0]
     if not has_unseen_floor(excerpt.rig):
         return short
+    long = excerpt.liveliest(_MOST_SAMPLES)[0]
     within, overall = (_power_near(each, frequencies_hz, excerpt.statistics) for each in (short, long))
     return long if np.any(within < _FAINT * overall) else short
 
@@ -33,8 +34,7 @@ def search_window(excerpt: Excerpt, lowest_hz: float, frequencies_hz: Array) -> 
 def _power_near(part: Excerpt, frequencies_hz: Array, statistics: tuple[Array, Array]) -> Array:
     """The mean square within 10 % of each frequency, summed over the standardised observed channels."""
     record, (mean, std) = part.record, statistics
-    columns = [part.rig.channels.index(channel) for channel in part.rig.observed]
-    motion = np.nan_to_num((record.values - mean) / std.clip(min=1e-300))[:, columns]
+    motion = np.nan_to_num((record.values - mean) / std.clip(min=1e-300))[:, part.observed_columns]
     taper = np.minimum(5 * np.hanning(record.samples), 1.0)  # mostly flat, as a sweep has modes at its ends
     power = (np.abs(np.fft.rfft(taper[:, None] * motion, axis=0) / record.samples) ** 2).sum(axis=1)
     hertz = np.fft.rfftfreq(record.samples, 1 / record.rate_hz)

@@ -45,7 +45,7 @@ def _first_period(excerpt: Excerpt, values: Mapping[str, float]) -> float:
 def _opens_calmly(excerpt: Excerpt, values: Mapping[str, float]) -> bool:
     """Whether the floors hardly move at first, as under ambient vibration before the drive begins."""
     opening = excerpt.record.values[: max(round(2 * _first_period(excerpt, values)), 30)]
-    columns = [excerpt.rig.channels.index(channel) for channel in excerpt.rig.observed]
+    columns = excerpt.observed_columns
     return bool(np.all(rest_statistics(opening)[1][columns] < _CALM * excerpt.statistics[1][columns]))
 
 

@@ -131,7 +131,7 @@ def test_the_budget_carries_each_doubt_as_a_refit_would(refine):
     assert sum(each.share for each in budget.values()) == pytest.approx(1)
     assert result.parameters["k1"].std == pytest.approx(np.hypot.reduce([e.effect for e in budget.values()]))
     assert result.parameters["k1"].std > 2 * exact.parameters["k1"].std
-    assert "taken-as-exact" not in [each.code for each in result.notes]
+    assert [each.code for each in result.notes] == ["unseen-fault"] * refine
 
 
 def test_swapped_columns_stay_swapped_whether_the_file_was_opened_with_the_rig_or_not(tmp_path):
