@@ -14,11 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from random_rigs import MOTIONS, element, known_rig, with_unknowns
+from random_rigs import MOTIONS, element, frequencies_hz, known_rig, with_unknowns
 
 import labid
-from labid.analysis.diagnose import diagnose
-from labid.model.linear import angular_frequencies
 from labid.rig import rig_from_dict
 
 OF_CHANNELS = ("sign", "gain", "delay", "high-pass", "geophone", "swapped", "unit", "quantity", "relative")
@@ -36,7 +34,7 @@ class Draw:
             floor, kind = generator.integers(len(self.drifts)), generator.choice(list(ELEMENTS.values()))
             storey = tables["storeys"][floor]
             storey["elements"] = [element(generator, str(kind), storey, self.drifts[floor])]
-        self.hertz = angular_frequencies(rig_from_dict(tables), {}) / (2 * np.pi)
+        self.hertz = frequencies_hz(tables["storeys"])
         self.told, self.actual = with_unknowns(generator, tables, 10.0)
         self.real = copy.deepcopy(self.told)
         self.real["simulation"]["actual"] = self.actual
@@ -135,7 +133,7 @@ def run(seed: int, is_right: bool) -> dict[str, Any]:
     draw = Draw(seed, is_right)
     record, began = draw.record(), time.process_time()
     try:
-        findings = diagnose(record, jobs=1).findings
+        findings = labid.diagnose(record, jobs=1).findings
     except labid.LabidError as error:
         findings = (labid.results.Notice("error", str(error), ""),)
     return {

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 import labid
-from labid.model.linear import angular_frequencies
 from labid.rig import rig_from_dict
 
 MOTIONS = ("displacement", "velocity", "acceleration")
@@ -14,6 +13,13 @@ Tables = dict[str, Any]
 
 def _log_uniform(generator: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(generator.uniform(np.log(low), np.log(high))))
+
+
+def frequencies_hz(storeys: list[Tables]) -> np.ndarray:
+    """Those of a shear frame's storeys alone."""
+    mass, stiffness = (np.array([each[key] for each in storeys]) for key in ("mass", "stiffness"))
+    drifts = (np.eye(len(mass)) - np.eye(len(mass), k=-1)) / np.sqrt(mass)
+    return np.sqrt(np.linalg.eigvalsh(drifts.T * stiffness @ drifts)) / (2 * np.pi)
 
 
 def _frame(generator: np.random.Generator, floors: int) -> tuple[list[Tables], np.ndarray]:
@@ -29,10 +35,7 @@ def _frame(generator: np.random.Generator, floors: int) -> tuple[list[Tables], n
         }
         for _ in range(floors)
     ]
-    probe = [{"name": "roof", "measures": "velocity", "floor": floors}]
-    return storeys, angular_frequencies(rig_from_dict({"storeys": storeys, "channels": probe}), {}) / (
-        2 * np.pi
-    )
+    return storeys, frequencies_hz(storeys)
 
 
 def element(generator: np.random.Generator, kind: str, storey: Tables, drift: float) -> Tables:
