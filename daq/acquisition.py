@@ -131,7 +131,7 @@ class Acquisition:
             count = min(block, left, -self._read if self._read < 0 else block)
             previous, self._last_read_at = self._last_read_at, None
             volts = self._device.read(count)
-            self._last_read_at = time.monotonic()
+            self._last_read_at = time.perf_counter()
             if self.trigger and not self.trigger.has_fired and self._read == 0:
                 volts = self._offer(self.trigger, volts)[:left]
                 if not (count := len(volts)):
@@ -198,7 +198,7 @@ class Acquisition:
         """After a fault of the output alone, keep what the inputs took meanwhile: the jolt and the slew."""
         if self._last_read_at is None or self._read < 0:
             return
-        waiting = round((time.monotonic() - self._last_read_at) * self.setup.rate_hz)
+        waiting = round((time.perf_counter() - self._last_read_at) * self.setup.rate_hz)
         end = min(self._read + max(waiting, self.timeline.stop_ramp), self.timeline.samples)
         while (count := min(block, end - self._read)) > 0:
             deliver(Block(self._read, self._device.read(count), np.full(count, np.nan)))

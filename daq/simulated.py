@@ -103,7 +103,7 @@ class SimulatedDevice:
 
     def start(self) -> None:
         self._check_present()
-        self._started_at = time.monotonic()
+        self._started_at = time.perf_counter()
 
     def read(self, samples: int) -> Volts:
         self._check_present()
@@ -111,7 +111,7 @@ class SimulatedDevice:
             raise DeviceError("the simulated device is not running; start it before reading")
         rate_hz, first = self._request.rate_hz, self._position
         if not self._fast:
-            time.sleep(max(self._started_at + (first + samples) / rate_hz - time.monotonic(), 0.0))
+            time.sleep(max(self._started_at + (first + samples) / rate_hz - time.perf_counter(), 0.0))
         for fault in sorted(self._faults, key=lambda fault: fault.time_s):
             if fault.kind in _FAILURES and fault.time_s * rate_hz < first + samples:
                 self._play(max(int(fault.time_s * rate_hz) - first, 0))

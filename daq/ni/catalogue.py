@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any, Literal
 
 from daq.device import DeviceError
-from daq.ni.errors import UNREACHABLE, error_code, explain, explained, optional
+from daq.ni.errors import error_code, explain, explained, optional
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -82,7 +82,7 @@ def _describe(device: Any) -> DeviceDescription:
     try:
         return _query(device)
     except Exception as error:
-        if error_code(error) not in UNREACHABLE:
+        if error_code(error) is None:  # the driver itself is at fault, and not this one device
             raise
         problem = explain(error, f"reach {device.name}")
         return DeviceDescription(device.name, "not answering", reachable=False, problem=problem)

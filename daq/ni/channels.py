@@ -11,6 +11,7 @@ from nidaqmx.system import Device, PhysicalChannel
 from daq.device import DeviceError, InputChannel
 from daq.ni.catalogue import DeviceDescription, find_terminal
 from daq.ni.errors import optional
+from daq.ni.modules import facts_of
 
 _WIRING = {
     "default": TerminalConfiguration.DEFAULT,
@@ -20,6 +21,7 @@ _WIRING = {
     "nrse": TerminalConfiguration.NRSE,
 }
 _SINGLE_ENDED = {TerminalConfiguration.RSE, TerminalConfiguration.NRSE}
+_WIDEST_BANK = 8  # of first pins, before as many second pins
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,11 @@ class Connection:
     terminal: str
     device: DeviceDescription
     wiring: TerminalConfiguration
+    second_pin: str  # the terminal that a differential input subtracts; "" if it takes no other
     limits: tuple[float, float]  # V
     iepe: bool
     couplings: tuple[Coupling, ...]  # those that the device offers
+    note: str  # on a range that is narrower than was asked for
 
     @property
     def ac_coupled(self) -> bool:
@@ -68,7 +72,30 @@ def connect(inputs: tuple[InputChannel, ...], devices: list[DeviceDescription]) 
                 "Give each its own terminal."
             )
         connections[connection.terminal] = connection
+    for first in connections.values():
+        if second := connections.get(first.second_pin):
+            raise DeviceError(
+                f"channel {first.name!r} is differential, so it would record {first.terminal} minus "
+                f'{second.terminal}, which is channel {second.name!r}. Set wiring = "rse" on both, with each '
+                f"sensor between its pin and AI GND, or move {second.name!r} to a free terminal."
+            )
     return list(connections.values())
+
+
+def connection_notes(connections: list[Connection]) -> list[str]:
+    """What the device makes of the inputs that the user may not expect."""
+    notes = [each.note for each in connections if each.note]
+    pairs = [
+        f"{each.terminal} minus {each.second_pin.rpartition('/')[2]}"
+        for each in connections
+        if each.second_pin and each.wiring is TerminalConfiguration.DEFAULT
+    ]
+    if pairs:
+        notes.append(
+            f"By default these inputs are differential: {', '.join(pairs)}. If a sensor is between one pin "
+            'and AI GND, set wiring = "rse".'
+        )
+    return notes
 
 
 def _connect(wanted: InputChannel, devices: list[DeviceDescription]) -> Connection:
@@ -84,19 +111,29 @@ def _connect(wanted: InputChannel, devices: list[DeviceDescription]) -> Connecti
             f"{subject} supplies no IEPE current. Use a signal conditioner, and set iepe = false."
         )
     wiring = _WIRING[wanted.wiring]
-    single_ended = wiring in _SINGLE_ENDED or (bool(offered) and set(offered) <= _SINGLE_ENDED)
-    limits = _choose_range(device, wanted.range_volts, single_ended, subject)
+    second_pin = ""
+    # Only a device that offers the choice uses its terminals in pairs, which it does by default.
+    if wiring not in _SINGLE_ENDED and _SINGLE_ENDED & set(offered) and TerminalConfiguration.DIFF in offered:
+        second_pin = _second_pin(device, terminal)
+    volts, pin_volts, note = wanted.range_volts, facts_of(device).pin_volts, ""
+    if volts is not None and volts > pin_volts:
+        volts, note = pin_volts, f"{subject} clips beyond {pin_volts:g} V at each pin, so that is its range."
+    limits = _choose_range(device, volts, subject)
     couplings = tuple(optional(lambda: Device(device.name).ai_couplings, []))
-    return Connection(wanted.name, terminal, device, wiring, limits, wanted.iepe, couplings)
+    return Connection(wanted.name, terminal, device, wiring, second_pin, limits, wanted.iepe, couplings, note)
 
 
-def _choose_range(
-    device: DeviceDescription, volts: float | None, single_ended: bool, subject: str
-) -> tuple[float, float]:
-    """The narrowest range that holds plus or minus `volts`, or the widest."""
-    ranges = [(low, high) for low, high in device.input_ranges if low < 0 < high]
-    if single_ended and (-10.0, 10.0) in ranges:  # the 20 V range of a USB-6009 is differential only
-        ranges = ranges[: ranges.index((-10.0, 10.0)) + 1]
+def _second_pin(device: DeviceDescription, terminal: str) -> str:
+    """ai4 for ai0 on a device with 8 inputs, and ai8 on one with more; "" for a second pin itself."""
+    index, bank = device.inputs.index(terminal), min(len(device.inputs) // 2, _WIDEST_BANK)
+    return "".join(device.inputs[index + bank :][:1]) if bank and not index // bank % 2 else ""
+
+
+def _choose_range(device: DeviceDescription, volts: float | None, subject: str) -> tuple[float, float]:
+    """The narrowest range that holds plus or minus `volts`, or the widest in which clipping shows."""
+    ranges = [
+        (low, high) for low, high in device.input_ranges if low < 0 < high <= facts_of(device).pin_volts
+    ]
     if not ranges:
         raise DeviceError(f"{subject} does not measure voltages of both signs. Use a voltage input.")
     if volts is None:

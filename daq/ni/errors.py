@@ -12,16 +12,16 @@ OUTPUT_UNDERFLOW = (HOST_UNDERFLOW, -200621, -200016, -200018)
 TRANSFER_UNDERFLOW = (-200291,)  # of the driver's own buffer, between the program's and the device's
 TIMEOUT = (-200284, -200292, -200474, -200560)
 RESERVED = (-50103, -200022)
-REMOVED = (-200045, -201003, -88705, -88708, -88709, -50405)
+REMOVED = (-200045, -201003, -88705, -88708, -88709, -88710, -50405, -50808, -89130, -200324)
 NETWORK_UNRESERVED = (-201388,)
-NETWORK_LOST = (-201390,)
+NETWORK_LOST = (-201390, -201252)
 UNREACHABLE = REMOVED + NETWORK_UNRESERVED + NETWORK_LOST
 UNKNOWN_NAME = (-200220, -200170)
 UNSUPPORTED_VALUE = -200077
 BAD_VALUE = (UNSUPPORTED_VALUE, -200081, -200332)
 NOT_APPLICABLE = (-200452, -200197)
 UNSYNCHRONISED_INPUTS = (-201426, -200558)
-NO_ROUTE = tuple(range(-89169, -89119))  # the driver's whole family of routing errors
+NO_ROUTE = tuple(code for code in range(-89169, -89119) if code not in REMOVED)  # the routing errors
 MISUSE = (-200561, -200088, -200559, -200462)
 
 # Codes, cause, remedy, and whether the driver's own text adds something, such as the values allowed.

@@ -11,7 +11,7 @@ from nidaqmx.stream_readers import AnalogMultiChannelReader
 
 from daq.device import DeviceError, InputResponse, Volts
 from daq.ni.catalogue import DeviceDescription
-from daq.ni.channels import Connection
+from daq.ni.channels import Connection, connection_notes
 from daq.ni.errors import TIMEOUT, optional
 from daq.ni.modules import facts_of, is_delta_sigma
 from daq.ni.resampling import Decimator
@@ -31,7 +31,7 @@ class InputTask:
         self._connections = connections
         self._devices = list(dict.fromkeys(connection.device for connection in connections))
         self._task = nidaqmx.Task()
-        self.notes: list[str] = []
+        self.notes = connection_notes(connections)
         self.details: dict[str, str | float | bool] = {}
 
     def configure(self, rate_hz: float) -> None:
@@ -180,6 +180,8 @@ class InputTask:
                 "iepe_amps": connection.device.iepe_amps[0] if connection.iepe else 0.0,
                 "skew_corrected_s": skew_s,
             }
+            if connection.second_pin:
+                facts["second_pin"] = connection.second_pin
             if delay_s is not None:
                 facts["filter_delay_s"] = delay_s
             self.details |= {f"{connection.name}.{key}": value for key, value in facts.items()}

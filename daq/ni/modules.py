@@ -1,5 +1,6 @@
 """What NI's modules do to a signal, beyond what the driver tells. docs/first-day.md gives the sources."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -15,12 +16,15 @@ class ModuleFacts:
 
     high_pass_hz: float | None = None  # corner of the AC coupling
     delay_samples: float | None = None  # of the converter's filter
+    pin_volts: float = math.inf  # against ground, beyond which a pin clips whatever the range
 
 
 _KNOWN = {
     "9234": ModuleFacts(0.5, _C_SERIES_DELAY),
     "9239": ModuleFacts(None, _C_SERIES_DELAY),
     "4431": ModuleFacts(0.8, None),
+    "6008": ModuleFacts(None, 0.0, 10.0),
+    "6009": ModuleFacts(None, 0.0, 10.0),
 }
 
 

@@ -109,13 +109,13 @@ class OutputTask:
 
     def start(self) -> None:
         """Start, or wait for the trigger."""
-        self._started, self._asked_at = True, time.monotonic()
+        self._started, self._asked_at = True, time.perf_counter()
         self._task.start()
 
     def keep_step(self, acquired_s: Callable[[], float]) -> None:
         """Follow the input's clock, and notice an output that does not play: its queue would delay a stop."""
         # Not at every block: after each driver call this thread waits its turn for the interpreter.
-        if self._task is None or time.monotonic() - self._asked_at < _KEEP_STEP_S:
+        if self._task is None or time.perf_counter() - self._asked_at < _KEEP_STEP_S:
             return
         played = self._count_played()
         queued = self._written - played
@@ -215,14 +215,14 @@ class OutputTask:
     def _ask_count(self) -> bool:
         """Bring the playhead up to date; False if the driver's answer is of no use."""
         count = self._task.out_stream.total_samp_per_chan_generated
-        self._asked_at = time.monotonic()
+        self._asked_at = time.perf_counter()
         return self._playhead.observe(count, self._written, self._asked_at)
 
     def _count_played(self) -> int:
         """The device's own count, or else the clock's."""
         if self._ask_count():
             return self._playhead.count
-        return min(self._playhead.estimate(time.monotonic()), self._written)
+        return min(self._playhead.estimate(time.perf_counter()), self._written)
 
     def _play_out(self, slew_s: float) -> None:
         """Follow the queue with a slew to neutral, wait until the device is past it, and end the task."""
@@ -232,9 +232,9 @@ class OutputTask:
         volts = np.concatenate(
             [slew, np.full(self._tail + math.ceil(_SLACK_S * self.rate_hz), self._neutral)]
         )
-        deadline = time.monotonic() + self._lead_s + len(volts) / self.rate_hz + _SLACK_S
+        deadline = time.perf_counter() + self._lead_s + len(volts) / self.rate_hz + _SLACK_S
         while (played := self._count_played()) < target:
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise DeviceError(f"{self._terminal} does not play the ramp down.")
             room = max(self._buffer - (self._written - played), 0)
             self._queue(volts[:room], np.full(len(volts[:room]), position))
@@ -251,10 +251,10 @@ class OutputTask:
             self._ask_count()
         except Exception as error:
             ran_dry = error_code(error) == HOST_UNDERFLOW
-        before, stopping_at = self._playhead.count, time.monotonic()
+        before, stopping_at = self._playhead.count, time.perf_counter()
         with suppress(Exception):
             self._task.stop()
-        by_clock = self._playhead.estimate((stopping_at + time.monotonic()) / 2)
+        by_clock = self._playhead.estimate((stopping_at + time.perf_counter()) / 2)
         reached = self._written if ran_dry else min(by_clock, self._written)
         with suppress(Exception):  # exact, where the count survives the stop
             if self._ask_count() and self._playhead.count > before and not ran_dry:

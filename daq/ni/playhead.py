@@ -8,7 +8,11 @@ _LONGEST_BURST_S = 0.1  # a count that lags the clock by more has stopped
 
 
 class Playhead:
-    """The samples that an output has generated. Times are the computer's, in seconds."""
+    """The samples that an output has generated.
+
+    Times are those of `time.perf_counter`. On Windows, `time.monotonic` may tick only every 15.6 ms, in which
+    a drive moves far.
+    """
 
     def __init__(self, rate_hz: float) -> None:
         self.count = 0  # the highest that the device has told

@@ -148,7 +148,7 @@ class ReplayView(QWidget):
         elif self.replay is not None:
             if self.now_s >= self.replay.time[-1]:
                 self.seek(self.replay.time[0])
-            self._ticked = time.monotonic()
+            self._ticked = time.perf_counter()
             self._timer.start()
             self.play.setText("Pause")
 
@@ -161,7 +161,7 @@ class ReplayView(QWidget):
         self.pause()
 
     def _tick(self) -> None:
-        before, self._ticked = self._ticked, time.monotonic()
+        before, self._ticked = self._ticked, time.perf_counter()
         if not self.slider.isSliderDown():
             self.seek(self.now_s + (self._ticked - before) * _SPEEDS[self.speed.currentText()])
         if self.replay is None or self.now_s >= self.replay.time[-1]:

@@ -111,7 +111,7 @@ class LivePage(QWidget):
         self._samples, self._model = Recent(kept, channels), Recent(kept, channels + storeys)
         self._storeys = Recent(kept, 2 * storeys)
         self._history = Whole(1000, 2 * len(rig.unknowns))
-        self._now_s, self._ticks, self._ticked, self._full_sway = 0.0, 0, time.monotonic(), 0.0
+        self._now_s, self._ticks, self._ticked, self._full_sway = 0.0, 0, time.perf_counter(), 0.0
         names = tuple(channel.name for channel in rig.channels)
         self.traces.set_lanes(rig_lanes(rig))
         self.traces.chart.set_hint("Press Start to shake the frame, record it and identify it.")
@@ -158,7 +158,7 @@ class LivePage(QWidget):
             self._history.extend(part.time, np.hstack([part.parameters, part.parameter_std]))
 
     def _tick(self) -> None:
-        before, self._ticked = self._ticked, time.monotonic()
+        before, self._ticked = self._ticked, time.perf_counter()
         if not len(self._samples):
             return
         newest = self._samples.last_s

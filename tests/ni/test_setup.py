@@ -2,18 +2,23 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from nidaqmx._lib import lib_importer
 
 from daq.device import DeviceError, InputChannel
-from daq.ni import NIDevice, list_devices
+from daq.limits import CLIPPING
+from daq.ni import NIDevice, check_request, list_devices
 from tests.ni.driving import Loop, request_for
 from tests.ni.fake.profiles import (
     COMPACT_DAQ,
     NI_9205,
     USB_4431,
+    USB_6001,
     USB_6002,
+    USB_6008,
     USB_6009,
+    USB_6366,
     X_SERIES,
     changed,
 )
@@ -148,13 +153,70 @@ def test_the_rate_is_the_one_read_back(plug_in, device, asked, hardware, deliver
         (X_SERIES, {}, 10),
         (X_SERIES, {"range_volts": 0.7}, 1),
         (COMPACT_DAQ, {}, 5),
-        (USB_6009, {"wiring": "differential"}, 20),
+        (USB_6009, {"wiring": "differential"}, 10),
         (USB_6009, {"wiring": "rse"}, 10),
     ],
 )
 def test_input_ranges_come_from_the_device(plug_in, device, profile, channel, volts):
     plug_in(profile)
     assert device.open(request_for(profile, channel=channel, output=None)).input_ranges == (volts,) * 3
+
+
+@pytest.mark.parametrize("profile", [USB_6008, USB_6009])
+@pytest.mark.parametrize("channel", [{}, {"wiring": "differential"}, {"range_volts": 20}])
+def test_a_pin_that_clips_within_the_widest_range_is_seen_to(plug_in, device, profile, channel):
+    plug_in(profile).signal = lambda column, times: 13 * np.sin(2 * np.pi * 3 * times)
+    setup = device.open(request_for(profile, 1, channel=channel, output=None))
+    device.start()
+    assert device.read(500).max() >= CLIPPING * setup.input_ranges[0]
+    assert any("clips beyond 10 V" in note for note in setup.notes) == ("range_volts" in channel)
+
+
+@pytest.mark.parametrize(
+    ("profile", "channels", "wiring", "pair"),
+    [
+        (USB_6001, 5, "default", "ai0 minus Dev1/ai4"),
+        (USB_6009, 8, "default", "ai0 minus Dev1/ai4"),
+        (X_SERIES, 9, "default", "ai0 minus Dev1/ai8"),
+        (USB_6001, 4, "default", None),
+        (USB_6001, 8, "rse", None),
+        (X_SERIES, 8, "differential", None),
+        (USB_6366, 8, "default", None),
+    ],
+)
+def test_a_pin_cannot_serve_two_channels(plug_in, device, profile, channels, wiring, pair):
+    plug_in(profile)
+    request = request_for(profile, channels, channel={"wiring": wiring}, output=None)
+    if pair is None:
+        assert len(device.open(request).input_ranges) == channels
+        return
+    for attempt in (check_request, device.open):
+        with pytest.raises(DeviceError, match=f'{pair}.*wiring = "rse"'):
+            attempt(request)
+
+
+def test_pairs_are_found_in_each_bank_and_a_default_one_is_pointed_out(plug_in, device):
+    plug_in((*COMPACT_DAQ, NI_9205))
+    with pytest.raises(DeviceError, match="ai17 minus cDAQ1Mod4/ai25"):
+        device.open(request_for(COMPACT_DAQ, **_inputs("cDAQ1Mod4/ai25", "cDAQ1Mod4/ai17")))
+    setup = device.open(request_for(COMPACT_DAQ, **_inputs("cDAQ1Mod4/ai9", "cDAQ1Mod4/ai17")))
+    (note,) = [note for note in setup.notes if "minus" in note]
+    assert "ai17 minus ai25" in note and "ai9" not in note
+    assert setup.details["in1.second_pin"] == "cDAQ1Mod4/ai25"
+
+
+@pytest.mark.parametrize("code", [-200324, -201252, -88710, -50808, -89130, -229771])
+def test_a_device_that_fails_blocks_only_the_runs_that_use_it(plug_in, device, code):
+    plug_in((*X_SERIES, *COMPACT_DAQ)).unreachable = {"cDAQ1Mod1": code}
+    with pytest.raises(DeviceError, match=f"reach cDAQ1Mod1.*{code}"):
+        device.open(request_for(COMPACT_DAQ))
+    assert Loop(device, request_for(X_SERIES)).run(0.1).shape == (50, 3)
+
+
+def test_a_lost_device_is_not_taken_for_a_missing_route(plug_in, device):
+    plug_in(USB_6002).route_error = -89130
+    with pytest.raises(DeviceError, match="Switch the amplifier off"):
+        device.open(request_for(USB_6002))
 
 
 def test_the_output_range_comes_from_the_device(plug_in, device):

@@ -48,6 +48,19 @@ def test_the_fault_stop_drops_the_queue_and_slews_from_where_the_output_is(
     assert 0.5 <= bench.now - began < 0.7
 
 
+@pytest.mark.parametrize("call_s", [2e-4, 1e-3, 3e-3])
+@pytest.mark.parametrize("stall_s", np.linspace(0, 0.1, 8))
+def test_a_clock_that_ticks_as_on_windows_makes_no_step(plug_in, device, call_s, stall_s):
+    bench = plug_in(X_SERIES)
+    bench.count_survives_stop, bench.call_s = False, call_s  # so the clock must tell where it stopped
+    Loop(device, request_for(X_SERIES, 1), sine(10)).run(2)
+    bench.sleep(stall_s)
+    assert device.make_safe(0.5)
+    assert bench.output.volts[-1] == 0
+    # What the drive moves in two samples and in half a call: when in its call the task stops is not known.
+    assert bench.output.largest_step < 2 * np.pi * 10 * (2 / 2000 + call_s / 2)
+
+
 def test_a_slow_stop_call_does_not_make_a_jump(plug_in, device):
     bench = plug_in(X_SERIES)
     Loop(device, request_for(X_SERIES), DRIVE).run(0.9)
@@ -240,6 +253,7 @@ def test_a_failed_start_moves_nothing(plug_in, device):
     [
         *[(code, "overflowed") for code in (-200279, -200361, -200010)],
         *[(code, "unplugged") for code in (-200045, -201003, -88705, -88708, -88709, -50405)],
+        *[(code, "Switch the amplifier off") for code in (-200324, -201252, -88710, -50808, -89130)],
         (-200291, "could not pass the drive on"),
         (-201388, "press Reserve"),
         (-201390, "network cable"),

@@ -51,7 +51,7 @@ def of_device(bench, name, attribute):
 
 
 def of_terminal(bench, name, attribute):
-    return _pick({0x2342: bench.module(name.partition("/")[0]).wirings}, attribute, -200197)
+    return _pick({0x2342: bench.module(name.partition("/")[0]).wirings_of(name)}, attribute, -200197)
 
 
 def _channel(task, name):

@@ -64,8 +64,12 @@ class Bench:
         self.input_started_at = None
         self._events = []
 
-    def monotonic(self):
+    def perf_counter(self):
         return self.now
+
+    def monotonic(self):
+        """As on Windows before Python 3.13."""
+        return self.now - self.now % 0.015625
 
     def sleep(self, seconds):
         self.now += max(seconds, 0)

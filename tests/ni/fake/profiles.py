@@ -19,6 +19,8 @@ class Module:
     input_delay: float = 0.0  # samples; a delta-sigma converter has one
     input_ppm: float = 0.0
     wirings: int = RSE | NRSE | DIFFERENTIAL
+    second_pin: int = 8  # how many terminals further on, where each can also be single-ended
+    pin_volts: float = math.inf  # against ground, beyond which a pin clips
     multiplexed: bool = False
     conversion_s: float = 0.0
     tells_conversion: bool = True
@@ -39,6 +41,11 @@ class Module:
     def owner(self):
         """The device that has the timing engine."""
         return self.chassis or self.name
+
+    def wirings_of(self, terminal):
+        """The second pin of a pair is no differential input itself."""
+        is_second = self.wirings & RSE and int(terminal.rpartition("ai")[2]) // self.second_pin % 2
+        return self.wirings & ~DIFFERENTIAL if is_second else self.wirings
 
 
 def coerce(asked, timebase, lowest):
@@ -133,6 +140,8 @@ USB_6009 = (
         input_rates=(0.0, 48e3),
         input_timebase=24e6,
         wirings=RSE | DIFFERENTIAL,
+        second_pin=4,
+        pin_volts=10.0,
         multiplexed=True,
         conversion_s=21e-6,
         tells_conversion=False,
@@ -142,11 +151,21 @@ USB_6009 = (
     ),
 )
 
+USB_6008 = changed(USB_6009, product="USB-6008", input_rates=(0.0, 10e3), bits=12)
+
 USB_6366 = changed(
-    X_SERIES, product="USB-6366", input_rates=(0.023, 2e6), multiplexed=False, conversion_s=0.0
+    X_SERIES,
+    product="USB-6366",
+    inputs=8,
+    input_rates=(0.023, 2e6),
+    wirings=DIFFERENTIAL,
+    multiplexed=False,
+    conversion_s=0.0,
 )
 
 USB_6002 = changed(X_SERIES, product="USB-6002", output_rates=(0.0, 5e3), routes_trigger=False)
+
+USB_6001 = changed(USB_6002, product="USB-6001", inputs=8, wirings=RSE | DIFFERENTIAL, second_pin=4)
 
 USB_4431 = (
     replace(

@@ -41,7 +41,7 @@ class Channel:
     def verify_input(self):
         module, wiring = self.module, _WIRINGS.get(self.wiring, self.module.wirings)
         widest = min(max(module.input_ranges), 10.0 if wiring == RSE else math.inf)
-        if max(-self.low, self.high) > widest or not wiring & module.wirings:
+        if max(-self.low, self.high) > widest or not wiring & module.wirings_of(self.name):
             raise Status(-200077, f"Requested value is not supported. Channel Name: {self.name}")
         powered = self.settings.get(EXCITATION_SOURCE) == INTERNAL
         current = self.settings.get(EXCITATION_AMPS, 0.004)
@@ -256,6 +256,7 @@ class Task:
         volts = self.bench.signal(column, times + turn * module.conversion_s - module.input_delay / self.rate)
         if module.iepe_amps and channel.settings.get(COUPLING, AC) == AC and len(times):
             volts = channel.couple(volts, self.true_rate)
+        volts = np.clip(volts, -module.pin_volts, module.pin_volts)
         step = 2 * full_scale / 2**module.bits
         return np.clip(np.round(volts / step) * step, -full_scale, full_scale - step)
 
