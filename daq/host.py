@@ -1,4 +1,4 @@
-"""Keep the computer fit to feed a device on time."""
+"""Keep the computer fit to feed a device on time, and to be told to stop."""
 
 import gc
 import sys
@@ -11,13 +11,23 @@ _SWITCH_S = 0.001
 
 
 @contextmanager
+def attentive() -> Iterator[None]:
+    """Keep Windows awake, and its console from swallowing Ctrl+C, for as long as the table may move."""
+    if not windows.is_windows():
+        yield
+        return
+    with windows.awake(), windows.unselectable_console:
+        yield
+
+
+@contextmanager
 def keeping_time() -> Iterator[None]:
-    """Let this thread get Python's lock back quickly after each driver call, and keep Windows awake."""
+    """Let this thread get Python's lock back quickly after each driver call, and keep Windows punctual."""
     usual_s = sys.getswitchinterval()
     sys.setswitchinterval(min(usual_s, _SWITCH_S))
     gc.freeze()  # a collection through all that the compiler leaves would starve the output
     try:
-        with windows.awake_and_punctual() if windows.is_windows() else nullcontext():
+        with attentive(), windows.punctual() if windows.is_windows() else nullcontext():
             yield
     finally:
         gc.unfreeze()

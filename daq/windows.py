@@ -4,11 +4,13 @@ import ctypes
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from ctypes import c_int, c_size_t, c_ssize_t, c_uint, c_uint32, c_void_p, c_wchar_p
 from typing import Any
 
-_ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
+_ES_CONTINUOUS, _ES_SYSTEM_AND_DISPLAY_REQUIRED = 0x80000000, 0x1 | 0x2
+_READ_AND_WRITE, _SHARED, _OPEN_EXISTING, _NO_HANDLE = 0xC0000000, 0x1 | 0x2, 3, c_void_p(-1).value
+_CTRL_C_IS_A_SIGNAL, _QUICK_EDIT, _EXTENDED_FLAGS = 0x1, 0x40, 0x80
 _PROCESS_POWER_THROTTLING, _THROTTLES_SPEED_AND_TIMER = 4, 0x1 | 0x4
 _WM_QUERYENDSESSION, _WM_ENDSESSION, _ENDSESSION_LOGOFF = 0x11, 0x16, 0x80000000
 _FIRST_TO_BE_TOLD = 0x3FF  # the highest shutdown level that is open to applications
@@ -53,10 +55,57 @@ def _function(library: str, name: str, result: Any, *arguments: Any) -> Any:
 
 
 @contextmanager
-def awake_and_punctual() -> Iterator[None]:
-    """Keep the computer from sleeping, and its timer at 1 ms: by default each wait lasts 15.6 ms or more."""
+def awake() -> Iterator[None]:
+    """Keep the computer from sleeping, and its screen on. Each thread asks for itself."""
     set_state = _function("kernel32", "SetThreadExecutionState", c_uint, c_uint)
-    set_state(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED)
+    before = set_state(_ES_CONTINUOUS | _ES_SYSTEM_AND_DISPLAY_REQUIRED)
+    try:
+        yield
+    finally:
+        set_state(_ES_CONTINUOUS | before)
+
+
+class _Unselectable:
+    """While any thread is in here, a click in the console selects nothing.
+
+    A selection would hold up all output, and make Ctrl+C copy it in place of stopping the table.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._end_quick_edit()
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+    def _end_quick_edit(self) -> None:
+        types = (c_wchar_p, c_uint, c_uint, c_void_p, c_uint, c_uint, c_void_p)
+        create = _function("kernel32", "CreateFileW", c_void_p, *types)
+        # By its name, as the standard input may be redirected.
+        console = create("CONIN$", _READ_AND_WRITE, _SHARED, None, _OPEN_EXISTING, 0, None)
+        if console == _NO_HANDLE:  # a window has no console
+            return
+        self._undo.callback(_function("kernel32", "CloseHandle", c_int, c_void_p), console)
+        mode, set_mode = c_uint(), _function("kernel32", "SetConsoleMode", c_int, c_void_p, c_uint)
+        if _function("kernel32", "GetConsoleMode", c_int, c_void_p, c_void_p)(console, ctypes.byref(mode)):
+            set_mode(console, mode.value & ~_QUICK_EDIT | _EXTENDED_FLAGS | _CTRL_C_IS_A_SIGNAL)
+            self._undo.callback(set_mode, console, mode.value)
+
+
+unselectable_console = _Unselectable()
+
+
+@contextmanager
+def punctual() -> Iterator[None]:
+    """Keep the timer at 1 ms: by default each wait lasts 15.6 ms or more."""
     _function("winmm", "timeBeginPeriod", c_uint, c_uint)(1)
     _forbid_throttling(_THROTTLES_SPEED_AND_TIMER)
     try:
@@ -64,7 +113,6 @@ def awake_and_punctual() -> Iterator[None]:
     finally:
         _forbid_throttling(0)
         _function("winmm", "timeEndPeriod", c_uint, c_uint)(1)
-        set_state(_ES_CONTINUOUS)
 
 
 def _forbid_throttling(kinds: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from daq.acquisition import Block, Ending, Requests, describe
 from daq.device import Device
+from daq.host import attentive
 from daq.simulated import SimulatedDevice
 from labid.arguments import checked
 from labid.errors import Cancelled, RecordError, RunError
@@ -219,7 +220,8 @@ class Experiment:
 
     def _work(self) -> None:
         try:
-            ending = self._record()
+            with attentive():
+                ending = self._record()
         except BaseException as error:
             ending = Ending("aborted", reason_for(error))
         self._acquired = self._closed = True

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from daq.acquisition import Ending, Requests, describe
+from daq.host import attentive
 from labid.arguments import checked
 from labid.errors import Cancelled, RunError
 from labid.experiment.actual import actual_values
@@ -26,6 +27,7 @@ _USUAL_PAUSES_S = (5.0, 120.0)
 _MOST_RUNS = 999
 _LONGEST_PAUSE_S = 24 * 3600
 _POLL_S = 0.05
+_ASLEEP_S = 10.0  # between two polls; no busy computer stalls for so long
 
 
 def with_new_noise(rig: Rig, number: int) -> Rig:
@@ -173,18 +175,28 @@ class Series:
 
     def _work(self) -> None:
         try:
-            ending = self._run_all()
+            with attentive():
+                ending = self._run_all()
         except BaseException as error:
             ending = Ending("aborted", reason_for(error))
         self._result = SeriesResult(ending.status, ending.reason, self.results)
         guard.remove(self._guarded)
         self._done.set()
 
+    def _pause(self) -> Ending | None:
+        """Wait for the next run's time, or until the series is to end."""
+        polled = time.time()  # the only clock that goes on through sleep on every system
+        # A stop that came as the last run was completing, or after it, counts too.
+        while not (ending := self._requests.ending or self.experiment.ending) and self.pause_left_s:
+            time.sleep(min(self.pause_left_s, _POLL_S))
+            before, polled = polled, time.time()
+            if polled - before > _ASLEEP_S:  # whoever wakes it does not expect the table to start
+                self._requests.stop("the computer slept, or labid was suspended, during a pause")
+        return ending
+
     def _run_all(self) -> Ending:
         while self._waiting:
-            # A stop that came as the last run was completing, or after it, counts too.
-            while not (ending := self._requests.ending or self.experiment.ending) and self.pause_left_s:
-                time.sleep(min(self.pause_left_s, _POLL_S))
+            ending = self._pause()
             self.experiment, before = self._waiting.pop(0), self.experiment
             # Asked again, since only from here on does `stop` reach the new run.
             if ending := ending or self._requests.ending:

@@ -1,4 +1,6 @@
 import signal
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -68,6 +70,20 @@ def test_stop_in_a_pause_starts_no_other_run(pausing):
     pausing.stop()
     result = pausing.wait(PATIENCE_S)
     assert (result.status, len(result.runs), pausing.pause_left_s) == ("stopped", 1, 0)
+
+
+def test_a_computer_that_wakes_in_a_pause_starts_no_other_run(pausing, monkeypatch):
+    asleep_s = []  # the lid closes in the first wait, for longer than the pause
+
+    def clock(read):
+        return lambda: read() + sum(asleep_s)
+
+    clocks = {"time": clock(time.time), "monotonic": clock(time.monotonic)}
+    monkeypatch.setattr(
+        "labid.experiment.series.time", SimpleNamespace(sleep=lambda _: asleep_s.append(4000), **clocks)
+    )
+    result = pausing.run()
+    assert (result.status, len(result.runs)) == ("stopped", 1) and "slept" in result.reason
 
 
 def test_ctrl_c_in_a_pause_starts_no_other_run(pausing):

@@ -7,12 +7,13 @@ import threading
 import pytest
 
 from daq import windows
-from labid.experiment import Experiment, end_all_runs, simulated_device
+from labid.experiment import Experiment, Series, end_all_runs, simulated_device
 from labid.experiment.guard import guard
 from labid.storage import read_hdf5
 from tests.experiment.support import PATIENCE_S, assert_gentle_end, device_that, sine_rig, wait_until
 
 QUERY_END_SESSION, END_SESSION, LOG_OFF = 0x11, 0x16, 0x80000000
+CONTINUOUS, SYSTEM_REQUIRED, QUICK_EDIT, EXTENDED_FLAGS, USUAL_MODE = 0x80000000, 0x1, 0x40, 0x80, 0x1F7
 
 
 class StandIn:
@@ -20,6 +21,7 @@ class StandIn:
 
     def __init__(self):
         self.calls, self.can_create, self._sent = [], True, queue.Queue()
+        self.console, self.console_mode, self.states = 5, USUAL_MODE, {}
 
     def __getattr__(self, name):
         def function(*arguments):
@@ -32,6 +34,28 @@ class StandIn:
 
     def _SetConsoleCtrlHandler(self, handler, add):
         self.console_event = handler
+
+    def _SetThreadExecutionState(self, state):
+        before = self.states.get(threading.current_thread(), CONTINUOUS)
+        self.states[threading.current_thread()] = state
+        return before
+
+    def _CreateFileW(self, name, *others):
+        assert name == "CONIN$"
+        return self.console
+
+    def _GetConsoleMode(self, console, mode):
+        assert console == 5
+        mode._obj.value = self.console_mode
+        return 1
+
+    def _SetConsoleMode(self, console, mode):
+        assert console == 5 and mode & EXTENDED_FLAGS  # without which quick edit stays as it is
+        self.console_mode = mode
+
+    @property
+    def may_sleep(self):
+        return not any(state & SYSTEM_REQUIRED for state in list(self.states.values()))
 
     def _RegisterClassW(self, declared):
         self._procedures = {declared._obj.name: declared._obj.procedure}
@@ -108,3 +132,33 @@ def test_a_run_that_cannot_hear_of_a_log_off_says_so(system, tmp_path):
     system.can_create = False
     result = Experiment(sine_rig(2.0), tmp_path / "run.h5", fast=True, identify=False).run()
     assert any("before you log off" in note for note in result.notes)
+
+
+def test_the_computer_stays_awake_and_a_click_selects_nothing_in_runs_and_pauses(
+    system, tmp_path, monkeypatch
+):
+    seen = []
+
+    def look():
+        seen.append((system.may_sleep, system.console_mode))
+
+    monkeypatch.setattr("labid.experiment.run.create_device", lambda rig, fast: device_that(rig, look))
+    Experiment(sine_rig(2.0), tmp_path / "one.h5", identify=False).run()
+    look()
+    series = Series(sine_rig(2.0), tmp_path / "run.h5", repeats=2, pause_s=3600, identify=False)
+    series.start()
+    wait_until(lambda: series.pause_left_s)
+    look()
+    series.stop()
+    series.wait(PATIENCE_S)
+    look()
+    held, usual = (False, USUAL_MODE & ~QUICK_EDIT), (True, USUAL_MODE)
+    assert seen == [held, usual, held, held, usual]
+    assert system.calls.count(("CloseHandle", 5)) == 2
+
+
+def test_a_program_without_a_console_runs_all_the_same(system, tmp_path):
+    system.console = ctypes.c_void_p(-1).value
+    assert (
+        Experiment(sine_rig(2.0), tmp_path / "run.h5", fast=True, identify=False).run().status == "complete"
+    )
