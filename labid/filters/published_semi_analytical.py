@@ -2,7 +2,8 @@
 
 Each particle has a Kalman filter, linearised about it. Their posteriors, weighted by their evidence, form a
 mixture, and eq. 17 weighs each candidate by that mixture's density. The candidates are draws from the
-transition in scheme 1, and the Kalman estimates in scheme 2.
+transition in scheme 1, and the Kalman estimates in scheme 2. In both, each filter's mean holds its own draw
+of the noise's integrals in the nonlinear terms (eqs. 28 and 35), which is all the noise that scheme 2 draws.
 
 A particle carries its covariance from step to step, as section 5.1 speaks of an ensemble of Riccati updates.
 With `restart` it begins each step as a point, which is how eq. 16 reads on its own.
@@ -11,6 +12,7 @@ With `restart` it begins each step as a point, which is how eq. 16 reads on its 
 import math
 
 import numpy as np
+from scipy.linalg import expm
 
 from labid.errors import RigError
 from labid.filters.base import Filter, Mixture
@@ -29,12 +31,14 @@ from labid.filters.machinery.point_noise import (
 from labid.filters.machinery.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.machinery.setup import Setup
 from labid.model.chain import Workspace
+from labid.model.linear import state_matrix
+from labid.model.model import Model
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import exp, log
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import row_variance
 from labid.numerics.lanes import LANES, lane_zeros, lanes, maximum, where_positive
-from labid.numerics.random import fill_normal
+from labid.numerics.random import fill_normal, stream_key
 from labid.types import Array
 
 _MOST_FOR_SQUARED_COST = 5000  # particles; a sample then takes about 50 ms
@@ -49,16 +53,39 @@ class _Particles(Bundle):
     restarts: bool
     reports_covariance: bool  # whether a particle stands for its Kalman filter's posterior, or is a point
     noise: StepNoise
+    integral_key: int
+    integral_shifts: Array  # (2, 2 floors, 2 floors) see `_integral_shifts`
     roots: Array  # (packs, n + m, n, lanes)
     flat_roots: Array  # the same memory, as (packs, (n + m) n, lanes)
     spare_roots: Array
     means: Array  # (packs, n, lanes) the Kalman estimates
     log_evidence: Array  # (packs, lanes)
-    distinct: Array  # (particles, n + 1, n + 1) the mixture, as `_list_components` lays it out
+    components: Array  # (particles, n + 1, n + 1) the mixture, as `_list_components` lays it out
     work: Workspace  # scratch from here on
     bank: Bank
     normals: Array  # (n, lanes)
     no_covariance: Array  # (n, n)
+
+
+def _integral_shifts(model: Model) -> Array:
+    """Matrices that turn standard normals into shifts of the drifts and velocities, before and after a step.
+
+    The first shift's free motion has the same mean over the step as the motion that the noise causes: for a
+    unit intensity it is I_10 / h in velocity, and I_100 / h - I_10 / 2 in displacement. The second takes away
+    what the linear part makes of it. What stays is the nonlinear terms' share, to its leading order in h.
+    """
+    floors, h, slope = model.floors, 1 / model.rate_hz, state_matrix(model.rig, model.typical)
+    drifts = np.kron([-(192**-0.5), 320**-0.5], h**1.5 * slope[:floors, floors:])
+    before = np.vstack([drifts, math.sqrt(h / 3) * np.eye(floors, 2 * floors)])
+    return np.array([before, -expm(slope * h) @ before])
+
+
+@inline
+def _shift(problem: Problem, own: _Particles, point: Array, shifts: Array) -> None:
+    intensity = math.sqrt(problem.levels[0])
+    for row in range(len(shifts)):
+        for column in range(len(shifts)):
+            lanes(point)[row] += intensity * shifts[row, column] * lanes(own.normals)[column]
 
 
 @spliced
@@ -67,15 +94,18 @@ def _step_pack(
 ) -> None:
     """Run a pack's Kalman filters, and leave its candidates in the cloud."""
     bank, point, root, n = own.bank, cloud.points[pack], own.roots[pack], len(own.noise.root)
-    drawn, normals = lanes(cloud.spare)[pack], lanes(own.normals)
+    drawn, normals, draw = lanes(cloud.spare)[pack], lanes(own.normals), step * len(cloud.points) + pack
     if own.restarts:
         for row in range(n):
             for column in range(n):
                 lanes(root)[row, column] = own.noise.early_walk[row] if step > 0 and row == column else 0.0
     if step > 0:
+        fill_normal(own.integral_key, draw, normals, own.integral_shifts.shape[1])
+        _shift(problem, own, point, own.integral_shifts[0])
         predict_pack(problem, own.work, bank, point, root, drive, 1.0)
+        _shift(problem, own, point, own.integral_shifts[1])
     if own.scheme == 1:
-        fill_normal(problem.key, step * len(cloud.points) + pack, normals, n)
+        fill_normal(problem.key, draw, normals, n)
         add_noise(own.noise, normals, lanes(point), drawn)
     correct_pack(problem, own.work, bank, point, root, drive[-1], reading)
     refactor_pack(bank, root, root, problem.unit_process, 0.0, own.no_covariance)
@@ -98,16 +128,16 @@ def _step_pack(
 
 
 @inline
-def _list_components(cloud: Cloud, own: _Particles) -> int:
-    """Fill `distinct`, and return how many components it has. Copies of a particle, being adjacent, merge.
+def _list_components(cloud: Cloud, own: _Particles) -> None:
+    """Fill `components`, with one for each particle's Kalman filter.
 
     A component has its root in the first n columns, with the diagonal inverted, and its mean in the last.
-    Its last row starts with the log of its peak density times its evidence, and then the number of copies.
+    Its last row starts with the log of its peak density times its evidence.
     """
-    n, count = len(own.noise.root), 0
+    n = len(own.noise.root)
     for index in range(cloud.size):
-        pack, lane, entry = index // LANES, index % LANES, own.distinct[count]
-        entry[n, 0], entry[n, 1], same = own.log_evidence[pack, lane], 1.0, count > 0
+        pack, lane, entry = index // LANES, index % LANES, own.components[index]
+        entry[n, 0] = own.log_evidence[pack, lane]
         for row in range(n):
             entry[row, n] = own.means[pack, row, lane]
             for column in range(row):
@@ -115,22 +145,17 @@ def _list_components(cloud: Cloud, own: _Particles) -> int:
             narrowest = _NOISELESS_WIDTH * (abs(cloud.mean[row]) + math.sqrt(cloud.variance[row])) + 1e-100
             entry[row, row] = 1.0 / max(own.roots[pack, row, row, lane], narrowest)
             entry[n, 0] += math.log(entry[row, row])
-            same = same and entry[row, n] == own.distinct[count - 1, row, n]
-        if same and entry[n, 0] == own.distinct[count - 1, n, 0]:
-            own.distinct[count - 1, n, 1] += 1.0
-        else:
-            count += 1
-    return count
 
 
 @inline
 def _weigh_by_mixture(cloud: Cloud, own: _Particles) -> None:
     """Eq. 17: w_j = sum over i of p(x_j | x_i, y) p(y | x_i)."""
-    n, count, whitened = len(own.noise.root), _list_components(cloud, own), lanes(own.normals)
+    n, whitened = len(own.noise.root), lanes(own.normals)
+    _list_components(cloud, own)
     for pack in range(len(cloud.points)):
         peak, scaled = _NO_DENSITY, 0.0
-        for index in range(count):
-            entry, square = own.distinct[index], 0.0
+        for index in range(cloud.size):
+            entry, square = own.components[index], 0.0
             for row in range(n):
                 value = lanes(cloud.points)[pack, row] - entry[row, n]
                 for column in range(row):
@@ -139,8 +164,8 @@ def _weigh_by_mixture(cloud: Cloud, own: _Particles) -> None:
                 square += whitened[row] * whitened[row]
             term = entry[n, 0] - 0.5 * square
             term = where_positive(term - _NO_DENSITY, term, _NO_DENSITY)
-            smaller, copies = exp(-maximum(term - peak, peak - term)), entry[n, 1]
-            scaled = where_positive(term - peak, scaled * smaller + copies, scaled + copies * smaller)
+            smaller = exp(-maximum(term - peak, peak - term))
+            scaled = where_positive(term - peak, scaled * smaller + 1.0, scaled + smaller)
             peak = maximum(peak, term)
         lanes(cloud.log_weights)[pack] += peak + log(maximum(scaled, 1.0))
 
@@ -208,12 +233,14 @@ class PublishedSemiAnalytical(Filter):
             restarts=settings.restart,
             reports_covariance=settings.scheme == 2 and not settings.restart,
             noise=new_step_noise(self.model),
+            integral_key=stream_key(settings.seed, 2),
+            integral_shifts=_integral_shifts(self.model),
             roots=roots,
             flat_roots=roots.reshape(packs, -1, LANES),
             spare_roots=lane_zeros(packs, (n + m) * n),
             means=lane_zeros(packs, n),
             log_evidence=lane_zeros(packs),
-            distinct=np.zeros((self.particles, n + 1, n + 1)),
+            components=np.zeros((self.particles, n + 1, n + 1)),
             work=self.model.workspace(),
             bank=bank,
             normals=lane_zeros(n),
