@@ -15,7 +15,7 @@ _USED_BY = {
     "resample_below": ("clmc", "semi-analytical", "bootstrap", "sis", "upf"),
     "restart": ("clmc", "semi-analytical"),
     "bootstrap_channels": ("clmc",),
-    "scheme": ("semi-analytical",),
+    "scheme": ("semi-analytical", "ekf"),
     "order": ("mtrl",),
     "global_iterations": ("ekf", "ukf", "ltl", "mtrl"),
 }

@@ -1,7 +1,8 @@
 """The extended Kalman filter that LTL and MTrL are compared with (Ghosh, Roy and Manohar, 2007, section 3).
 
-The equations of motion are linearised at the start of each substep, and both the mean and the covariance
-follow the linearised equations (eqs. 10 to 13). The mean is then only of second order in the step.
+The mean follows the nonlinear equations (eq. 8), and the covariance follows the equations as linearised at
+the start of the step (eqs. 9 to 11). With `scheme = 1` the mean follows linearised equations too, as in the
+aside of eq. 13. It is then only of second order, so the equations are linearised anew at each substep.
 """
 
 import numpy as np
@@ -19,9 +20,10 @@ from labid.filters.machinery.transversal_flow import (
     take_columns,
     take_secants,
 )
-from labid.model.chain import Workspace
+from labid.model.chain import Workspace, advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
+from labid.numerics.lanes import lane_zeros, lanes
 from labid.types import Array
 
 _REACH = 0.01  # standard deviations; so short a secant stands for the Jacobian
@@ -29,7 +31,9 @@ _PARTS = 4  # of a substep, so that integrating the linearised equations adds no
 
 
 class _Scratch(Bundle):
+    linearises_mean: bool
     flow: Flow
+    point: Array  # (1, rows, lanes)
     slopes: Array  # (3, states) at the substep's first state, under the inputs of its start, middle and end
     moved: Array  # (4, states) d at two Runge-Kutta stages, and at a part's start and end
 
@@ -56,22 +60,36 @@ def _follow_tangent(state: Gaussian, own: _Scratch, h: float) -> None:
         state.mean[row] += moved[3, row]
 
 
+@inline
+def _follow_model(problem: Problem, work: Workspace, state: Gaussian, own: _Scratch, drive: Array) -> None:
+    """Move the mean by a whole step, from the point about which the equations were linearised."""
+    for row in range(own.point.shape[1]):
+        lanes(own.point)[0, row] = own.flow.centres[0, row]
+    advance(problem.chain, work, own.point, drive)
+    for row in range(problem.chain.states):
+        state.mean[row] = own.point[0, row, 0]
+
+
 @spliced
 def _predict(problem: Problem, work: Workspace, state: Gaussian, own: _Scratch, drive: Array) -> None:
     flow, h, (states, rows) = own.flow, problem.chain.substep_s, own.flow.exponent.shape
     take_columns(problem, state, flow, state.variance, _REACH)
     for substep in range(problem.chain.substeps):
-        for row in range(len(state.covariance)):
-            flow.centres[0, row] = flow.centres[1, row] = state.mean[row]
-        for node in range(3):
-            take_secants(work, flow, drive[2 * substep + node], flow.secants[node])
+        if substep == 0 or own.linearises_mean:
+            for row in range(len(state.covariance)):
+                flow.centres[0, row] = flow.centres[1, row] = state.mean[row]
+            for node in range(3 if own.linearises_mean else 1):
+                take_secants(work, flow, drive[2 * substep + node], flow.secants[node])
+                for row in range(states):
+                    own.slopes[node, row] = centre_slope(flow, row)
             for row in range(states):
-                own.slopes[node, row] = centre_slope(flow, row)
-        _follow_tangent(state, own, h)
-        for row in range(states):
-            for column in range(rows):
-                flow.exponent[row, column] = h * flow.secants[0, row, column]
+                for column in range(rows):
+                    flow.exponent[row, column] = h * flow.secants[0, row, column]
         apply_exponential(flow)
+        if own.linearises_mean:
+            _follow_tangent(state, own, h)
+    if not own.linearises_mean:
+        _follow_model(problem, work, state, own, drive)
     give_columns(problem, state, flow)
 
 
@@ -97,12 +115,18 @@ def _run(
 
 
 class PublishedEkf(ExtendedKalman):
-    """One normal distribution that follows the tangent of the equations of motion."""
+    """One normal distribution whose covariance follows the tangent of the equations of motion."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        states = self.model.states
-        self._own = _Scratch(new_flow(self.model, 1), np.zeros((3, states)), np.zeros((4, states)))
+        model = self.model
+        self._own = _Scratch(
+            linearises_mean=self.settings.scheme == 1,
+            flow=new_flow(model, 1),
+            point=lane_zeros(1, model.rows),
+            slopes=np.zeros((3, model.states)),
+            moved=np.zeros((4, model.states)),
+        )
 
     def _run(self, drive: Array, readings: Array, first_step: int, history: History) -> int:
         return _run(self.problem, self.work, self.state, self._own, drive, readings, first_step, history)

@@ -31,7 +31,9 @@ class FilterSettings(Table):
     resample_below: float = setting(
         0.5, help="Resample when the effective sample size falls below this share", gt=0, le=1
     )
-    scheme: int = setting(2, help="Prediction scheme of the published semi-analytical filter", ge=1, le=2)
+    scheme: int = setting(
+        2, help="Prediction scheme of the published semi-analytical filter and EKF", ge=1, le=2
+    )
     restart: bool = setting(
         False,
         help="In the published CLMC and semi-analytical filter, begin each step's Kalman filters afresh",

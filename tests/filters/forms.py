@@ -12,6 +12,7 @@ FORMS |= {
     for name in ("clmc", "semi-analytical", "upf", "ekf", "ltl", "mtrl")
 }
 FORMS["published scheme 1"] = {"name": "semi-analytical", "published": True, "scheme": 1}
+FORMS["ekf of eq. 13"] = {"name": "ekf", "published": True, "scheme": 1}
 FORMS |= {
     f"restarted {name}": FORMS[f"published {name}"] | {"restart": True}
     for name in ("clmc", "semi-analytical")

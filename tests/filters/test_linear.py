@@ -19,7 +19,17 @@ def distance(found, expected):
 
 @pytest.mark.parametrize(
     "form",
-    ["ekf", "ukf", "ltl", "mtrl", "mtrl of order 5", "published ekf", "published ltl", "published mtrl"],
+    [
+        "ekf",
+        "ukf",
+        "ltl",
+        "mtrl",
+        "mtrl of order 5",
+        "published ekf",
+        "ekf of eq. 13",
+        "published ltl",
+        "published mtrl",
+    ],
 )
 def test_kalman_types_are_exact(form):
     assert distance(moments_of(form), linear.kalman()) < 2e-5

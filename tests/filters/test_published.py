@@ -16,7 +16,7 @@ from labid.model.start import assess_start
 from labid.rig import Rig, change_rig, load_rig
 from tests.filters import linear, papers
 from tests.filters.forms import run
-from tests.filters.test_nonlinear import RATE, START, duffing, free, jacobian, shear
+from tests.filters.test_nonlinear import RATE, START, duffing, flow, free, jacobian, shear
 
 NAMES = ("alpha", "beta", "c")
 
@@ -162,9 +162,50 @@ def test_the_semi_analytical_filter_is_the_papers_and_finds_the_parameters_only_
     assert error(restart=True)[1:].max() > 0.3
 
 
-def test_the_published_ekf_follows_the_tangent_at_the_start_of_the_step():
+@pytest.mark.parametrize("kind", ["cubic", "van-der-pol"])
+def test_scheme_2_samples_the_integrals_of_eqs_28_and_35(kind):
+    x, h, intensity, number = 1.5, 1e-3, 0.3, 4.0
+    element = {"kind": kind, "stiffness" if kind == "cubic" else "damping": number}
+    channels = [
+        {"name": "load", "measures": "force", "floor": 1, "noise": 1e-12},
+        {"name": "v", "measures": "velocity", "floor": 1, "noise": 1.0},
+    ]
+    rig = Rig.model_validate(
+        {
+            "name": kind,
+            "storeys": [{"mass": 1, "stiffness": 10, "elements": [element]}],
+            "channels": channels,
+            "filter": {"process_noise": intensity, "published": True, "particles": 4000},
+        }
+    )
+    setup = Setup.of(rig, 1 / h, assess_start(rig, 1 / h), substeps=1, offsets=False)
+    running = run(replace(setup, mean=np.array([x, 0.0]), std=np.zeros(2)), free(np.nan, np.nan))[1]
+    # I_100 has the variance h^5 / 20, and I_10 has h^3 / 3.
+    slope, variance = (3 * number * x**2, h**5 / 20) if kind == "cubic" else (number * (x**2 - 1), h**3 / 3)
+    assert running.mixture().means[1].std() == pytest.approx(slope * intensity * variance**0.5, rel=0.04)
+
+
+def test_scheme_2_has_a_little_sampling_variance_as_it_is_almost_one_ekf():
+    def estimates(**settings):
+        return [filtered(under_a_sine(), [1], particles=50, seed=s, **settings)[0] for s in range(4)]
+
+    second, (ekf, std, _) = estimates(), filtered(under_a_sine(), [1], name="ekf")
+    assert 1e-9 < np.var(second, axis=0).mean() / np.var(estimates(name="sis"), axis=0).mean() < 1e-3
+    assert rms((second[0] - ekf) / std) < 0.05
+
+
+def test_the_published_ekf_follows_eq_8_with_the_jacobian_at_the_start_of_the_step():
     std = np.array([1e-3, 2e-3])
     setup = duffing("velocity", 1.0, std, [0, 0], name="ekf", published=True)
+    found, running = run(setup, free(np.nan, np.nan))
+    root = expm(jacobian(START) / RATE) * std
+    np.testing.assert_allclose(found.states[1], flow(1)[0], atol=2e-6)
+    np.testing.assert_allclose(running.mixture().covariance, root @ root.T, rtol=1e-3)
+
+
+def test_scheme_1_of_the_published_ekf_follows_the_tangent_of_eq_13():
+    std = np.array([1e-3, 2e-3])
+    setup = duffing("velocity", 1.0, std, [0, 0], name="ekf", published=True, scheme=1)
     found, running = run(setup, free(np.nan, np.nan))
     x, covariance = START, np.diag(std**2)
     for _ in range(4):
