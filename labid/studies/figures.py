@@ -73,6 +73,7 @@ def _plots(result: StudyResult) -> dict[str, tuple[str, Groups, Draw]]:
             having(unknowns),
             draw.history,
         ),
+        "std": ("The filters' own standard deviations in one run", having(unknowns), draw.reported_std),
         "densities": ("First and last densities in one run", having(unknowns), draw.densities),
         "weights": ("Variance of the weights in one run", [weighted] if weighted else [], draw.weights),
         "phase": (

@@ -86,6 +86,15 @@ def history(axes: Axes, case: CaseResult, name: str) -> None:
     axes.set(xlabel="Time (s)", ylabel=case.label(name))
 
 
+def reported_std(axes: Axes, case: CaseResult, name: str) -> None:
+    """The standard deviation that each filter reports for an unknown, in one run."""
+    for curves, style in lines(case):
+        if (std := curves.example.std) is not None:
+            axes.plot(curves.example.time, std[:, case.unknowns.index(name)], **style)
+    axes.set(xlabel="Time (s)", ylabel=f"Std of {case.label(name)}")
+    _logarithmic(axes, 5)
+
+
 def phase(axes: Axes, case: CaseResult, label: str) -> None:
     """One filter's phase plane."""
     curves, style = next((curves, style) for curves, style in lines(case) if style["label"] == label)

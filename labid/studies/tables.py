@@ -105,16 +105,16 @@ def _parameters(case: CaseResult) -> Table:
             _number(score.actual, 6),
             _number(score.mean, 6),
             _number(score.paper, 6),
-            *map(
-                _number, (score.final_rmse, score.reported_std, score.sampling_std, score.cumulative_variance)
-            ),
+            *map(_number, (score.final_rmse, score.final_median_error)),
+            *map(_number, (score.reported_std, score.sampling_std, score.cumulative_variance)),
         )
         for name in case.unknowns
         for each in case.filters
         if (score := each.parameters.get(name))
     ]
-    headers = ("Unknown", "Filter", "Actual", "Mean", "Paper", "RMS error", "Reported std", "Sampling std")
-    return _table(f"{case.name}: final estimates", (*headers, "Cumulative variance"), 2, rows)
+    headers = ("Unknown", "Filter", "Actual", "Mean", "Paper", "RMS error", "Median error")
+    spreads = ("Reported std", "Sampling std", "Cumulative variance")
+    return _table(f"{case.name}: final estimates", (*headers, *spreads), 2, rows)
 
 
 def study_tables(result: StudyResult) -> Iterator[Table]:

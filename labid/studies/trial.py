@@ -42,8 +42,9 @@ class Outcome:
     snapshot: Array | None = None  # (2, columns) the estimate and the actual values at `snapshot_s`
     passes: Array | None = None  # (global iterations, unknowns) each one's result, if there are several
     replay: Array | None = None  # (2, points, states) the identified and the actual motion under `replay`
-    sizes: Array | None = None  # (points,) effective; this and the next are for users' records too
+    sizes: Array | None = None  # (points,) effective; this and the rest are for users' records too
     densities: Array | None = None  # (unknowns, 2, values) the last posterior: values, and its density there
+    std: Array | None = None  # (points, unknowns) by the filter's own account
 
 
 Attempt = Outcome | str | None
@@ -61,6 +62,7 @@ def _outcome(running: Filter, history: Estimates, seconds: float) -> Outcome:
         effective_size=float(history.effective_size.mean()),
         seconds=seconds,
         sizes=history.effective_size[rows],
+        std=history.parameter_std[rows],
         densities=np.array([running.posterior(name) for name in history.parameter_names]),
     )
 
@@ -128,12 +130,11 @@ def _readings(case: Case, samples: Array, columns: int) -> Array:
 
 
 def _replayed(truth: Truth, final: Array) -> Array:
-    """The motion with the identified values and no noise, and the actual one, under the other drive."""
+    """The motion of the filters' model with the identified values, and the actual one, under `replay`."""
     case = truth.case.model_copy(update={"drive": truth.case.replay})
     quiet = dict.fromkeys(("process_noise", "process_share", "hysteretic_noise", "step_noise"), 0.0)
-    found = case.model_copy(
-        update=quiet | {"actual": case.actual | dict(zip(case.unknowns, final, strict=True))}
-    )
+    values = case.actual | case.assumed | dict(zip(case.unknowns, final, strict=True))
+    found = case.model_copy(update=quiet | {"actual": values})
     motions = np.array([Truth(each, *truth.seeds).motion[:, :-1] for each in (found, case)])
     return np.where(np.abs(motions) < RUNAWAY, motions, RUNAWAY)
 

@@ -46,6 +46,7 @@ def test_a_study_writes_its_folder_and_replaces_it_only_when_told(study_file):
         "phase.png",
         "states.png",
         "densities.png",
+        "std.png",
         "weights.png",
     }
     assert names(folder) == {"results.json", "results.txt", *plots}

@@ -160,14 +160,20 @@ def test_a_snapshot_has_the_runs_mean_and_scatter_at_its_instant():
     assert [score.snapshot_actual, score.snapshot_mean, score.snapshot_std] == pytest.approx(expected)
 
 
-def test_a_replay_takes_the_identified_values_under_the_other_drive():
-    other = {"acts": "floors", "amplitude": 2.0, "omega": 5.0}
-    study = declare(unknowns={"k": {"range": [20, 25]}}, replay=other, process_noise=0.0)
+def test_a_replay_takes_the_filters_model_and_the_identified_values_under_the_other_drive():
+    study = declare(
+        storeys=[{"mass": 2.0, "stiffness": "k", "damping": "c"}],
+        actual={"k": 30.0, "c": 1.5},
+        assumed={"c": 4.0},
+        unknowns={"k": {"range": [20, 25]}},
+        replay={"acts": "floors", "amplitude": 2.0, "omega": 5.0},
+        process_noise=0.0,
+    )
     scores = run_study(study, runs=1, jobs=1).cases[0].filters[0]
     time = np.linspace(0, 2, 1001)
     found, actual = (
-        lsim(([1], [2, 1.5, k]), 2 * np.sin(5 * time), time)[1][::10]
-        for k in (scores.parameters["k"].mean, 30)
+        lsim(([1], [2, c, k]), 2 * np.sin(5 * time), time)[1][::10]
+        for c, k in ((4.0, scores.parameters["k"].mean), (1.5, 30))
     )
     expected = np.linalg.norm(found - actual) / np.linalg.norm(actual)
     assert scores.states["drift1"].replay_nrmse == pytest.approx(expected, rel=1e-3)
