@@ -73,6 +73,7 @@ class Outcome(QObject):
     refine_asked = Signal(object)  # the record's path
     open_asked = Signal(object)
     page_asked = Signal(str)
+    resume_asked = Signal()
     finished = Signal(object)  # the last run's Identification
 
     def __init__(self, window: QWidget) -> None:
@@ -80,6 +81,7 @@ class Outcome(QObject):
         self._window = window
         self._awaited: RunResult | None = None  # the run that is being refined
         self._series, self._opening = Latest(self), ""
+        self._is_unfinished = False  # the last series
         self._series.progressed.connect(self._show_progress)
 
     def show(self, result: "RunResult | SeriesResult", rig: Rig, *, explained: bool) -> None:
@@ -105,9 +107,11 @@ class Outcome(QObject):
 
     def _show_series(self, result: "RunResult | SeriesResult", runs: "list[RunResult]", rig: Rig) -> None:
         why = "" if result.status == "complete" else f" ({window_words(result.reason)})"
-        self._opening = f"The series is {result.status}{why}, with {len(runs)} {plural('record', len(runs))}."
+        count = len(runs) + len(getattr(result, "kept", ()))
+        self._opening = f"The series is {result.status}{why}, with {count} {plural('record', count)}."
+        self._is_unfinished = result.status != "complete"
         role = "problem" if result.status == "aborted" else "info"
-        self._say(runs[-1], self._opening, role, self._open_button(runs[-1]))
+        self._say(runs[-1], self._opening, role, self._open_button(runs[-1]), *self._resume_button())
         if worth := [run for run in runs if _is_worth_identifying(run, rig)]:
             work = partial(_identify_each, [run.path for run in worth])
             failed = partial(dialogs.show_error, self._window, "The series was not refined")
@@ -116,21 +120,24 @@ class Outcome(QObject):
             )
 
     def _show_progress(self, number: str, fraction: float) -> None:
-        self.said.emit(f"{self._opening} Refining run {number}…", "info", ())
+        self.said.emit(f"{self._opening} Refining record {number}…", "info", self._resume_button())
+
+    def _resume_button(self) -> list[QWidget]:
+        return [button("Resume…", self.resume_asked.emit)] if self._is_unfinished else []
 
     def _series_refined(
         self, runs: "list[RunResult]", has_last: bool, role: str, found: list[Identification | str]
     ) -> None:
         lines = [self._opening]
-        for number, each in enumerate(found, 1):
+        for run, each in zip(runs, found, strict=True):
             cautions = [window_words(each)] if isinstance(each, str) else _cautions(each)
             values = "not refined" if isinstance(each, str) else _values_text(each)
-            lines.append(" ".join([f"Run {number}: {values}.", *cautions]))
+            lines.append(" ".join([f"Run {run.number}: {values}.", *cautions]))
             role = "caution" if cautions and role == "info" else role
         if has_last and not isinstance(found[-1], str):
             self.finished.emit(found[-1])
         show = button("Show the campaign", partial(self.page_asked.emit, "Campaign"), "primary")
-        self._say(runs[-1], "\n".join(lines), role, show)
+        self._say(runs[-1], "\n".join(lines), role, show, *self._resume_button())
 
     def _refine(self, result: "RunResult") -> None:
         self._awaited = result

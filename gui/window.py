@@ -77,6 +77,7 @@ class MainWindow(QMainWindow):
         self.outcome.said.connect(lambda text, role, buttons: self.live.banner.say(text, role, *buttons))
         self.outcome.refine_asked.connect(lambda path: self.analyse.open([path], then_identify=True))
         self.outcome.open_asked.connect(lambda path: self.open([path]))
+        self.outcome.resume_asked.connect(partial(self.starter.ask_series, resume=True))
         self.outcome.page_asked.connect(self.show_page)
         self.outcome.finished.connect(lambda analysis: self.live.show_refined(analysis))
         self.outcome.finished.connect(self.document.note_analysis)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gui.guide import window_words
 from gui.text import first_few, unit_text
@@ -11,7 +11,7 @@ from labid.rig import Rig
 from labid.words import listed
 
 if TYPE_CHECKING:
-    from labid.experiment import DrivePreview
+    from labid.experiment import DrivePreview, Remainder
 
 _NAMES_SAID = 8
 
@@ -23,11 +23,19 @@ class Repeats:
     amplitudes: tuple[float, ...] | None  # V; None where labid does not drive
     repeats: int
     pause_s: float | None  # None leaves it to the model
+    resumes: Path | None = None  # the stopped series that this goes on with, without a run's number
+    remainder: "Remainder | None" = None  # its runs, once they have been checked for a confirmation
+
+    @property
+    def steps(self) -> dict[str, Any]:
+        """The arguments of `plan_series`."""
+        others = ("pause_s", "resumes", "remainder")
+        return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
     def runs(self) -> int:
-        """How many there are."""
-        return len(self.amplitudes or (0,)) * self.repeats
+        """How many are played, as far as is known."""
+        return len(self.remainder.left) if self.remainder else len(self.amplitudes or (0,)) * self.repeats
 
 
 def drives_hardware(rig: Rig) -> bool:
@@ -88,5 +96,7 @@ def confirmation(rig: Rig, series: Repeats | None, warnings: Sequence[str]) -> s
     opening = "This will move the real table."
     if series and series.runs > 1:
         opening += f" After each pause of {series.pause_s:g} s, it starts again by itself."
+    if series and series.remainder:
+        opening = "\n".join([opening, *series.remainder.notes])
     closing = "Check that everyone is clear of it, and keep its own emergency stop within reach."
     return "\n\n".join([opening, "\n".join(facts), *(f"Warning: {each}" for each in warnings), closing])

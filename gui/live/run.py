@@ -1,6 +1,5 @@
 """The life of a run or a series, as the window sees it. It runs, records and stops by itself."""
 
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +8,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from gui import preferences
 from gui.jobs import Latest
+from gui.live import unfinished
 from gui.live.plan import Repeats
 from labid.rig import Rig
 
@@ -35,7 +35,10 @@ def _prepare(
 
     path.parent.mkdir(parents=True, exist_ok=True)
     rig = with_new_noise(rig, before)
-    return Series(rig, path, **asdict(series), **options) if series else Experiment(rig, path, **options)
+    if series is None:
+        return Experiment(rig, path, **options)
+    resume = series.remainder or series.resumes is not None
+    return Series(rig, path, **series.steps, pause_s=series.pause_s, resume=resume, **options)
 
 
 class Run(QObject):
@@ -68,10 +71,11 @@ class Run(QObject):
         if self.is_active:
             return
         self.is_active, self._called_off = True, False
+        path = (series and series.resumes) or path
         before = _simulated_before(rig, series.runs if series else 1)
         options = {"confirmed": confirmed, "ranges_from": self._earlier_record(rig)}
         work = partial(_prepare, rig, path, series, before, options)
-        self._preparing.start(work, partial(self._launch, series is not None), self._refuse)
+        self._preparing.start(work, partial(self._launch, series, path), self._refuse)
         self._timer.start()
         self.began.emit(rig, path)
 
@@ -98,7 +102,7 @@ class Run(QObject):
         while (running := self.series or self.experiment) and running.wait(_POLL_MS / 1000) is None:
             self.stop(reason)  # once the record is closed, this gives up a filter that lags
 
-    def _launch(self, is_series: bool, prepared: Any) -> None:
+    def _launch(self, series: Repeats | None, path: Path, prepared: Any) -> None:
         if self._called_off:
             return
         try:
@@ -107,7 +111,9 @@ class Run(QObject):
         except Exception as error:
             self._refuse(error)
             return
-        self.series, self.experiment = (prepared, None) if is_series else (None, prepared)
+        self.series, self.experiment = (prepared, None) if series else (None, prepared)
+        if series:
+            unfinished.remember(series, path)
         if self._called_off:
             prepared.stop("stopped as it started")
 
@@ -130,6 +136,8 @@ class Run(QObject):
         if result is not None:
             if (last := self.experiment.wait(0)) and last.status == "complete":
                 self._last = self.experiment.rig, last.path
+            if self.series is not None and result.status == "complete":
+                unfinished.forget()
             self._end(result)
         elif self.series is not None and not self._called_off and (left_s := self.series.pause_left_s):
             self.paused.emit(left_s)

@@ -4,8 +4,9 @@ import math
 import re
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QLineEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
 
+from gui.live import unfinished
 from gui.live.plan import Repeats
 from gui.setup.settings import parse_number
 from gui.widgets import Dialog, button, column, default_button, form_grid, label, row, set_role
@@ -33,14 +34,27 @@ class SeriesDialog(Dialog):
             (label("Repeats"), self.repeats, label("of each amplitude", "muted")),
             (label("Pause (s)"), self.pause, label("between runs", "muted")),
         )
+        self._stopped = unfinished.recall()
+        self.resume = QCheckBox("Resume the stopped series: play only the runs that it lacks")
+        self.resume.setEnabled(self._stopped is not None)
+        self.resume.toggled.connect(self._fill_in)
         form.setColumnMinimumWidth(1, 200)
         form.setColumnStretch(1, 1)
         self.verdict = label(wrap=True)
         self.start = default_button("Start the series", self._start)
         commands = row(None, button("Cancel", self.reject), self.start)
-        self.setLayout(column(form, self.verdict, label(_NOTE, "muted", wrap=True), commands, margin=14))
+        note = label(_NOTE, "muted", wrap=True)
+        self.setLayout(column(form, self.resume, self.verdict, note, commands, margin=14))
         for changed in (self.amplitudes.textChanged, self.repeats.valueChanged, self.pause.textChanged):
             changed.connect(self._check)
+        self._check()
+
+    def _fill_in(self, resume: bool) -> None:
+        if resume and (stopped := self._stopped):
+            if stopped.amplitudes:
+                self.amplitudes.setText(" ".join(f"{each:.15g}" for each in stopped.amplitudes))
+            self.repeats.setValue(stopped.repeats)
+            self.pause.setText("" if stopped.pause_s is None else f"{stopped.pause_s:g}")
         self._check()
 
     def _read(self) -> Repeats | str:
@@ -53,8 +67,9 @@ class SeriesDialog(Dialog):
         pause_s = parse_number(text) if (text := self.pause.text().strip()) else None
         if isinstance(pause_s, str) or not 0 <= (pause_s or 0) < math.inf:
             return "Give the pause in seconds, or leave it empty."
+        resumes = self._stopped.resumes if self._stopped and self.resume.isChecked() else None
         return Repeats(
-            None if self._rig.daq.acquire_only else tuple(amplitudes), self.repeats.value(), pause_s
+            None if self._rig.daq.acquire_only else tuple(amplitudes), self.repeats.value(), pause_s, resumes
         )
 
     def _check(self) -> None:
@@ -64,6 +79,7 @@ class SeriesDialog(Dialog):
         else:
             self.verdict.setText(
                 f"{series.runs} {plural('run', series.runs)} of {self._rig.excitation.duration:g} s"
+                + (f", less those that {series.resumes.stem} has" if series.resumes else "")
             )
         set_role(self.verdict, "warning" if isinstance(series, str) else "heading")
         self.start.setEnabled(not isinstance(series, str))

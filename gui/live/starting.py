@@ -28,9 +28,13 @@ class _Checked:
 
 def _check(rig: Rig, series: Repeats | None, values: dict[str, float], progress: object) -> _Checked:
     """Every reason for which a run would be refused, so that nobody clears the table in vain."""
-    from labid.experiment import check_device, preview_drive, usual_pause_s
+    from labid.experiment import check_device, plan_series, preview_drive, remainder_of, usual_pause_s
 
     amplitudes = sorted(set((series and series.amplitudes) or [rig.excitation.amplitude]))
+    if series and series.resumes:
+        plan = plan_series(rig, series.resumes, **series.steps)
+        series = replace(series, remainder=(remainder := remainder_of(plan, resume=True)))
+        amplitudes = sorted({plan[number - 1][0].excitation.amplitude for number in remainder.left})
     rigs = [change_rig(rig, excitation={"amplitude": each}) for each in amplitudes]
     problems = [problem for each in rigs for problem in preview_drive(each, predict=False).problems]
     try:
@@ -76,12 +80,13 @@ class Starter(QObject):
         else:
             self.cleared.emit(rig, series, False)
 
-    def ask_series(self) -> None:
-        """Ask for several runs, and start them."""
+    def ask_series(self, *, resume: bool = False) -> None:
+        """Ask for several runs, and start them. With `resume`, those of the stopped series are filled in."""
         from gui.live.series import SeriesDialog
 
         if self._may_start():
             dialog = SeriesDialog(self._window, self._document.rig)
+            dialog.resume.setChecked(resume and dialog.resume.isEnabled())
             dialog.chosen.connect(self.start)
             dialog.open()
 

@@ -43,6 +43,7 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
     "--repeats", type=click.IntRange(1), metavar="N", help="A series: so many runs at each amplitude."
 )
 @click.option("--pause", type=options.Number(), metavar="S", help="Rest between the runs of a series.")
+@click.option("--resume", is_flag=True, help="Play only the runs that a stopped series still lacks.")
 @options.filter_name
 @options.particles
 @click.option("--seed", type=int, metavar="N", help="Seed of the filter, the drive and the simulator.")
@@ -71,6 +72,7 @@ def run(
     amplitudes: tuple[float, ...],
     repeats: int | None,
     pause: float | None,
+    resume: bool,
     filter_name: str | None,
     particles: int | None,
     seed: int | None,
@@ -88,10 +90,10 @@ def run(
     """Shake, record and identify live.
 
     Ctrl+C ramps the table down and closes the record (exit code 130). A run that a limit or a fault ends
-    exits with 3. A series writes FILE-1.h5, FILE-2.h5 and so on, and any stop ends it. The NI
-    backend has not yet run on hardware.
+    exits with 3. A series writes FILE-1.h5, FILE-2.h5 and so on, and any stop ends it;
+    --resume goes on with it. The NI backend has not yet run on hardware.
     """
-    from labid.experiment import Experiment, Series, check_device, plan_series, usual_pause_s
+    from labid.experiment import Experiment, Series, check_device, plan_series, remainder_of, usual_pause_s
     from labid.formats import open_record
     from labid.rig import load_rig
 
@@ -111,6 +113,10 @@ def run(
         ),
         (amplitudes and rig.daq.acquire_only, "--amplitude is for a run that drives; leave it out"),
         (pause is not None and not is_series, "--pause is for a series; add --repeats"),
+        (
+            resume and not is_series,
+            "--resume is for a series; give the command that started it, and add that",
+        ),
         (pause is not None and pause < 0, "--pause is negative; give 0 or more seconds"),
         (any(waiting.values()) and not rig.daq.trigger, "nothing waits for a trigger; add --trigger"),
     ):
@@ -118,6 +124,11 @@ def run(
             raise click.UsageError(f"{advice}.")
     steps: dict[str, Any] = {"amplitudes": amplitudes or None, "repeats": repeats or 1}
     plan = plan_series(rig, output, **steps) if is_series else [(rig, output)]
+    if is_series:
+        steps["resume"] = remainder = remainder_of(plan, resume=resume, overwrite=overwrite)
+        plan = [(plan[number - 1][0], path) for number, path in remainder.left.items()]
+        for note in remainder.notes:
+            tell(note)
     for _, path in plan:
         check_output(path, overwrite=overwrite, inputs=[rig_name, rig.excitation.file, ranges_from or ""])
     options.check_ending(output, ".h5")
@@ -148,9 +159,10 @@ def _run_series(series: "Series", as_json: bool) -> None:
     if as_json:
         runs = [
             watching.run_json(run) | {"amplitude": None if rig.daq.acquire_only else rig.excitation.amplitude}
-            for (rig, _), run in zip(series.plan, result.runs, strict=False)
+            for rig, run in series.played
         ]
-        print_json({"status": result.status, "reason": result.reason, "runs": runs})
+        kept = [str(path) for path in result.kept]
+        print_json({"status": result.status, "reason": result.reason, "runs": runs, "kept": kept})
     else:
         watching.show_series(series, result)
     watching.exit_unless_all_complete(result, len(series.plan))

@@ -73,15 +73,16 @@ def watch_series(series: "Series") -> "SeriesResult":
         return f"Run {number} of {len(series.plan)}: "
 
     def catch_up() -> None:
-        for number, result in enumerate(series.results, 1):
-            news.tell(result, heading(number))
+        for result in series.results:
+            news.tell(result, heading(result.number))
 
     with progress(detail=lambda: _live_detail(series.experiment.status())) as report:
 
         def update(stage: str, fraction: float) -> None:
             catch_up()
             if series.pause_left_s:
-                report(f"Pausing before run {series.number + 1} (Ctrl+C ends the series)", fraction)
+                following = next((n for n in series.remainder.left if n > series.number), series.number)
+                report(f"Pausing before run {following} (Ctrl+C ends the series)", fraction)
             else:
                 news.follow(series.experiment, report, heading(series.number))
 
@@ -98,8 +99,9 @@ def exit_unless_complete(result: "RunResult") -> None:
 
 def exit_unless_all_complete(result: "SeriesResult", planned: int) -> None:
     """End the command with the exit code of a series that was stopped or aborted."""
-    complete = sum(run.status == "complete" for run in result.runs)
-    _exit_unless_complete("series", result, f"{complete} of its {planned} runs are complete")
+    complete = len(result.kept) + sum(run.status == "complete" for run in result.runs)
+    advice = ". To play the others, give the same command with --resume" if 0 < complete < planned else ""
+    _exit_unless_complete("series", result, f"{complete} of its {planned} runs are complete{advice}")
 
 
 def _exit_unless_complete(subject: str, result: "RunResult | SeriesResult", kept: str) -> None:
@@ -146,7 +148,7 @@ def show_series(series: "Series", result: "SeriesResult") -> None:
                 for name in names
             ),
         ]
-        for (rig, _), run in zip(series.plan, result.runs, strict=False)
+        for rig, run in series.played
         if run.samples
     ]
     simulated = simulated_mark(any(run.simulated for run in result.runs))

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from os import PathLike
@@ -17,6 +17,7 @@ from labid.errors import Cancelled, RunError
 from labid.experiment.actual import actual_values
 from labid.experiment.guard import Guarded, guard
 from labid.experiment.prediction import ringing_s
+from labid.experiment.resuming import Remainder, remainder_of
 from labid.experiment.run import Experiment
 from labid.experiment.status import RunResult, reason_for
 from labid.record import Record
@@ -77,6 +78,7 @@ class SeriesResult:
     status: Literal["complete", "stopped", "aborted"]
     reason: str
     runs: tuple[RunResult, ...]  # those that began
+    kept: tuple[Path, ...] = ()  # of a resumed series, the records that were complete already
 
 
 class Series:
@@ -86,6 +88,9 @@ class Series:
     `path` with a number. Unless given, the pause is the time in which the model comes to rest. The other
     arguments are those of `Experiment`; one confirmation covers all runs. After the first, each run takes
     the ranges that the rig lacks from the one before.
+
+    `resume` plays only the runs that have no complete record yet. It may be the `Remainder` that the user
+    has agreed to, so that no other run is played whatever has become of the files since.
     """
 
     @checked
@@ -102,19 +107,24 @@ class Series:
         confirmed: bool = False,
         identify: bool = True,
         ranges_from: Record | str | PathLike[str] | None = None,
+        resume: bool | Remainder = False,
     ) -> None:
         rig = load_rig(rig)
         pause_s = usual_pause_s(rig) if pause_s is None else pause_s
         if not 0 <= pause_s <= _LONGEST_PAUSE_S:
             raise RunError(f"pause_s is {pause_s:g}; give 0 to {_LONGEST_PAUSE_S} s")
         self.plan = plan_series(rig, Path(path), amplitudes=amplitudes, repeats=repeats)
+        if not isinstance(resume, Remainder):
+            resume = remainder_of(self.plan, resume=resume, overwrite=overwrite)
+        self.remainder, paths = resume, resume.kept | resume.left
+        self.plan = [(each, paths[number]) for number, (each, _) in enumerate(self.plan, 1)]
+        first, *others = (self.plan[number - 1] for number in resume.left)
+        if ranges_from is None and resume.kept and rig.without_range:
+            ranges_from = resume.kept[max(resume.kept)]
         create = partial(Experiment, fast=fast, overwrite=overwrite, confirmed=confirmed, identify=identify)
-        self._waiting = [
-            create(*self.plan[0], ranges_from=ranges_from),
-            *(create(*run) for run in self.plan[1:]),
-        ]
+        self._waiting = [create(*first, ranges_from=ranges_from), *(create(*run) for run in others)]
         self.experiment = self._waiting[0]  # the run under way; in a pause, the one before
-        self.number = 1  # of that run
+        self.number = min(resume.left)  # of that run
         self.results: tuple[RunResult, ...] = ()
         self._pause_s, self._next_at = 0.0 if fast else pause_s, 0.0
         self._requests = Requests()
@@ -127,6 +137,11 @@ class Series:
     def pause_left_s(self) -> float:
         """The time until the next run starts; 0 unless the series is pausing."""
         return 0.0 if self._done.is_set() else max(self._next_at - time.monotonic(), 0.0)
+
+    @property
+    def played(self) -> list[tuple[Rig, RunResult]]:
+        """The rig and the result of each run that has ended since `start`."""
+        return [(self.plan[result.number - 1][0], result) for result in self.results]
 
     def start(self) -> None:
         """Begin, and return at once. Call it from the main thread, or signals cannot be caught."""
@@ -179,7 +194,8 @@ class Series:
                 ending = self._run_all()
         except BaseException as error:
             ending = Ending("aborted", reason_for(error))
-        self._result = SeriesResult(ending.status, ending.reason, self.results)
+        kept = tuple(self.remainder.kept.values())
+        self._result = SeriesResult(ending.status, ending.reason, self.results, kept)
         guard.remove(self._guarded)
         self._done.set()
 
@@ -195,21 +211,22 @@ class Series:
         return ending
 
     def _run_all(self) -> Ending:
-        while self._waiting:
+        for number in self.remainder.left:
             ending = self._pause()
             self.experiment, before = self._waiting.pop(0), self.experiment
             # Asked again, since only from here on does `stop` reach the new run.
             if ending := ending or self._requests.ending:
                 self.experiment = before
                 return ending
-            self.number = len(self.results) + 1
-            self.experiment.details["series"] = {"run": self.number, "of": len(self.plan)}
+            self.number = number
+            place = {"run": number, "of": len(self.plan), "began": self.remainder.began}
+            self.experiment.details["series"] = place
             if self.results:
                 self.experiment.ranges_from = self.results[-1].path
             self.experiment.start()
             result = self.experiment.wait()
             assert result
-            self.results += (result,)
+            self.results += (replace(result, number=number),)
             if result.status != "complete":
                 return Ending(result.status, result.reason)
             self._next_at = time.monotonic() + (self._pause_s if self._waiting else 0.0)

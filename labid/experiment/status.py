@@ -55,3 +55,4 @@ class RunResult:
     max_filter_lag_s: float
     filter_seconds: float  # filtering alone, without compilation
     notes: tuple[str, ...]
+    number: int = 1  # its place in a series

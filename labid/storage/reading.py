@@ -42,10 +42,22 @@ def is_labid_record(path: str | PathLike[str]) -> bool:
 
 def read_volts(path: Path, first: int, count: int) -> Array:
     """Up to `count` raw samples of a record that may still be growing. After an OSError, try again."""
+    return _read_rows(path, "samples", first, count)
+
+
+def read_drive(path: Path, first: int, count: int) -> Array:
+    """Up to `count` samples of the volts that a run commanded; none from a copy, which has no drive."""
+    try:
+        return _read_rows(path, "drive", first, count)
+    except OSError:
+        return np.zeros(0)
+
+
+def _read_rows(path: Path, dataset: str, first: int, count: int) -> Array:
     try:
         with opened(path) as (file, _):
             valid = int(file["n_valid"][0])
-            return np.asarray(file["samples"][first : min(first + count, valid)])
+            return np.asarray(file[dataset][first : min(first + count, valid)])
     except UNREADABLE as error:
         raise OSError(str(error)) from None
 

@@ -111,6 +111,19 @@ def test_a_series_is_confirmed_once_and_names_each_amplitude(labid, hardware, mo
     assert not list(Path().glob("t*.h5"))
 
 
+def test_resuming_asks_again_and_names_only_the_runs_that_are_left(labid, hardware):
+    command = "run ni.toml -o s.h5 --amplitude 0.5 --amplitude 1 --pause 0"
+    labid(f"{command} --yes")
+    Path("s-2.h5").unlink()
+    refusal = labid.refuses(f"{command} --yes")
+    assert "--resume" in refusal and "--overwrite" not in refusal
+    refusal = labid.refuses(f"{command} --resume")
+    assert "Resuming with run 2 of 2" in refusal and "add --yes" in refusal and not Path("s-2.h5").exists()
+    resumed = labid.json(f"{command} --resume --yes")
+    assert resumed["kept"] == ["s-1.h5"]
+    assert [(run["number"], run["output"], run["amplitude"]) for run in resumed["runs"]] == [(2, "s-2.h5", 1)]
+
+
 def test_a_limit_is_foretold_and_ends_the_series(labid):
     result = labid("run wires -o s.h5 --fast --duration 4 --filter ekf --amplitude 7 --amplitude 1 --json", 3)
     assert result.stderr.index("[limit-likely]") < result.stderr.index("series was aborted")
@@ -134,6 +147,7 @@ def test_a_trigger_only_acquires(labid):
         ("--pre-trigger 1", "add --trigger"),
         ("--ranges-from absent.h5", "absent.h5"),
         ("--pause 3", "add --repeats"),
+        ("--resume", "is for a series"),
         ("--repeats 5000", "1 to 999 runs"),
         ("--amplitude 1 --amplitude -1", "--amplitude:"),
         ("--amplitude 1 --acquire-only", "a run that drives"),

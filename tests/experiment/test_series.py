@@ -24,7 +24,7 @@ def test_repeats_shake_one_structure_alike_with_new_noise(path):
     assert [run.path.name for run in result.runs] == ["run-1.h5", "run-2.h5", "run-3.h5", "run-4.h5"]
     records = [read_hdf5(run.path) for run in result.runs]
     assert [record.rig.excitation.amplitude for record in records] == [0.5, 0.5, 1, 1]
-    assert records[2].details["series"] == {"run": 3, "of": 4}
+    assert records[2].details["series"] == records[0].details["series"] | {"run": 3, "of": 4}
     assert all(record.details["actual"] == records[0].details["actual"] for record in records)
     assert (records[2].values - records[3].values).std(axis=0) == pytest.approx([2**0.5 * 6e-4] * 4, rel=0.1)
     np.testing.assert_array_equal(simulate(records[3].rig).values, records[3].values)

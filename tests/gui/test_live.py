@@ -263,6 +263,19 @@ def test_one_confirmation_covers_a_series_and_stop_in_a_pause_ends_it(
     assert len(devices) == len(list(home.glob("*.h5"))) == 1
     assert "The series is stopped" in window.live.banner.message.text()
 
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    press(window.live.banner, "Resume…")
+    press(window.findChild(SeriesDialog), "Start the series")
+    question = message(qtbot, window)
+    assert "runs 2, 3 and 4 of 4" in question.text() and "each of 3 runs" in question.text()
+    assert len(devices) == 1
+    press(question, "Drive the table")
+    wait(qtbot, lambda: window.status.phase.text() == "Pausing")
+    click(window.header.stop)
+    wait(qtbot, window.header.start.isEnabled)
+    first, second = sorted(home.glob("*.h5"))
+    assert second.name == first.name.replace("-1.h5", "-2.h5")
+
 
 def test_each_simulated_run_has_new_noise_and_no_message_moves_a_control(
     qtbot, open_window, devices, home, monkeypatch

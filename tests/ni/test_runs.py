@@ -7,7 +7,7 @@ import pytest
 
 from labid.analysis.identify import identify
 from labid.errors import RunError
-from labid.experiment import Experiment, measure_rest
+from labid.experiment import Experiment, Series, measure_rest
 from labid.rig import change_rig, load_rig
 from labid.storage import read_hdf5
 from tests.ni.fake.frame import Frame
@@ -227,3 +227,12 @@ def test_a_tap_while_the_sensors_settle_is_ignored_and_a_later_one_triggers(plug
     record = finish(Experiment(rig, tmp_path / "run.h5", identify=False))
     assert record.time[np.abs(record.channel("floor2")) > 0.02][0] == record.details["trigger_s"] == 2
     assert bench.now - bench.input_started_at == pytest.approx(10, abs=0.15)
+
+
+def test_a_series_resumes_on_a_device_that_settles_and_fills_in_the_rig(wire_up, tmp_path):
+    rig = example_on(COMPACT_DAQ, excitation={"amplitude": 0.2, "duration": 1.5})
+    wire_up(COMPACT_DAQ, rig)
+    assert Series(rig, tmp_path / "s.h5", confirmed=True, identify=False).run().status == "complete"
+    with pytest.raises(RunError, match="confirm the run"):
+        Series(rig, tmp_path / "s.h5", repeats=2, resume=True)
+    assert Series(rig, tmp_path / "s.h5", repeats=2, resume=True, confirmed=True).number == 2
