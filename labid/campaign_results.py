@@ -136,6 +136,7 @@ class Comparison:
     verdict: str
     warnings: tuple[Notice, ...]
     notes: tuple[Notice, ...]
+    conclusive: bool = True  # False if the records can neither show a change nor rule one out
 
     @property
     def changed(self) -> bool:
@@ -162,6 +163,7 @@ class Comparison:
             ],
             "measured": {name: _difference_json(each) for name, each in self.measured.items()},
             "changed": self.changed,
+            "conclusive": self.conclusive,
             "storeys": list(self.storeys),
             "verdict": self.verdict,
             **sides,

@@ -25,6 +25,7 @@ from labid.errors import ArgumentError, RecordError, RigError
 from labid.fitting.estimate import correlation_of
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.joint import Joint, JointFit, part_for
+from labid.fitting.refine import is_same_answer
 from labid.record import Record
 from labid.results import Alternative, Identification, Notice, Parameter, Share
 from labid.rig import Rig
@@ -34,7 +35,6 @@ from labid.words import listed_briefly
 
 _MOST_STARTS = 8
 _AS_LIKELY = 12.0  # in log likelihood
-_APART = 2.0  # standard deviations
 _SETTLED_BY_ALL = ("ambiguous", "weakly-determined")  # one record's warnings that others may remove
 
 
@@ -274,7 +274,7 @@ def _alternatives(
     """The other minima that all records together do not rule out."""
     kept, readings = [best], sum(part.weight * part.fit.readings for part in joint.parts)
     for rival in rivals:
-        apart = all(np.any(np.abs(rival.values - other.values) > _APART * std) for other in kept)
+        apart = not any(is_same_answer(other.values, rival.values, std) for other in kept)
         if apart and rival.cost < best.cost + _AS_LIKELY:
             kept.append(rival)
     alternatives = []

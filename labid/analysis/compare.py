@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from labid.analysis.change_errors import (
     threshold,
     unshared_variance,
 )
-from labid.analysis.combine import is_complete, record_warnings, staged
+from labid.analysis.combine import combine, is_complete, record_warnings, staged
 from labid.analysis.findings import Findings, common_unknowns, mode_names, rig_differences
 from labid.analysis.identify import identify
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
+from labid.analysis.samples import holds_samples, record_of, share_samples
 from labid.analysis.shared_errors import Settled, settle
-from labid.analysis.verdict import changed_storeys, verdict
+from labid.analysis.verdict import changed_storeys, qualified, verdict
 from labid.campaign_results import (
     FALSE_ALARM,
     Combination,
@@ -69,9 +71,25 @@ def compare(
     names = common_unknowns([each.rig for each in sides], ["before", "after"])
     if not names:
         raise RigError("before and after have no unknown in common; analyse both with one rig (--rig)")
+    sides, moved = _apart(sides, progress)
     settled = settle(sides, lambda _, fraction: progress("settling the shared numbers", fraction))
     first, second = settled.sides if settled else sides
-    return _compared(first, second, names, settled)
+    found = _compared(first, second, names, settled)
+    return qualified(replace(found, notes=(*moved, *found.notes)))
+
+
+def _apart(sides: list[Result], progress: Progress) -> tuple[list[Result], list[Notice]]:
+    """If one side's records are all among the other's, as in a folder and one of its files, they leave it."""
+    for index, title in enumerate(("before", "after")):
+        own, others = records_of(sides[index]), records_of(sides[1 - index])
+        kept = [each for each in own if not any(share_samples(each, other) for other in others)]
+        if kept and len(own) - len(kept) == len(others):
+            records = [record_of(each) if holds_samples(each) else each.source for each in kept]
+            rest = combine(records, analyses=kept, progress=progress) if kept[1:] else kept[0]
+            names = listed_briefly(labels_of([each.source for each in others]))
+            message = f"Both sides held {names}, which would hide a change; the side {title} now does not."
+            return [sides[0], rest] if index else [rest, sides[1]], [Notice("same-samples", "", message)]
+    return sides, []
 
 
 def _compared(before: Result, after: Result, names: list[str], settled: Settled | None) -> Comparison:

@@ -21,7 +21,6 @@ from labid.errors import RunError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.ranges import found_ranges
 from labid.rig.schema import Location
-from labid.signals.sensors import sensor_faults
 from labid.types import Progress, no_progress
 from labid.workers import workers
 
@@ -54,8 +53,10 @@ def diagnose(
         ranged, _ = found_ranges(excerpt, measured.clear_hz, partial(progress, "searching"))
         case = Case(replace(excerpt, rig=ranged))
         case.remember(ranged, measured)
-        verdict = inquire(case, run)
-    return diagnosis_of(verdict, record, asked, (*record.warnings, *sensor_faults(asked.record)))
+        # Any remedy would only stand in for an input that has stopped.
+        undriven = any(each.dead and given.channels[each.column].is_input for each in asked.faults)
+        verdict = inquire(case, run, mends=not undriven)
+    return diagnosis_of(verdict, record, asked, (*record.warnings, *asked.warnings))
 
 
 @contextmanager

@@ -22,7 +22,6 @@ from labid.fitting.refine import refine as refine_minima
 from labid.fitting.search import find_minima
 from labid.results import Alternative, Identification, Parameter
 from labid.rig import Rig, change_rig
-from labid.signals.sensors import sensor_faults
 from labid.types import Array, Progress, no_progress
 
 _AFTER_CHANGE_S = 0.05  # a margin for the error in a change's time
@@ -86,6 +85,8 @@ def identify(
         for values, rival_std, worse in estimate.rivals
     )
     reviewed = review(excerpt, estimate, measured, progress)
+    faults = [*whole.warnings, *reversed_sensors(excerpt, estimate.replay)]
+    named = {(each.code, each.subject) for each in faults}
     return Identification(
         rig=rig,
         source=str(record.path or ""),
@@ -99,9 +100,8 @@ def identify(
         replay=replace(estimate.replay, parameters=estimate.values),
         warnings=(
             *record.warnings,
-            *sensor_faults(whole.record),
-            *reversed_sensors(excerpt, estimate.replay),
-            *reviewed.warnings,
+            *faults,
+            *(each for each in reviewed.warnings if (each.code, each.subject) not in named),
             *checks.fit_warnings(rig, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
             *checks.filter_warnings(ground.result),
         ),

@@ -15,7 +15,7 @@ from labid.diagnosis.judging import Judge
 from labid.diagnosis.replays import outcome_from
 from labid.diagnosis.running import on_threads
 from labid.diagnosis.structure import wider_ranges
-from labid.diagnosis.suspects import screen, top_suspect
+from labid.diagnosis.suspects import Suspect, screen, top_suspect
 from labid.diagnosis.trials import Trial, attempt
 from labid.diagnosis.wording import percent, suspicion
 from labid.errors import FilterError, RigError
@@ -35,7 +35,7 @@ _DIAGNOSE = "Run labid diagnose to try the remedies and write the rig that mends
 class Review(NamedTuple):
     """The figures are None where they could not be had, as without a refinement."""
 
-    warnings: tuple[Notice, ...]  # `model-misfit`, if there is cause
+    warnings: tuple[Notice, ...]  # `model-misfit` and `sensor-fault`, if there is cause
     notes: tuple[Notice, ...] = ()
     held_out_error: float | None = None
     criterion: float | None = None
@@ -44,7 +44,7 @@ class Review(NamedTuple):
 def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progress: Progress) -> Review:
     """Look once more at the record that an estimate is from, whose modes are `measured`."""
     if estimate.likeliest is None:
-        return Review(_misfit_warnings(estimate, ""))
+        return Review(_misfit_warnings(estimate, Suspect()))
     whole = replace(excerpt, rig=estimate.rig)
     part = whole.liveliest(_MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
     case = Case(part, like=estimate.likeliest.objective.passes.setup)
@@ -60,7 +60,7 @@ def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progre
             return Review(_misfit_warnings(estimate, top_suspect(judge, trial)), (), *ranking())
         return Review(*_screened(judge, trial, estimate), *ranking())
     except (FilterError, RigError, np.linalg.LinAlgError):  # a model too wild to be checked has its warning
-        return Review(_misfit_warnings(estimate, ""))
+        return Review(_misfit_warnings(estimate, Suspect()))
 
 
 def _trial(judge: Judge, estimate: Estimate, likeliest: Fit) -> Trial:
@@ -111,7 +111,7 @@ def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tu
     return error if math.isfinite(error) else None, 2 * cost + len(estimate.values) * math.log(case.readings)
 
 
-def _misfit_warnings(estimate: Estimate, suspect: str) -> tuple[Notice, ...]:
+def _misfit_warnings(estimate: Estimate, suspect: Suspect) -> tuple[Notice, ...]:
     if not (misfit := estimate.misfit):
         return ()
     name, error = max(
@@ -137,5 +137,9 @@ def _misfit_warnings(estimate: Estimate, suspect: str) -> tuple[Notice, ...]:
         "still describe the best values of this model, not the structure's."
     )
     verdict = f"{opening}: {', and '.join(causes)}." if causes else f"{opening}."
-    message = " ".join(filter(None, [verdict, suspect, widened, _DIAGNOSE]))
-    return (Notice("model-misfit", misfit.channel, message),)
+    message = " ".join(filter(None, [verdict, suspect.sentence, widened, _DIAGNOSE]))
+    faults = [
+        Notice("sensor-fault", name, f"{name} seems not to read what the rig says it does. {_DIAGNOSE}")
+        for name in dict.fromkeys(suspect.channels)
+    ]
+    return *faults, Notice("model-misfit", misfit.channel, message)

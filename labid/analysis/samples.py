@@ -9,6 +9,7 @@ from labid.fitting.replaying import MOST_ROWS
 from labid.record import Record
 from labid.results import Identification
 from labid.rig import Rig
+from labid.types import Array
 
 
 def holds_samples(analysis: Identification) -> bool:
@@ -42,4 +43,22 @@ def is_from(analysis: Identification, record: Record) -> bool:
     rows = np.rint((analysis.replay.time - record.start_s) * record.rate_hz).astype(int)
     if rows.min() < 0 or rows.max() >= record.samples or record.names != analysis.replay.names:
         return False
-    return np.allclose(record.values[rows], analysis.replay.measured, rtol=1e-9, atol=0, equal_nan=True)
+    return _agree(record.values[rows], analysis.replay.measured)
+
+
+def share_samples(one: Identification, other: Identification) -> bool:
+    """Whether two analyses were made from one record, with windows that overlap."""
+    first, second = one.replay, other.replay
+    _, ours, theirs = np.intersect1d(first.time.round(9), second.time.round(9), return_indices=True)
+    names = [name for name in first.names if name in second.names]
+    samples = [
+        each.measured[rows][:, [each.names.index(name) for name in names]]
+        for each, rows in ((first, ours), (second, theirs))
+    ]
+    return len(ours) > 1 and bool(names) and _agree(*samples)
+
+
+def _agree(one: Array, other: Array) -> bool:
+    """Where both have a reading; an analysis leaves out those of a faulty sensor."""
+    both = np.isfinite(one) & np.isfinite(other)
+    return np.allclose(one[both], other[both], rtol=1e-9, atol=0)

@@ -1,8 +1,11 @@
 """Put a comparison's outcome into words."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from labid.campaign_results import Difference
+from labid.analysis.samples import share_samples
+from labid.campaign_results import Comparison, Difference, labels_of, records_of
+from labid.results import Identification
 from labid.rig import Rig
 from labid.tables import plus_minus
 from labid.words import listed_briefly, plural
@@ -61,3 +64,49 @@ def verdict(rig: Rig, differences: Mapping[str, Difference], modes: Mapping[str,
             "so a change there would be laid to the others."
         )
     return text
+
+
+def _subjects(result: Identification, code: str) -> list[str]:
+    return list(dict.fromkeys(each.subject for each in result.warnings if each.code == code))
+
+
+def qualified(found: Comparison) -> Comparison:
+    """The comparison with what the checks of its records mean for its verdict, which they may void."""
+    before, after = records_of(found.before), records_of(found.after)
+    own, words = [*before, *after], found.verdict
+    for result, label in zip(own, labels_of([each.source for each in own]), strict=True):
+        if faulty := listed_briefly(_subjects(result, "sensor-fault")):
+            if _subjects(result, "model-misfit"):
+                return _withheld(
+                    found,
+                    f"in {label}, {faulty} is faulty and the model does not fit, so a change may be the "
+                    "sensor's. Follow the warning on that channel, and compare again.",
+                )
+            words += f" See the warning on {faulty} in {label}."
+    if not found.changed and any(share_samples(one, other) for one in before for other in after):
+        return _withheld(
+            found, "the same samples are on both sides, which hides a change. Give each side its own records."
+        )
+    misfits = [any(_subjects(each, "model-misfit") for each in side) for side in (before, after)]
+    if found.changed and misfits[0] != misfits[1]:
+        words += (
+            f" But the model misfits only {'before' if misfits[0] else 'after'}, so the cause may be a "
+            "sensor, or something that the model lacks: run labid diagnose on that record."
+        )
+    return replace(found, verdict=words)
+
+
+def _withheld(found: Comparison, reason: str) -> Comparison:
+    def unproven(changes: Mapping[str, Difference]) -> dict[str, Difference]:
+        return {name: replace(each, significant=False) for name, each in changes.items()}
+
+    return replace(
+        found,
+        differences=unproven(found.differences),
+        frequencies=tuple(replace(each, significant=False) for each in found.frequencies),
+        damping_ratios=tuple(replace(each, significant=False) for each in found.damping_ratios),
+        measured=unproven(found.measured),
+        storeys=(),
+        verdict=f"No verdict: {reason}",
+        conclusive=False,
+    )

@@ -65,7 +65,7 @@ class Case:
         found = spectra(record.values[:, inputs], record.rate_hz, 0)
         power, hertz = np.nan_to_num(found.power[:, 0]), found.frequencies_hz
         near = np.abs(hertz - hertz[power.argmax()]) < 0.05 * hertz[power.argmax()] + 2 * hertz[1]
-        return bool(power[near].sum() > _ONE_SINE * power.sum())
+        return bool(not near[0] and power[near].sum() > _ONE_SINE * power.sum())  # a step's peak is at 0 Hz
 
     def remember(self, rig: Rig, measured: MeasuredModes) -> None:
         """Keep the modes that were measured with this rig's inputs."""

@@ -7,6 +7,7 @@ from labid.diagnosis.case import reread
 from labid.diagnosis.inquiry import MOST_REMEDIES, Verdict
 from labid.diagnosis.mending import mended_rig
 from labid.diagnosis.remedy import Remedy, mended
+from labid.diagnosis.replays import USELESS
 from labid.diagnosis.restoring import restoring_force
 from labid.diagnosis.results import Diagnosis, Finding, Rival
 from labid.fitting.excerpt import Excerpt
@@ -76,7 +77,19 @@ def _parameters(verdict: Verdict) -> dict[str, Parameter]:
     return found
 
 
-def _summary(verdict: Verdict, count: int) -> str:
+def _summary(verdict: Verdict, count: int, asked: Excerpt) -> str:
+    """What the checks know of the channels comes first."""
+    said = []
+    for fault in asked.faults:
+        channel = asked.rig.channels[fault.column]
+        said.append(f"{channel.name} {fault.words}")
+        if channel.is_input and fault.dead:
+            return f"{said[-1]}. No model can be driven by that, so no remedy was tried; {fault.advice}."
+        said[-1] += ", which may be behind any finding." if channel.is_input else "; that was left out."
+    return " ".join([*said, _what_is_left(verdict, count)])
+
+
+def _what_is_left(verdict: Verdict, count: int) -> str:
     model = "The mended model" if count else "The model"
     if verdict.trial.memory == 1:
         return f"{model} leaves only noise" + ("." if count else ", and no remedy improves it.")
@@ -85,7 +98,12 @@ def _summary(verdict: Verdict, count: int) -> str:
     left = f"{model} leaves more than noise, with a replay error of {wording.percent(verdict.last.error)}."
     if len(verdict.steps) >= MOST_REMEDIES:
         return f"{left} More may follow if you diagnose the mended rig."
-    advice = " That is usual for a real frame. Check each finding on the rig." * bool(count)
+    if verdict.last.error > USELESS:
+        return (
+            f"{model} misses this record: its replay error is {wording.percent(verdict.last.error)}, "
+            "and predicting zero gives 100 %. Check the sensors, and that every input is measured."
+        )
+    advice = " Check each finding on the rig." * bool(count)
     return f"{left} No further remedy that labid knows would pay.{advice}"
 
 
@@ -129,7 +147,7 @@ def diagnosis_of(verdict: Verdict, whole: Record, asked: Excerpt, warnings: tupl
         record=reread(whole, given, rig),
         parameters=_parameters(verdict),
         fits=verdict.trial.memory == 1,
-        summary=_summary(verdict, len(findings)),
+        summary=_summary(verdict, len(findings), asked),
         window_s=(used.record.start_s, used.record.start_s + used.record.duration_s),
         time=used.record.time,
         names=names,

@@ -26,6 +26,7 @@ _CLOSE = 0.75  # share of the winner's gain, from which a runner-up gets a secon
 _BEYOND_DOUBT = 40.0  # times its price, which a remedy's size over its standard deviation shows, squared
 _FAR_OFF = 0.05  # of the RMS prediction error, which whitening would remove
 _STARTS = 3
+_CHANCE = 1.1  # by which disturbances may raise the replay error of a model that leaves only noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,11 @@ class Verdict:
     steps: list[Step]
     rivals: dict[Remedy, list[Trial]]  # each holds only the remedies that do about as well in its place
     beyond: list[str]  # the unknowns that need more than their ranges
+
+    @property
+    def is_worse(self) -> bool:
+        """Whether the remedies have raised the replay error."""
+        return self.last.error > self.first.error * (_CHANCE if self.trial.memory == 1 else 1.0)
 
 
 class _Inquiry:
@@ -153,6 +159,11 @@ class _Inquiry:
         pairs = zip(found, trials, [*trials[1:], trial], strict=False)
         return [Step(each, judge.outcome(a), judge.outcome(b), a.cost - b.cost) for each, a, b in pairs]
 
+    def concluded(self, trial: Trial, rivals: dict[Remedy, list[Trial]]) -> Verdict:
+        steps, last = self.steps(trial), self.judge.outcome(trial)
+        first = steps[0].before if steps else last
+        return Verdict(self.judge.case, trial, first, last, steps, rivals, self.beyond_ranges(trial))
+
 
 def _is_fuller(one: Remedy, other: Remedy) -> bool:
     """Whether one is the other with a further number, and so no explanation of its own."""
@@ -160,11 +171,14 @@ def _is_fuller(one: Remedy, other: Remedy) -> bool:
     return one == other.plainer or other == one.plainer or codes in ({"unit", "gain"}, {"modal-damping"})
 
 
-def inquire(case: Case, run: Runner) -> Verdict:
-    """Diagnose a case."""
+def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
+    """Diagnose a case; unless it `mends`, only fit the rig as it is."""
     inquiry = _Inquiry(Judge(case, run), {})
     task: Task = (attempt, case, (wider_ranges(case.excerpt.rig),), {}, _STARTS)
     (given,) = inquiry.judge.attempts("fitting the rig as it is", [task])
+    if not mends and math.isfinite(given.cost):
+        outcome = inquiry.judge.outcome(given)
+        return Verdict(case, given, outcome, outcome, [], {}, [])
     trial = inquiry.improved(given)
     if math.isinf(trial.cost):
         raise FilterError(
@@ -172,8 +186,8 @@ def inquire(case: Case, run: Runner) -> Verdict:
             "channels' units, the masses and the unknowns' ranges"
         )
     is_driven = any(each.is_input for each in case.excerpt.rig.channels)
+    by_replay = _Inquiry(Judge(replace(case, by_replay=True, rough=True), run), inquiry.runners_up)
     if trial.room > _FAR_OFF * case.readings and trial.change_s is None and is_driven:
-        by_replay = _Inquiry(Judge(replace(case, by_replay=True, rough=True), run), inquiry.runners_up)
         kept = tuple(
             r for r in trial.remedies if not (by_replay.judge.case.is_blind_to_sensors and is_small(r))
         )
@@ -188,9 +202,11 @@ def inquire(case: Case, run: Runner) -> Verdict:
                 trial = inquiry.improved(inquiry.pruned(trial, trial.remedies))
             if trial.room > _FAR_OFF * case.readings:
                 inquiry, trial = by_replay, replayed
-    trial, rivals = inquiry.with_rivals(trial)
-    steps, judge = inquiry.steps(trial), inquiry.judge
-    first = steps[0].before if steps else judge.outcome(trial)
-    return Verdict(
-        judge.case, trial, first, judge.outcome(trial), steps, rivals, inquiry.beyond_ranges(trial)
-    )
+    verdict = inquiry.concluded(*inquiry.with_rivals(trial))
+    if verdict.is_worse and inquiry is not by_replay:  # the likelihood has misled, so start again without it
+        inquiry, plain = by_replay, by_replay.judge.fitted("starting again", given.remedies, given.values)
+        verdict = inquiry.concluded(*inquiry.with_rivals(inquiry.improved(plain)))
+    while verdict.is_worse:
+        fewer = verdict.trial.without(verdict.steps[-1].remedy)
+        verdict = inquiry.concluded(inquiry.judge.fitted("starting again", fewer, verdict.trial.values), {})
+    return verdict

@@ -10,6 +10,7 @@ from labid.diagnosis.contest import SIGNIFICANT, Contest, simple_remedies
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.remedy import Remedy
 from labid.diagnosis.scores import Score, score
+from labid.diagnosis.sensors import columns_of
 from labid.diagnosis.trials import Trial
 from labid.model.linear import angular_frequencies, is_linear
 
@@ -40,20 +41,28 @@ class Screening(NamedTuple):
     unseen: list[Shift]  # for each unknown, the worst that a fault too small to show could do, if that is far
 
 
-def top_suspect(judge: Judge, trial: Trial) -> str:
-    """For a model that does not fit: a sentence on what most likely is wrong, or ""."""
+class Suspect(NamedTuple):
+    """What most likely is wrong with a model that does not fit."""
+
+    sentence: str = ""
+    channels: tuple[str, ...] = ()  # those with a gross fault, which a fit has borne out
+
+
+def top_suspect(judge: Judge, trial: Trial) -> Suspect:
+    """From fits of the gross faults, or else from score tests."""
     rig, contest = judge.case.excerpt.rig, Contest(judge, trial)
     contest.try_wiring(exact_only=not is_linear(rig))
     if best := contest.winner:
         found = [each for each in best.remedies if not each.is_allowance]
         if found and (contest.is_decided_by(best) or not any(each.numbers for each in found)):
             said = ", and ".join(wording.statement(each, best, rig) for each in found)
-            return f"The top suspect: {said.replace('The wire in', 'the wire in')}."
+            channels = tuple(rig.channels[column].name for each in found for column in columns_of(each))
+            return Suspect(f"The top suspect: {said.replace('The wire in', 'the wire in')}.", channels)
     # What spoils a fit shows within a few dozen periods.
     first_hz = max(angular_frequencies(rig, trial.values)[0] / (2 * math.pi), 1e-9)
     samples = min(round(_PERIODS * judge.case.excerpt.record.rate_hz / first_hz), _FOR_A_MISFIT)
     scores = list(filter(contest.is_promising, _scores(judge, trial, samples)))
-    return f"The top suspect is {wording.suspicion(scores[0].remedy)}." if scores else ""
+    return Suspect(f"The top suspect is {wording.suspicion(scores[0].remedy)}." if scores else "")
 
 
 def screen(judge: Judge, trial: Trial, std: dict[str, float]) -> Screening:

@@ -164,7 +164,10 @@ def attempt_step(
         if math.isinf(trial.cost):
             break
         nearby = [moved(count * spacing_s) for count in (-2, -1, 1, 2)]
-        costs = [case.objective(each, trial.values, report=report).cost_at(trial.values) for each in nearby]
+        try:
+            costs = [case.objective(e, trial.values, report=report).cost_at(trial.values) for e in nearby]
+        except FilterError:
+            break
         if min(costs) < trial.cost:
             trial = attempt(case, nearby[int(np.argmin(costs))], trial.values, 0, report)
     return trial

@@ -11,8 +11,10 @@ from labid.filters.machinery.setup import Setup, with_offset_unknowns
 from labid.model.model import Model, substeps_for
 from labid.model.start import Start, assess_start, expected_motion
 from labid.record import Record
+from labid.results import Notice
 from labid.rig import Rig
 from labid.signals.rest import rest_length, rest_statistics
+from labid.signals.sensors import Fault, find_faults, without_faults
 from labid.types import Array
 
 _FEWEST_SAMPLES = 30
@@ -28,6 +30,7 @@ class Excerpt:
     record: Record  # the window
     rest: Array  # the (samples, channels) at rest with which the whole record starts, if any
     moving: bool  # the window starts after that rest
+    faults: tuple[Fault, ...] = ()  # an output's faulty readings are missing from `record`
 
     @classmethod
     def of(
@@ -36,10 +39,18 @@ class Excerpt:
         """Cut the window, and refuse one that no model could be driven through."""
         record = whole.window(start_s, stop_s)
         _check(record, rig)
-        resting = rest_length(whole)
-        return cls(
-            rig, record, whole.values[:resting], (record.start_s - whole.start_s) * whole.rate_hz >= resting
-        )
+        resting, faults = rest_length(whole), find_faults(record)
+        sound = without_faults(record, [each for each in faults if not rig.channels[each.column].is_input])
+        if faults and not _readings(sound, rig):
+            raise RecordError(f"{record.label}: {faults[-1].notice(record).message}")
+        moving = (record.start_s - whole.start_s) * whole.rate_hz >= resting
+        return cls(rig, sound, whole.values[:resting], moving, tuple(faults))
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """`sensor-fault` for each fault, with what came of it."""
+        outcomes = ("Those readings were left out.", "It drives the model, so the result is biased.")
+        return [e.notice(self.record, outcomes[self.rig.channels[e.column].is_input]) for e in self.faults]
 
     def part(self, first: int, samples: int) -> "Excerpt":
         """So many of its samples, from one that is either its first or in mid-motion."""
@@ -110,12 +121,15 @@ class Excerpt:
         return [column for column, channel in enumerate(self.rig.channels) if channel.identify]
 
 
+def _readings(record: Record, rig: Rig) -> bool:
+    return any(np.isfinite(record.channel(each.name)).any() for each in rig.observed)
+
+
 def _check(record: Record, rig: Rig) -> None:
     if record.samples < _FEWEST_SAMPLES:
         raise RecordError(
             f"{record.label}: {record.samples} samples are too few; give at least {_FEWEST_SAMPLES}"
         )
-    seen = 0
     for first in range(0, record.samples, _SURVEYED):
         block = record.values[first : first + _SURVEYED]
         for column, channel in enumerate(rig.channels):
@@ -127,6 +141,5 @@ def _check(record: Record, rig: Rig) -> None:
                     f"{record.start_s + (first + bad.argmax()) / record.rate_hz:g} s; "
                     "choose a window without that gap, with --from and --to"
                 )
-            seen += int(present.sum()) if channel in rig.observed else 0
-    if not seen:
+    if not _readings(record, rig):
         raise RecordError(f"{record.label}: the observed channels are empty here; choose another window")

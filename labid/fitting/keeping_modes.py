@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import combinations, islice, product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from labid.types import Array
 
 _FREQUENCY_TOLERANCE, _DAMPING_TOLERANCE = 0.005, 0.25  # relative
 _PRICE = 0.015  # of the RMS error, for a miss of about one tolerance
+_MOST_PAIRINGS = 4
 _MOST_LOST = 0.05  # of the RMS error
 
 
@@ -52,6 +54,19 @@ def matching_modes(rig: Rig, values: Mapping[str, float], pairs: ModePairs) -> d
     ]
     found = minimise(lambda trials: iter([Residuals(0.0, misses(trials), 0 * trials[:1])]), variables)
     return {**values, **dict(zip(rig.unknowns, found.values.tolist(), strict=True))}
+
+
+def pairings(pairs: ModePairs) -> Iterator[ModePairs]:
+    """These, and other ways to pair the lower modes: a fit in the wrong minimum has the wrong partners."""
+    yield pairs
+    clear, modes = np.flatnonzero(~pairs.measured.faint), len(pairs.partners)
+    count = min(len(clear), modes)
+    ways = (list(islice(combinations(each, count), _MOST_PAIRINGS)) for each in (range(modes), clear))
+    for own, measured in product(*ways):
+        partners = np.full(modes, -1)
+        partners[np.array(own, dtype=int)] = measured
+        if np.any(partners != pairs.partners):
+            yield replace(pairs, partners=partners)
 
 
 def _held(objective: Objective, pairs: ModePairs, weight: float) -> Objective:

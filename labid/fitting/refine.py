@@ -12,7 +12,7 @@ from labid.errors import FilterError
 from labid.fitting.estimate import Estimate, Rival, within_ranges
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit
-from labid.fitting.keeping_modes import keeping_modes, matching_modes
+from labid.fitting.keeping_modes import keeping_modes, matching_modes, pairings
 from labid.fitting.likelihood import (
     LOG_PROCESS,
     fit_likelihood,
@@ -38,8 +38,11 @@ _RIVAL = 0.05  # a wrong model's minimum is as believable if its RMS error is wi
 _APART = 2.0  # standard deviations
 _INTEGRATION_ERROR = 2e-5  # relative; no parameter is known better than the time step allows
 _USELESS_REPLAY = 0.85
+_SAME_VALUE = 0.01  # relative; minima this close give one answer, and widen its interval
 _CHAOTIC = 0.15  # replay error that the input's noise alone would cause
-_RIGHT = "The model fits the record, so the likelihood gives the most precise values."
+_RIGHT = (
+    "The prediction errors look like noise, so the likelihood was used: it gives the most precise values."
+)
 _HELD = " The fit was drawn toward the measured frequencies and damping, while its error rose by under 5 %."
 _WRONG = "The model does not fit the record, and the likelihood would then overstate the damping, "
 
@@ -80,7 +83,8 @@ def refine(
         factors = np.sqrt(np.clip(likeliest.segment_covariance.diagonal() / formal.diagonal(), 1.0, 4.0))
         covariance = formal = formal * np.outer(factors, factors) + np.outer(bias, bias) / Z_95**2
     widening = np.sqrt(covariance.diagonal() / formal.diagonal())
-    choice = _choose(objective, [likeliest, *fits[1:]], misfit, from_inputs, pair, progress)
+    error = math.sqrt(np.mean([each.nrmse**2 for each in replay.errors.values() if not each.hidden]))
+    choice = _choose(objective, [likeliest, *fits[1:]], misfit, error, from_inputs, pair, progress)
     best = free = choice.fits[0]
     if objective == "auto" and misfit and is_linear(excerpt.rig):
         best = keeping_modes(free, pair(free.values), report)
@@ -99,6 +103,9 @@ def refine(
     rivals = _distinct(
         best, std, [fit for fit in choice.fits if fit.cost < lowest + max(allowed, _AS_LIKELY)]
     )
+    for fit in [each for each in rivals if is_same_answer(best.estimate, each.estimate, std)]:
+        rivals.remove(fit)
+        covariance = covariance + np.outer(*[(fit.estimate - best.estimate) / Z_95] * 2)
     summary = Refinement(
         objective=choice.objective,
         converged=free.optimum.converged,
@@ -159,20 +166,21 @@ def _choose(
     objective: str,
     likeliest: list[Fit],
     misfit: Misfit,
+    error: float,
     from_inputs: Array,
     pair: Callable[[Mapping[str, float]], ModePairs],
     progress: Progress,
 ) -> _Choice:
-    """Keep the `likeliest` fits, or go on from them to the least replay error."""
+    """Keep the `likeliest` fits, whose replay has this `error`, or go on from them to the least."""
     excerpt, first = likeliest[0].objective.excerpt, likeliest[0]
     reason = _why_not_replay(first, from_inputs) if misfit else _RIGHT
     if objective == "prediction" or (objective == "auto" and reason):
         return _Choice("prediction", likeliest, reason)
     starts = [fit.named for fit in (first, *_distinct(first, first.std, likeliest[1:]))]
     if is_linear(excerpt.rig):
-        starts.append(matching_modes(excerpt.rig, first.named, pair(first.values)))
+        starts += [matching_modes(excerpt.rig, first.named, each) for each in pairings(pair(first.values))]
     replays = fit_replays(excerpt, starts, partial(progress, "minimising the replay error"))
-    if objective == "simulation" or replay_error(replays[0]) < _USELESS_REPLAY:
+    if objective == "simulation" or replay_error(replays[0]) < _USELESS_REPLAY * max(error, 1.0):
         return _Choice("simulation", replays, _WRONG + "so the replay error was minimised instead.")
     return _Choice("prediction", likeliest, _WRONG + "but no values replay it, so the likelihood was kept.")
 
@@ -197,6 +205,11 @@ def _why_not_replay(fit: Fit, from_inputs: Array) -> str:
     if not is_linear(excerpt.rig) and not excerpt.moving and np.all(from_inputs > _CHAOTIC * swings):
         return _WRONG + "but its replay is too sensitive to noise to be fitted, so the likelihood was kept."
     return ""
+
+
+def is_same_answer(best: Array, other: Array, std: Array) -> bool:
+    """Whether two minima are too close to be told to the user as alternatives."""
+    return bool(np.all(np.abs(other - best) <= np.maximum(_APART * std, _SAME_VALUE * np.abs(best))))
 
 
 def _distinct(best: Fit, std: Array, rivals: list[Fit]) -> list[Fit]:

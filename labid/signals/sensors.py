@@ -1,11 +1,11 @@
 """Find clipped and dead channels from the samples alone, without a model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labid.record import Record
+from labid.record import Record, allocate_samples
 from labid.results import Notice
 from labid.signals.spectra import spectra
 from labid.types import Array
@@ -23,17 +23,48 @@ _ABRUPT = 5.0  # fall in level within two windows; a resonance or a ramp is slow
 _STEADY = 2.5  # spread of the level of noise from window to window
 
 
-def sensor_faults(record: Record) -> tuple[Notice, ...]:
-    """A `sensor-fault` notice for each channel that is clipped, dead, or dead for part of the record."""
+@dataclass(frozen=True)
+class Fault:
+    """Readings of one channel that are not those of its sensor: all within `dead`, and those at a rail."""
+
+    column: int
+    words: str  # what is wrong, to follow the channel's name
+    advice: str
+    dead: tuple[slice, ...] = ()
+    rails: tuple[float, float] = (-np.inf, np.inf)
+
+    def notice(self, record: Record, outcome: str = "") -> Notice:
+        """Its warning, with a sentence on what was done about it."""
+        name = record.names[self.column]
+        return Notice("sensor-fault", name, f"{name} {self.words}; {self.advice}. {outcome}".strip())
+
+
+def find_faults(record: Record) -> list[Fault]:
+    """Those of each channel that is clipped, dead, or dead for part of the record."""
     if record.samples < _FEWEST_LEVELS:
-        return ()
-    activity = _Activity.of(record)
-    notices = []
-    for column, name in enumerate(record.names):
-        for fault in (_clipping(record, column), _silence(record, column, activity)):
-            if fault:
-                notices.append(Notice("sensor-fault", name, f"{name} {fault}"))
-    return tuple(notices)
+        return []
+    activity, columns = _Activity.of(record), range(len(record.names))
+    found = (each for i in columns for each in (_clipping(record, i), _silence(record, i, activity)))
+    return [each for each in found if each]
+
+
+def sensor_faults(record: Record) -> tuple[Notice, ...]:
+    """A `sensor-fault` notice for each of `find_faults`."""
+    return tuple(each.notice(record) for each in find_faults(record))
+
+
+def without_faults(record: Record, faults: list[Fault]) -> Record:
+    """The record with these faults' readings missing."""
+    if not faults:
+        return record
+    values = allocate_samples(*record.values.shape)
+    values[:] = record.values
+    for fault in faults:
+        samples = values[:, fault.column]
+        samples[(samples <= fault.rails[0]) | (samples >= fault.rails[1])] = np.nan
+        for rows in fault.dead:
+            samples[rows] = np.nan
+    return replace(record, values=values)
 
 
 def _chunks(samples: Array) -> Iterator[Array]:
@@ -42,7 +73,7 @@ def _chunks(samples: Array) -> Iterator[Array]:
         yield chunk[np.isfinite(chunk)]
 
 
-def _clipping(record: Record, column: int) -> str | None:
+def _clipping(record: Record, column: int) -> Fault | None:
     samples = record.values[:, column]
     rails = _flat_tops(samples)
     if record.full_scale is not None:
@@ -55,10 +86,8 @@ def _clipping(record: Record, column: int) -> str | None:
     if not clipped:
         return None
     level = f"{size:.4g} {record.units[column]}".strip()
-    return (
-        f"is clipped at {level} in {clipped} of {record.samples} samples, which biases the result; "
-        "record again with a wider input range or a smaller drive."
-    )
+    words = f"is clipped at {level} in {clipped} of {record.samples} samples"
+    return Fault(column, words, "record again with a wider input range or a smaller drive", rails=rails)
 
 
 def _flat_tops(samples: Array) -> tuple[float, float]:
@@ -148,11 +177,11 @@ def _spread(block: Array) -> Array:
     return np.sqrt(np.maximum((above**2).sum(axis=-1) / count - (above.sum(axis=-1) / count) ** 2, 0.0))
 
 
-def _silence(record: Record, column: int, activity: _Activity) -> str | None:
+def _silence(record: Record, column: int, activity: _Activity) -> Fault | None:
     remedy = "check its sensor, cable and supply"
     levels = activity.levels[:, column]
     if not any(len(chunk) for chunk in _chunks(record.values[:, column])):
-        return f"has no readings; {remedy}."
+        return Fault(column, "has no readings", remedy)
     columns, stuck = range(len(record.names)), activity.quietest(column) == 0
     if record.rig is None:
         inputs = [] if stuck else [column]  # any channel may be the input, and rest while others move
@@ -169,9 +198,10 @@ def _silence(record: Record, column: int, activity: _Activity) -> str | None:
             return None
         if is_input and not _driven(activity, inputs, slice(None)):
             return None
-        return f"is dead: it {'never changes' if stuck else 'holds only noise while others move'}; {remedy}."
+        words = f"is dead: it {'never changes' if stuck else 'holds only noise while others move'}"
+        return Fault(column, words, remedy, (slice(None),))
 
-    edges = np.flatnonzero(np.diff(silent, prepend=False, append=False))
+    edges, spans = np.flatnonzero(np.diff(silent, prepend=False, append=False)), []
     for first, stop in edges.reshape(-1, 2):
         if stop - first < _SHORTEST_SILENCE or not _cut_off(record, activity, column, witnesses, first, stop):
             continue
@@ -179,13 +209,17 @@ def _silence(record: Record, column: int, activity: _Activity) -> str | None:
         noisy_at_rest = 0 < levels[0] < np.nanmax(levels) / 10 and np.all(levels[:first] > 0)
         if is_input and not (stuck and noisy_at_rest) and not _driven(activity, inputs, slice(first, stop)):
             continue
-        start_s, stop_s = record.start_s + np.array([first, stop]) * activity.window / record.rate_hz
-        until = "the end" if stop == len(levels) else f"{stop_s:.1f} s"
-        return (
-            f"is dead from about {start_s:.1f} s to {until}, while others move; "
-            f"choose a window without that part (--from, --to), and {remedy}."
-        )
-    return None
+        spans.append((first, stop))
+    if not spans:
+        return None
+    start_s, stop_s = record.start_s + np.array(spans[0]) * activity.window / record.rate_hz
+    until = "the end" if spans[0][1] == len(levels) else f"{stop_s:.1f} s"
+    words = f"is dead from about {start_s:.1f} s to {until}{', and again later' * (len(spans) > 1)}"
+    # It may have died, or woken, anywhere in the window beside the silent ones.
+    dead = tuple(slice(max(a - 1, 0) * activity.window, (b + 1) * activity.window) for a, b in spans)
+    if is_input:
+        remedy = f"choose a window without that part (--from, --to), and {remedy}"
+    return Fault(column, f"{words}, while others move", remedy, dead)
 
 
 def _unrelated(record: Record, column: int, other: int, activity: _Activity) -> bool:
@@ -222,7 +256,8 @@ def _cut_off(
             if goes_on and activity.moving(other)[near].all():
                 return True
             # Broadband motion can look like noise; it is enough that a stuck channel used to follow it.
-            if goes_on and silence == 0 and _related(record, column, other, during):
+            sways = activity.smooth[near, other].all()
+            if goes_on and silence == 0 and (sways or _related(record, column, other, during)):
                 return True
     return False
 

@@ -169,7 +169,7 @@ def test_bad_arguments_are_explained(record, options, message):
 
 def test_replay_uses_the_input_alone(record):
     values = np.array(record.values)
-    values[1000:, 1:] = 0.0
+    values[1000:, 1:] *= -1.0
     original, blanked = (
         labid.replay(each, parameters=ACTUAL) for each in (record, replace(record, values=values))
     )

@@ -130,3 +130,16 @@ def test_the_first_mode_with_the_defaults_and_no_ranges(cases, name, record, fil
     modes = labid.identify(folder / record, rig).modes
     assert modes.frequencies_hz[0] == pytest.approx(hertz, rel=0.015)
     assert ratio / 1.4 < modes.damping_ratios[0] < 1.4 * ratio
+
+
+def test_a_fit_in_the_wrong_minimum_tries_other_measured_modes(cases):
+    folder = cases / "measured" / "tuned-damper"
+    result = labid.identify(folder / "decay.csv", folder / "rig.toml")
+    assert result.modes.frequencies_hz == pytest.approx([0.879, 1.205], rel=0.01)
+    assert result.replay.errors["roof"].nrmse < 0.38
+
+
+def test_a_record_that_no_values_replay_still_gets_the_least_error(cases):
+    folder = cases / "measured" / "bridge"
+    result = labid.identify(folder / "hard.csv", folder / "one-support.toml")
+    assert result.replay.errors["deck"].nrmse < 1.05 and result.values["c"] > 0

@@ -121,7 +121,7 @@ def test_auto_keeps_the_likelihood_for_a_right_model_and_the_damping_for_a_wrong
     rig = two_storeys((1, 2), (500, 10000), ("c1", "c2"))
     right = labid.identify(labid.simulate(rig, seed=8))
     assert right.refinement.objective == "prediction"
-    assert "fits the record" in right.refinement.reason
+    assert "look like noise" in right.refinement.reason
     record = labid.simulate(labid.change_rig(rig, structure={"joint_flexibility": 1.0}), seed=8)
     wrong, likeliest = (labid.identify(record, rig, objective=each) for each in ("auto", "prediction"))
     actual = labid.identify(record).modes

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -97,3 +99,40 @@ def test_one_unknown_for_all_storeys_cannot_place_a_change():
 def test_an_unrefined_analysis_is_refused():
     with pytest.raises(RecordError, match="after is not refined"):
         labid.compare(identified(1), labid.identify(shaken(2), refine=False))
+
+
+def test_a_record_on_both_sides_leaves_the_side_that_has_others():
+    damaged = identified(3, k2=2200)
+    records = [shaken(1), shaken(2), shaken(3, k2=2200)]
+    folder = labid.combine(records, analyses=[identified(1), identified(2), damaged])
+    result = labid.compare(folder, damaged)
+    assert len(result.before.records) == 2 and "same-samples" in codes(result.notes)
+    assert result.storeys == (2,) and result.differences["k2"].value == pytest.approx(-200, abs=5)
+    for before, after in ((damaged, damaged), (together(1, 2), together(2, 3))):
+        result = labid.compare(before, after)
+        assert not result.conclusive and "the same samples are on both sides" in result.verdict
+
+
+def with_roof(record, factor, from_s=0.0):
+    values = record.values.copy()
+    values[record.time >= from_s, 2] *= factor
+    return replace(record, values=values)
+
+
+def test_a_reversed_sensor_is_no_damage():
+    result = labid.compare(identified(1), with_roof(shaken(2), -1.0), frame())
+    assert not (result.conclusive or result.changed or result.storeys)
+    assert result.verdict.startswith("No verdict") and "floor2 is faulty" in result.verdict
+
+
+@pytest.mark.parametrize("from_s", [0.0, 4.0])
+def test_a_dead_sensor_is_left_out_and_named(from_s):
+    sound = labid.compare(identified(1), with_roof(shaken(2), 0.0, from_s), frame())
+    assert sound.conclusive and not sound.changed and "warning on floor2" in sound.verdict
+    damaged = labid.compare(identified(1), with_roof(shaken(2, k1=2700), 0.0, from_s), frame())
+    assert damaged.storeys == (1,) and damaged.differences["k1"].value == pytest.approx(-300, abs=10)
+
+
+def test_a_misfit_on_one_side_only_casts_doubt_on_the_change():
+    result = labid.compare(identified(1), with_roof(shaken(2), 1.1), frame())
+    assert not result.changed or "misfits only after" in result.verdict

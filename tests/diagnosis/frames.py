@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from labid.record import Record
+from labid.rig import rig_from_dict
 from labid.rig.files import parse_rig
 
 RATE = 100.0
@@ -87,3 +88,23 @@ def late(column, steps):
     fine = motion().copy()
     fine[:, column] = np.append(np.zeros(steps), fine[:-steps, column])
     return fine
+
+
+def pushed_carts(push_s, newtons):
+    """Two carts on springs, which stick and slip on their track, read by encoders and pushed at once."""
+    masses, springs, friction, step = np.array([2.7, 2.5]), (620.0, 430.0), np.array([0.4, 0.45]), 1 / 4000
+    x, v, rows = np.zeros(2), np.zeros(2), []
+    for index in range(5 * 4000):
+        force = newtons * (20 <= index < push_s / step)
+        rows.append([force, *np.round(x / 4e-6) * 4e-6])
+        pull = springs[1] * (x[1] - x[0])
+        v = v + step * (np.array([force - springs[0] * x[0] + pull, -pull]) - 0.6 * v) / masses
+        v = np.sign(v) * np.maximum(np.abs(v) - step * friction / masses, 0.0)
+        x = x + step * v
+    channels = [{"name": f"x{n}", "measures": "displacement", "floor": n} for n in (1, 2)]
+    tables = {
+        "storeys": [{"mass": m, "stiffness": f"k{n}", "damping": f"c{n}"} for n, m in enumerate(masses, 1)],
+        "unknowns": {name: {} for name in ACTUAL},
+        "channels": [{"name": "force", "measures": "force", "floor": 1}, *channels],
+    }
+    return Record.from_arrays(rig_from_dict(tables), RATE, np.array(rows)[::40], simulated=True)

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
 
@@ -8,15 +9,17 @@ from scipy import signal
 
 from labid.analysis.diagnose import diagnose
 from labid.analysis.identify import identify
+from labid.diagnosis import inquiry
 from labid.diagnosis.case import Case
 from labid.diagnosis.inquiry import inquire
+from labid.diagnosis.remedy import Remedy
 from labid.diagnosis.running import on_threads, on_workers
 from labid.errors import Cancelled, RecordError, RunError
 from labid.fitting.excerpt import Excerpt
 from labid.record import Record
 from labid.rig.files import parse_rig
 from labid.types import no_progress
-from tests.diagnosis.frames import ACTUAL, FINE, RATE, RIG, TEXT, late, motion, record_of
+from tests.diagnosis.frames import ACTUAL, FINE, RATE, RIG, TEXT, late, motion, pushed_carts, record_of
 
 
 def named(diagnosis):
@@ -190,3 +193,41 @@ def test_a_storey_that_differs_from_the_unknown_that_it_shares_is_not_taken_for_
     found = diagnose(Path(__file__).resolve().parents[2] / "data" / "wires-simulated.csv", "frame")
     assert named(found) == [("wire", "storey 1"), ("damper", "storey 1")]
     assert "1.2" in found.findings[1].message  # 1.89 less 0.65 N s/m
+
+
+@pytest.mark.parametrize(("column", "said"), [(2, "that was left out"), (0, "no remedy was tried")])
+def test_a_sensor_that_dies_is_named_and_not_mended(column, said):
+    record = record_of()
+    record.values[record.time > 8, column] = 0.0
+    found = diagnose(record)
+    assert found.findings == () and found.summary.startswith(f"{record.names[column]} is dead from about 8")
+    assert said in found.summary and found.fits == bool(column)
+
+
+def test_clipped_readings_are_left_out():
+    record = record_of()
+    np.clip(record.values[:, 2], *np.quantile(record.values[:, 2], [0.03, 0.97]), out=record.values[:, 2])
+    result = identify(record)
+    assert [each.code for each in result.warnings] == ["sensor-fault"]
+    assert all(abs(each.value - ACTUAL[name]) < 4 * each.std for name, each in result.parameters.items())
+
+
+@pytest.mark.parametrize(("push_s", "newtons"), [(3.0, 6.0), (0.1, 30.0)])
+def test_the_friction_of_two_carts_is_found_from_a_step_or_a_pulse(push_s, newtons):
+    found = diagnose(pushed_carts(push_s, newtons))
+    assert "wall-friction" in [each.code for each in found.findings] and not found.notes
+    assert all(found.errors_after[name] < 0.5 * error for name, error in found.errors_before.items())
+
+
+def test_a_rig_that_replays_worse_is_never_proposed(monkeypatch):
+    """The likelihood is made to fall for a gain, which spoils the replay."""
+    improved = inquiry._Inquiry.improved
+
+    def misled(self, trial):
+        if self.judge.case.by_replay:
+            return improved(self, trial)
+        gain = Remedy("unit", "upper", "mm/s", {("channels", 2, "gain"): 1.5})
+        return replace(self.judge.fitted("", (*trial.remedies, gain), trial.values), room=0.0)
+
+    monkeypatch.setattr(inquiry._Inquiry, "improved", misled)
+    assert diagnose(record_of()).findings == ()

@@ -120,11 +120,13 @@ def test_a_dropout_is_found_and_missing_readings_are_not_one():
 def test_reference_records_raise_no_alarm_until_they_are_damaged(cases):
     paths = [*cases.glob("simulated/*.csv"), *cases.glob("measured/*/*.csv")]
     assert len(paths) > 10
-    for path in paths:
+    for path in (each for each in paths if each.parent.name != "frf-only"):
         table = np.loadtxt(path, delimiter=",", skiprows=1)
         values, count = table[:, 1:], table.shape[1] - 1
         record = Record(values, 1 / np.diff(table[:, 0]).mean(), tuple("abcdefgh"[:count]), ("",) * count)
         assert sensor_faults(record) == (), path
+        if count < 2:
+            continue
         clipped, dead = values.copy(), values.copy()
         clipped[:, 1] = np.minimum(clipped[:, 1], np.quantile(clipped[:, 1], 0.98))
         dead[len(dead) // 3 :, 1] = 0.001
