@@ -94,6 +94,7 @@ def time_particles_package(values: np.ndarray) -> tuple[float, float]:
 def filters(values: np.ndarray, with_particles: bool) -> None:
     rows = {name: (default_particles(name), *per_step(values, name=name)) for name in FILTER_NAMES}
     short = values[:4000] - values[:REST].mean(axis=0)
+    rows["bootstrap, as the peer"] = (2500, *per_step(short, name="bootstrap", particles=2500))
     others = {
         "NumPy bootstrap": (2500, partial(peers.numpy_bootstrap, short, 2500)),
         "FilterPy UKF": (1, partial(peers.filterpy_ukf, short)),
@@ -115,7 +116,7 @@ def filters(values: np.ndarray, with_particles: bool) -> None:
         size = count if count > 1 else ""
         print(f"| {name} | {size} | {1e6 * seconds:.1f} | {each} | {1 / seconds / RATE:.1f} | {error:+.2%} |")
     print()
-    for ours, theirs in (("clmc", 0), ("ukf", 1), ("ekf", 2), ("ekf", 3)):
+    for ours, theirs in (("bootstrap, as the peer", 0), ("ukf", 1), ("ekf", 2), ("ekf", 3)):
         name = list(others)[theirs]
         print(f"{ours}: {rows[name][1] / rows[ours][1]:.1f} times as fast as {name}")
 
