@@ -22,7 +22,7 @@ _SLOW_IMPORTS = (
     "labid.analysis.diagnose",
     "labid.ranking",
     "labid.formats",
-    "labid.saved",
+    "labid.saved.results",
 )
 _THREAD_NAME = "labid-job"
 _importing = threading.Lock()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from labid._version import __version__
 
 if TYPE_CHECKING:
-    from labid.analysis.campaign import open_campaign, set_note
+    from labid.analysis.campaign import open_campaign
     from labid.analysis.carry import use_values
     from labid.analysis.combine import combine
     from labid.analysis.compare import compare
@@ -33,12 +33,13 @@ if TYPE_CHECKING:
     from labid.report.campaign import write_campaign
     from labid.results import Estimates, Identification, Replay
     from labid.rig import Rig, change_rig, load_rig, save_rig
-    from labid.saved import delete_analysis, load_analyses, rename_analysis, save_analysis
+    from labid.saved import choose_analysis, delete_analysis, load_analyses, rename_analysis, save_analysis
+    from labid.saved.notes import add_note, set_note
     from labid.storage import write_hdf5
     from labid.studies import list_studies, repeat_filters, run_study, write_study
 
 _MODULES = {
-    "analysis.campaign": ("open_campaign", "set_note"),
+    "analysis.campaign": ("open_campaign",),
     "analysis.carry": ("use_values",),
     "analysis.combine": ("combine",),
     "analysis.compare": ("compare",),
@@ -60,7 +61,8 @@ _MODULES = {
     "report.campaign": ("write_campaign",),
     "results": ("Estimates", "Identification", "Replay"),
     "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
-    "saved": ("delete_analysis", "load_analyses", "rename_analysis", "save_analysis"),
+    "saved": ("choose_analysis", "delete_analysis", "load_analyses", "rename_analysis", "save_analysis"),
+    "saved.notes": ("add_note", "set_note"),
     "storage": ("write_hdf5",),
     "studies": ("list_studies", "repeat_filters", "run_study", "write_study"),
 }
@@ -82,7 +84,9 @@ __all__ = [
     "Rig",
     "Series",
     "__version__",
+    "add_note",
     "change_rig",
+    "choose_analysis",
     "combine",
     "compare",
     "create_filter",

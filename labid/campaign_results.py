@@ -175,7 +175,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A record in a campaign, with the gist of its newest saved analysis."""
+    """A record in a campaign, with the gist of the saved analysis that counts."""
 
     path: Path
     recorded: str = ""  # ISO 8601, UTC; for another program's file, when it was last changed
@@ -193,6 +193,15 @@ class Entry:
     amplitude_m: float | None = None
     replay_error: float | None = None  # of the worst channel
     warnings: tuple[Notice, ...] = ()
+    analysis: int | None = None  # the number of the one that counts
+    analysis_name: str = ""
+    chosen: bool = False  # whether the user chose it
+    analyses: int = 0  # how many are saved
+
+    @property
+    def note_line(self) -> str:
+        """The note's lines as one."""
+        return "; ".join(" ".join(line.split()) for line in self.note.splitlines() if line.strip())
 
     def to_json(self) -> dict[str, Any]:
         """Its part of the document that `labid campaign --json` prints."""

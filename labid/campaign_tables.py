@@ -23,6 +23,7 @@ from labid.tables import (
     plus_minus,
     rounded,
 )
+from labid.words import plural
 
 FIRST_HEADING = "record,recorded (UTC)"  # of the exported table, which is no record itself
 
@@ -154,22 +155,35 @@ def _remarks(entry: Entry, mixed: bool) -> str:
     return ", ".join(dict.fromkeys([*words, *(each.code for each in entry.warnings)]))
 
 
+def _which(entry: Entry) -> str:
+    """The number of the analysis in a row, and whether there are others."""
+    others = entry.analyses - (entry.analysis is not None)
+    words = [
+        str(entry.analysis or ""),
+        "chosen" * entry.chosen,
+        f"{others} {plural('other', others)}" * bool(others),
+    ]
+    return ", ".join(filter(None, words))
+
+
 def campaign_table(campaign: Campaign) -> Table:
-    """A row for each record: its note, its drive, and its newest result."""
+    """A row for each record: its note, its drive, and the result that counts."""
     numbers = [numbers_of(each.parameters, each.modes, 1) for each in campaign.entries]
     keys = all_keys(numbers)
     rows = [
         [
             entry.path.name,
-            " ".join(entry.note.split()),
+            entry.note_line,
             entry.drive,
             *(plus_minus(*found[key]) if key in found else "" for key in keys),
             "" if entry.replay_error is None else f"{100 * entry.replay_error:.1f} %",
+            _which(entry),
             _remarks(entry, not all(each.simulated for each in campaign.entries)),
         ]
         for entry, found in zip(campaign.entries, numbers, strict=True)
     ]
-    headers = ("Record", "Note", "Drive", *(_short_heading(*key) for key in keys), "Replay error", "Remarks")
+    headers = ("Record", "Note", "Drive", *(_short_heading(*key) for key in keys))
+    headers += ("Replay error", "Analysis", "Remarks")
     return Table(
-        "Records, oldest first; each ± is one standard deviation", headers, f"lll{'r' * len(keys)}rl", rows
+        "Records, oldest first; each ± is one standard deviation", headers, f"lll{'r' * len(keys)}rll", rows
     )

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -36,6 +37,16 @@ def is_being_written(path: Path) -> bool:
     except OSError as error:
         return error.errno in (errno.EAGAIN, errno.EACCES) and os.access(path, os.W_OK)
     return False
+
+
+def check_text(text: str, what: str) -> None:
+    """Refuse text that no file can hold: Python keeps bytes that are not UTF-8 as lone surrogates."""
+    if found := re.search(r"[^\n]{0,60}?[\ud800-\udfff][^\n]{0,20}", text):
+        shown = re.sub(r"[\ud800-\udfff]", "?", found[0])
+        raise RecordError(
+            f"{what} has a character that is not UTF-8, at the ? in {shown!r}; "
+            "use plain letters there, or set the terminal to UTF-8"
+        )
 
 
 def check_output(

@@ -27,9 +27,12 @@ class AnalysisList(Card):
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.rename = icon_button("rename", "Rename this analysis", self._ask_name)
         self.delete = icon_button("remove", "Delete this analysis", self._ask_delete)
-        super().__init__(
-            "Analyses", self.list, tools=[label("tick to compare", "muted"), self.rename, self.delete]
+        self.choose = icon_button(
+            "choose", "Make this analysis the one that counts, or undo that", self._choose
         )
+        tools = [label("tick to compare", "muted"), self.choose, self.rename, self.delete]
+        super().__init__("Analyses", self.list, tools=tools)
+        self._counting: Path | None = None  # the file of the one that the user has chosen
         self.analyses: list[Identification] = []
         self._files: list[Path | None] = []
         self._numbers: list[int] = []
@@ -80,11 +83,39 @@ class AnalysisList(Card):
 
         name = analysis_name(self.analyses[row])
         item.setToolTip(tooltip(f"{name}\n{method_text(self.analyses[row])}"))
-        item.setText(f"{self._numbers[row]}  {name}")
+        mark = " (chosen)" if self._counting and self._files[row] == self._counting else ""
+        item.setText(f"{self._numbers[row]}{mark}  {name}")
+
+    def show_choice(self, record: Path) -> None:
+        """Mark the analysis that the user has chosen for this record, and show it."""
+        from labid.saved import chosen_file
+
+        self._mark(file := chosen_file(record))
+        if file and file in self._files:
+            self.list.setCurrentRow(self._files.index(file))
+
+    def _mark(self, file: Path | None) -> None:
+        self._counting = file
+        with QSignalBlocker(self.list):
+            for row in range(self.list.count()):
+                self._entitle(self.list.item(row), row)
+
+    def _choose(self) -> None:
+        from labid.saved import choose_analysis
+
+        if self.current is None or not (file := self._files[self.list.currentRow()]):
+            return
+        try:
+            choose_analysis(file, is_new := file != self._counting)
+        except dialogs.EXPECTED_ERRORS as error:
+            dialogs.show_error(self, "The choice was not kept", error)
+        else:
+            self._mark(file if is_new else None)
 
     def _announce(self) -> None:
         for tool in (self.rename, self.delete):
             tool.setEnabled(self.current is not None)
+        self.choose.setEnabled(self.current is not None and bool(self._files[self.list.currentRow()]))
         self.shown.emit()
 
     def _ask_name(self) -> None:

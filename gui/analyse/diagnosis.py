@@ -14,19 +14,21 @@ from gui.jobs import Latest
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.plots.scrolled import ScrolledChart
+from gui.shelf import Made, Shelf
 from gui.widgets import Card, Choice, Legend, button, clear, column, holding, label, row, scrolling, split
 from labid.rig import Rig
 from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.diagnosis.results import Diagnosis, RestoringForce
+    from labid.saved.results import KeptResult
 
 _POINTS = 700
 _IDLE = "Try remedies for the sensors and the structure, and see which explain the record."
 
 
 class DiagnosisView(QWidget):
-    """Diagnoses in the background, when it is told to start."""
+    """Diagnoses in the background, when it is told to start, and shows the diagnoses that are kept."""
 
     asked = Signal()  # to be started, with the rig and the window that are chosen
     adopted = Signal(object)  # the mended rig
@@ -35,6 +37,7 @@ class DiagnosisView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.found: Diagnosis | None = None
+        self.diagnosed: Rig | None = None  # the rig that it is of
         self.findings: list[Banner] = []
         self._forces: list[RestoringForce] = []
         self._opened: Opened | None = None
@@ -46,10 +49,13 @@ class DiagnosisView(QWidget):
         self.residuals, self.force = Chart("residuals", interactive=True), Chart("restoring-force")
         self.storey = Choice()
         self.storey.currentIndexChanged.connect(self._draw_force)
+        self.shelf = Shelf("diagnoses", self._load, lambda kept: kept.title)
+        self.shelf.loaded.connect(self._show_kept)
+        self.shelf.emptied.connect(lambda: self._show(None))
         self._job.progressed.connect(self._show_progress)
 
         body = scrolling(holding(column(self._list, self.summary, row(self.bar), self.notes, None)))
-        findings = Card("Findings", body, tools=(self.go, self.stop, self.report))
+        findings = Card("Findings", self.shelf, body, tools=(self.go, self.stop, self.report))
         legend = Legend({"as given": "model", "mended": "measured"})
         tools = (legend, self.residuals.export_button())
         residuals = Card("Measured less replayed", ScrolledChart(self.residuals), tools=tools)
@@ -68,19 +74,43 @@ class DiagnosisView(QWidget):
 
     def start(self, opened: Opened, rig: Rig, window: Window) -> None:
         """Diagnose this part of a record."""
-        self._opened = opened
-        self._job.start(partial(diagnose_window, opened, rig, window), self._show, self._failed)
+        self._opened, self.diagnosed = opened, rig
+        self.shelf.clear()
+        self._job.start(partial(diagnose_window, opened, rig, window), self._done, self._failed)
         self._show(None, "Starting…")
 
     def cancel(self) -> None:
         """Give up the diagnosis under way."""
-        if self.is_busy:
-            self.reset()
+        if self.is_busy and self._opened is not None:
+            self.show_record(self._opened)
 
-    def reset(self) -> None:
-        """Forget all, as for another record."""
+    def show_record(self, opened: Opened) -> None:
+        """Show the newest diagnosis that is kept beside a record, if there is one."""
         self._job.cancel()
+        self._opened = opened
         self._show(None)
+        self.shelf.clear()
+        self.shelf.look_beside(opened.source.paths[:1])
+
+    def _load(self, kept: "KeptResult") -> tuple[Rig, "Diagnosis"]:
+        from labid.saved.results import load_diagnosis
+
+        assert self._opened is not None
+        return load_diagnosis(kept, self._opened.record_for)
+
+    def _show_kept(self, kept: "KeptResult", loaded: tuple[Rig, "Diagnosis"]) -> None:
+        self.diagnosed, found = loaded
+        self._show(found)
+
+    def _done(self, outcome: Made) -> None:
+        found, kept, trouble = outcome
+        self._show(found)
+        self.shelf.add(kept, trouble)
+        self._list_others()
+
+    def _list_others(self) -> None:
+        assert self._opened is not None
+        self.shelf.look_beside(self._opened.source.paths[:1])
 
     def _show_progress(self, stage: str, fraction: float) -> None:
         self.summary.setText(f"{sentence(stage)}…")
@@ -88,6 +118,8 @@ class DiagnosisView(QWidget):
 
     def _failed(self, error: BaseException) -> None:
         self._show(None, f"Nothing was diagnosed. {sentence(window_words(str(error)))}")
+        self.shelf.add(None, "")
+        self._list_others()
 
     def _ask_report(self) -> None:
         if self._opened is not None and self.found is not None:

@@ -183,7 +183,7 @@ class AnalysePage(QWidget):
         self.opened, record = opened, opened.record
         mark_simulated(self, record.simulated)
         self.kept.clear()
-        self.diagnosis.reset()
+        self.diagnosis.show_record(opened)
         self._views.addWidget(self.banner)
         self._faces.setCurrentIndex(1)
         self.title.setText(", ".join(path.name for path in opened.source.paths))
@@ -201,6 +201,7 @@ class AnalysePage(QWidget):
         self.banner.say("\n".join(first_few(notices, 4, "…")), "caution")
         self.tabs.setCurrentWidget(self.record)
         self._add(opened.analyses)
+        self.kept.show_choice(opened.source.paths[0])
         if len(opened.source.paths) == 1:
             preferences.add_recent(opened.source.paths[0])
 
@@ -286,9 +287,9 @@ class AnalysePage(QWidget):
         if self.opened is None or not (rig := self._chosen_rig("Nothing was diagnosed")):
             return
         # An analysis's rig has the ranges that were found, which the user did not write.
-        self._diagnosed = rig if analysis is None or is_same_model(rig, analysis.rig) else analysis.rig
+        diagnosed = rig if analysis is None or is_same_model(rig, analysis.rig) else analysis.rig
         window = analysis.window_s if analysis else self.controls.chosen_window()
-        self.diagnosis.start(self.opened, self._diagnosed, window)
+        self.diagnosis.start(self.opened, diagnosed, window)
         self.tabs.setCurrentWidget(self.diagnosis)
 
     def _adopt(self, mended: Rig) -> None:
@@ -298,10 +299,9 @@ class AnalysePage(QWidget):
             again.clicked.connect(self.banner.hide)
             self.banner.say("The rig in Set-up is mended, and is the one to identify with.", "info", again)
 
-        findings = self.diagnosis.found.findings if self.diagnosis.found else ()
-        adopt(
-            mended, [self._diagnosed, *(each.rig for each in findings)], self._document, self._files, adopted
-        )
+        if (found := self.diagnosis.found) and (diagnosed := self.diagnosis.diagnosed):
+            family = [diagnosed, *(each.rig for each in found.findings)]
+            adopt(mended, family, self._document, self._files, adopted)
 
     def replay_again(self) -> None:
         """Replay the chosen window with the values of the analysis on show."""

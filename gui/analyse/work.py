@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from gui.analyse.source import Kept, Opened, Source, Window
 from gui.plots.envelope import Envelope
 from gui.plots.spectra import Spectrum, measure_spectrum
+from gui.shelf import Made, made
 from labid.errors import FilterError, LabidError
 from labid.modal_results import ModalAnalysis
 from labid.reading_options import reading_options
@@ -17,6 +18,7 @@ from labid.record import Record
 from labid.results import Identification, Replay
 from labid.rig import Rig
 from labid.types import Progress
+from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.diagnosis.results import Diagnosis
@@ -87,11 +89,17 @@ def measure_modes(opened: Opened, window: Window, ambient: bool, progress: Progr
     return find_modes(opened.record, inputs=inputs, start_s=window[0], stop_s=window[1], progress=progress)
 
 
-def diagnose_window(opened: Opened, rig: Rig, window: Window, progress: Progress) -> "Diagnosis":
-    """What is wrong with a rig's model of a time window."""
+def diagnose_window(opened: Opened, rig: Rig, window: Window, progress: Progress) -> Made:
+    """What is wrong with a rig's model of a time window, kept beside the record."""
     from labid.analysis.diagnose import diagnose
+    from labid.ranking import model_name
+    from labid.saved.results import keep_diagnosis
 
-    return diagnose(opened.record_for(rig), start_s=window[0], stop_s=window[1], progress=progress)
+    record = opened.record_for(rig)
+    found = diagnose(record, start_s=window[0], stop_s=window[1], progress=progress)
+    progress("saving", 1.0)
+    title = "{}, {:g} to {:g} s".format(sentence(model_name(rig)), *found.window_s)
+    return made(found, lambda: keep_diagnosis(found, record, opened.source.paths[0], title))
 
 
 def window_spectrum(

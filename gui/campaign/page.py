@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QProgressBar, QTabWidget, QWidget
@@ -12,6 +12,7 @@ from gui import dialogs, preferences
 from gui.banners import Banner
 from gui.campaign import work
 from gui.campaign.charts import TrendCard
+from gui.campaign.choosing import ChoosingDialog
 from gui.campaign.views import CombinedView, ComparedView
 from gui.grid import Grid
 from gui.jobs import Latest
@@ -20,6 +21,7 @@ from gui.saving import save
 from gui.setup import carrying
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles, refuse_mistake
+from gui.shelf import Made, Shelf
 from gui.text import tooltip
 from gui.widgets import GAP, Card, Choice, ElidedLabel, button, column, label, row, split
 from labid.campaign_results import Campaign, Combination, Comparison, Result
@@ -28,6 +30,9 @@ from labid.rig import Rig
 from labid.tables import Table
 from labid.types import Progress
 from labid.words import listed, plural, sentence
+
+if TYPE_CHECKING:
+    from labid.saved.results import Kind
 
 _KINDS = {"html": "Web page", "csv": "Comma-separated text", "json": "JSON"}
 _TALLEST = 2**24 - 1  # Qt's word for no limit
@@ -44,14 +49,14 @@ class CampaignPage(QWidget):
         self._document, self._files = document, files
         self.campaign: Campaign | None = None
         self._folder: Path | None = None  # until one is chosen, that of new records
-        self._compared: list[int] = []
-        self.listing, self.working = Latest(self), Latest(self)
+        self._compared: list[Path] = []
+        self.listing, self.working, self._reading = Latest(self), Latest(self), Latest(self)
         self.banner, self.list, self.title = Banner(closable=True), Grid(), ElidedLabel("heading")
         self.hint, self.progress = ElidedLabel("muted"), QProgressBar(textVisible=False, maximum=100)
         self.model = Choice(["Each record's own rig", "The rig in Set-up"])
         self.model.setMinimumContentsLength(18)
         self.model.setToolTip(
-            tooltip("The model for Combine and Compare. Other programs' files need the second")
+            tooltip("The model for the list, Combine and Compare. Other programs' files need the second")
         )
         self.after = Choice()
         self.after.setMinimumContentsLength(14)
@@ -60,21 +65,26 @@ class CampaignPage(QWidget):
         self.export = button("Export…", self._ask_export, tip="The list as one table, or as a report")
         self.open = button("Open", self._open, tip="Show the selected record in Analyse")
         self.note = button("Note…", self._ask_note, tip="Keep a note on the selected record")
+        self.choose = button("Analysis…", self._ask_choice, tip="Choose which of its analyses counts")
         self.combine = button("Combine", self._combine, tip="One fit over the selected records")
         self.compare = button("Compare", self._compare, tip="What changed from the earlier ones to the last")
         self.trends = TrendCard(columns=4)
         use = button(carrying.TITLE, self._use, tip=carrying.TIP)
         self.combined = CombinedView(
-            [use, button("Report…", lambda: self._ask_save(self.combined.result, "combined"))]
+            self._shelf("combinations"),
+            [use, button("Report…", lambda: self._ask_save(self.combined.result, "combined"))],
         )
         self.compared = ComparedView(
-            [self.after, button("Report…", lambda: self._ask_save(self.compared.result, "compared"))]
+            self._shelf("comparisons"),
+            [self.after, button("Report…", lambda: self._ask_save(self.compared.result, "compared"))],
         )
         self._lay_out()
         self.list.itemSelectionChanged.connect(self._show_state)
         self.list.itemDoubleClicked.connect(lambda: self._open())
         self.model.currentIndexChanged.connect(lambda: self.refresh())
         self.after.activated.connect(lambda index: self._compare_at(self._compared, index + 1))
+        for view in (self.combined, self.compared):
+            view.shelf.emptied.connect(partial(self._show_nothing, view))
         self.working.progressed.connect(self._show_progress)
         self._show_state()
 
@@ -93,6 +103,7 @@ class CampaignPage(QWidget):
             self.model,
             self.open,
             self.note,
+            self.choose,
             self.combine,
             self.compare,
         )
@@ -138,9 +149,11 @@ class CampaignPage(QWidget):
     def _show_campaign(self, campaign: Campaign) -> None:
         before = [each.path for each in self.campaign.entries] if self.campaign else []
         paths, selected = [each.path for each in campaign.entries], self._paths(self._selected())
-        if paths[: len(before)] != before:  # the results below name records by their numbers
-            for view in (self.combined, self.compared):
-                self.tabs.setTabEnabled(self.tabs.indexOf(view), False)
+        for view in (self.combined, self.compared):
+            if paths[: len(before)] != before:  # the results name records by their numbers
+                view.shelf.clear()
+                self._show_nothing(view)
+            view.shelf.look_beside(paths)
         self.campaign, table = campaign, campaign_table(campaign)
         rows = [[str(number), *cells] for number, cells in enumerate(table.rows, 1)]
         self.list.clearSelection()
@@ -149,7 +162,8 @@ class CampaignPage(QWidget):
         flags = QItemSelectionModel.SelectionFlag.Select | QItemSelectionModel.SelectionFlag.Rows
         for index, entry in enumerate(campaign.entries):
             said = [entry.problem, *entry.run_notes, *(each.message for each in entry.warnings)]
-            for place, tip in ((1, entry.rig), (len(table.headers), "\n\n".join(filter(None, said)))):
+            last, remarks = len(table.headers), "\n\n".join(filter(None, said))
+            for place, tip in ((1, entry.rig), (last - 1, entry.analysis_name), (last, remarks)):
                 if item := self.list.item(index, place):
                     item.setToolTip(tooltip(tip))
             if entry.path in selected:
@@ -183,6 +197,7 @@ class CampaignPage(QWidget):
                 advice if entries else "This folder has none yet." if self.campaign else "Reading…"
             )
         rows = [index for index in rows if index < len(entries)]
+        self.choose.setEnabled(len(rows) == 1 and entries[rows[0]].analyses > 0)
         shown = rows if len(rows) > 1 else range(len(entries))
         part = Campaign(self.folder, tuple(entries[index] for index in shown))
         self.trends.show_result(part, [index + 1 for index in shown])
@@ -208,6 +223,7 @@ class CampaignPage(QWidget):
     def cancel(self) -> None:
         """Give up the work under way."""
         self.working.cancel()
+        self._reading.cancel()
         self._show_state()
 
     def _identify(self) -> None:
@@ -222,7 +238,7 @@ class CampaignPage(QWidget):
         entry = self.campaign.entries[self._selected()[0]]
 
         def take(text: str) -> str:
-            from labid.analysis.campaign import set_note
+            from labid.saved.notes import set_note
 
             try:
                 set_note(entry.path, text)
@@ -231,41 +247,76 @@ class CampaignPage(QWidget):
             self.refresh()
             return ""
 
-        dialogs.ask_text(self, "Note", f"A note on {entry.path.name}:", "Note", take, initial=entry.note)
+        dialogs.ask_text(self, "Note", f"A note on {entry.path.name}:", "Note", take, initial=entry.note_line)
 
-    def _bring_up(self, view: QWidget) -> None:
+    def _ask_choice(self) -> None:
+        (path,) = self._paths(self._selected())
+
+        def ask(saved: Any) -> None:
+            dialog = ChoosingDialog(self, path, saved)
+            dialog.accepted.connect(self.refresh)
+            dialog.open()
+
+        failed = partial(dialogs.show_error, self, "The analyses were not read")
+        self._reading.start(partial(work.analyses_of, path), ask, failed)
+
+    def _rows(self, paths: Sequence[Path]) -> list[int]:
+        """Where records are in the list; -1 for one that it does not show just now."""
+        every = [each.path for each in self.campaign.entries] if self.campaign else []
+        return [every.index(path) if path in every else -1 for path in paths]
+
+    def _title(self, groups: Sequence[Sequence[Path]]) -> str:
+        names = [
+            listed([path.name for path in group]) if -1 in (rows := self._rows(group)) else _numbered(rows)
+            for group in groups
+        ]
+        return sentence(names[0]) if len(names) == 1 else "From {} to {}".format(*names)
+
+    def _shelf(self, kind: "Kind") -> Shelf:
+        shelf = Shelf(kind, work.loading, lambda kept: self._title(kept.groups))
+        shelf.loaded.connect(lambda kept, result: self._show_result(kept.groups, result))
+        return shelf
+
+    def _show_nothing(self, view: CombinedView | ComparedView) -> None:
+        view.result = None
+        view.show_nothing()
+        self.tabs.setTabEnabled(self.tabs.indexOf(view), not view.shelf.is_empty)
+
+    def _show_result(self, groups: Sequence[Sequence[Path]], result: Combination | Comparison) -> None:
+        paths = [path for group in groups for path in group]
+        numbers = [index + 1 for index in self._rows(paths)]
+        if isinstance(result, Combination):
+            self.combined.show_result(result, numbers)
+        else:
+            self._compared = paths
+            self.after.clear()
+            self.after.addItems([f"After: from {number} on" for number in numbers[1:]])
+            self.after.setCurrentIndex(len(groups[0]) - 1)
+            self.after.setVisible(len(paths) > 2)
+            self.compared.show_result(result, self._title(groups))
+        view = self.combined if isinstance(result, Combination) else self.compared
         self.tabs.setTabEnabled(self.tabs.indexOf(view), True)
+
+    def _made(self, view: CombinedView | ComparedView, groups: list[list[Path]], outcome: Made) -> None:
+        result, kept, trouble = outcome
+        view.shelf.add(kept, trouble)
+        self._show_result(groups, result)
         self.tabs.setCurrentWidget(view)
 
     def _combine(self) -> None:
-        rows = self._selected()
-
-        def done(result: Combination) -> None:
-            self.combined.show_result(result, [index + 1 for index in rows])
-            self._bring_up(self.combined)
-
-        self._work(partial(work.combining, self._paths(rows), self._rig()), done, "combined")
+        paths = self._paths(self._selected())
+        done = partial(self._made, self.combined, [paths])
+        self._work(partial(work.combining, paths, self._rig()), done, "combined")
 
     def _compare(self) -> None:
-        rows = self._selected()
-        self._compare_at(rows, len(rows) - 1)
+        paths = self._paths(self._selected())
+        self._compare_at(paths, len(paths) - 1)
 
-    def _compare_at(self, rows: list[int], first_after: int) -> None:
-        """Compare the records in these rows, of which so many are from before."""
-        before, after = rows[:first_after], rows[first_after:]
-
-        def done(result: Comparison) -> None:
-            self._compared = rows
-            self.after.clear()
-            self.after.addItems([f"After: from {index + 1} on" for index in rows[1:]])
-            self.after.setCurrentIndex(first_after - 1)
-            self.after.setVisible(len(rows) > 2)
-            self.compared.show_result(result, f"From {_numbered(before)} to {_numbered(after)}")
-            self._bring_up(self.compared)
-
-        self._work(
-            partial(work.comparing, self._paths(before), self._paths(after), self._rig()), done, "compared"
-        )
+    def _compare_at(self, paths: list[Path], first_after: int) -> None:
+        """Compare these records, of which so many are from before."""
+        before, after = paths[:first_after], paths[first_after:]
+        done = partial(self._made, self.compared, [before, after])
+        self._work(partial(work.comparing, before, after, self._rig()), done, "compared")
 
     def _use(self) -> None:
         result: Result | None = self.combined.result

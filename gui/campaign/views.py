@@ -9,6 +9,7 @@ from gui.banners import Banner
 from gui.campaign.charts import ChangeCard, TrendCard
 from gui.grid import Grid
 from gui.guide import warning_text, window_words
+from gui.shelf import Shelf
 from gui.text import unit_text
 from gui.widgets import Card, clear, column, holding, label, scrolling, split
 from labid import campaign_tables
@@ -19,16 +20,25 @@ from labid.tables import Table
 class _Numbers(QWidget):
     """A first table with the warnings, and further tables below, beside a chart."""
 
-    def __init__(self, name: str, chart: Card, tools: Sequence[QWidget]) -> None:
+    def __init__(self, name: str, chart: Card, shelf: Shelf, tools: Sequence[QWidget]) -> None:
         super().__init__()
         self.summary, self.notes, self.values = label(wrap=True), label("", "muted", wrap=True), Grid()
+        self.shelf, self._chart = shelf, chart
         self.warnings: list[Banner] = []
         self._warnings, self._further = column(), column()
         self._card = Card("", self.summary, self.values, self._warnings, self.notes, tools=tools)
-        numbers = scrolling(holding(column(self._card, self._further, None)))
+        numbers = scrolling(holding(column(shelf, self._card, self._further, None)))
         self.setLayout(column(split(name, Qt.Orientation.Horizontal, (numbers, 60), (chart, 40))))
 
+    def show_nothing(self) -> None:
+        """Leave only the list of kept results, which says why it cannot show one."""
+        self._card.hide()
+        self._chart.hide()
+        clear(self._further)
+
     def _show(self, result: Combination | Comparison, first: Table, bold: int, *further: Table) -> None:
+        self._card.show()
+        self._chart.show()
         self._card.title.setText(first.title)
         self.values.show_table(first, bold)
         clear(self._warnings)
@@ -49,9 +59,9 @@ class _Numbers(QWidget):
 class CombinedView(_Numbers):
     """The joint values, above each record's own."""
 
-    def __init__(self, tools: Sequence[QWidget]) -> None:
+    def __init__(self, shelf: Shelf, tools: Sequence[QWidget]) -> None:
         self.trends = TrendCard(columns=2)
-        super().__init__("combined", self.trends, tools)
+        super().__init__("combined", self.trends, shelf, tools)
         self.result: Combination | None = None
 
     def show_result(self, result: Combination, numbers: Sequence[int]) -> None:
@@ -71,9 +81,9 @@ class CombinedView(_Numbers):
 class ComparedView(_Numbers):
     """What changed."""
 
-    def __init__(self, tools: Sequence[QWidget]) -> None:
+    def __init__(self, shelf: Shelf, tools: Sequence[QWidget]) -> None:
         self.changes = ChangeCard()
-        super().__init__("compared", self.changes, tools)
+        super().__init__("compared", self.changes, shelf, tools)
         self.summary.setProperty("role", "title")
         self.result: Comparison | None = None
 

@@ -8,8 +8,6 @@ from os import PathLike
 from pathlib import Path
 from re import split
 
-import h5py
-
 from labid.analysis.combine import combine, is_complete, staged
 from labid.analysis.identify import identify as identify_record
 from labid.analysis.opening import RigLike
@@ -19,11 +17,14 @@ from labid.campaign_tables import FIRST_HEADING
 from labid.errors import Cancelled, LabidError, RecordError
 from labid.formats import open_record
 from labid.formats.readers import FORMATS
-from labid.output import is_being_written, new_file
+from labid.output import is_being_written
+from labid.ranking import analysis_name
 from labid.record import Record
-from labid.results import Identification
+from labid.results import Identification, Notice
 from labid.rig import Rig, load_rig
-from labid.saved import newest_analyses, save_analysis
+from labid.saved import Saved, chosen_file, folder_of, number_of, preferred_analyses, save_analysis
+from labid.saved.notes import read_note
+from labid.storage.reading import created_at
 from labid.types import Progress, no_progress
 
 _OWN = (".h5", ".hdf5")
@@ -37,10 +38,11 @@ def open_campaign(
     identify: bool = False,
     progress: Progress = no_progress,
 ) -> Campaign:
-    """List the records in a folder, each with its newest saved analysis.
+    """List the records in a folder, each with the saved analysis that counts.
 
-    Other programs' files are listed if they have an analysis, or if `rig` is given, which serves the records
-    that have none. With `identify`, a record without an analysis is identified, and the result saved.
+    That is the chosen one, or else the newest with the record's own model, or else the newest. With `rig`,
+    only analyses with its model count. Other programs' files are listed if they have an analysis, or if `rig`
+    is given. With `identify`, a record for which none counts is identified, and the result saved.
     """
     chosen = None if rig is None else load_rig(rig)
     paths, entries = records_in(Path(folder), foreign=chosen is not None), []
@@ -58,7 +60,7 @@ def records_in(folder: Path, *, foreign: bool) -> list[Path]:
             for path in folder.iterdir()
             if path.is_file()
             and not path.name.startswith(".")
-            and (path.suffix.lower() in (_FOREIGN if foreign else _OWN) or _beside(path).is_dir())
+            and (path.suffix.lower() in (_FOREIGN if foreign else _OWN) or folder_of(path).is_dir())
             and not _is_exported_table(path)
         ]
     except OSError as error:
@@ -75,36 +77,10 @@ def _is_exported_table(path: Path) -> bool:
     return False
 
 
-def _beside(path: Path) -> Path:
-    return Path(f"{path}.analyses")
-
-
-def set_note(record: str | PathLike[str], text: str) -> None:
-    """Keep the user's note on a record beside it, in place of any earlier one."""
-    path = Path(record)
-    if not path.is_file():
-        raise RecordError(f"{path}: there is no such record; check the name and the folder")
-    try:
-        _beside(path).mkdir(exist_ok=True)
-    except OSError as error:
-        raise RecordError(
-            f"{path}: cannot keep a note beside it ({error.strerror}); move the record"
-        ) from None
-    with new_file(_beside(path) / "note.txt", overwrite=True) as draft:
-        draft.write_text(text.strip() + "\n", encoding="utf-8", errors="replace")
-
-
-def _note(path: Path) -> str:
-    with suppress(OSError):
-        return (_beside(path) / "note.txt").read_text("utf-8-sig", errors="replace").strip()
-    return ""
-
-
 def _recorded(path: Path) -> str:
-    with suppress(OSError, KeyError, ValueError), h5py.File(path, "r") as file:
-        return datetime.fromisoformat(str(file.attrs["created"])).isoformat(timespec="seconds")
     with suppress(OSError):
-        return datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat(timespec="seconds")
+        made = created_at(path) if path.suffix.lower() in _OWN else None
+        return (made or datetime.fromtimestamp(path.stat().st_mtime, UTC)).isoformat(timespec="seconds")
     return ""
 
 
@@ -123,11 +99,27 @@ def _drive(record: Record) -> str:
     )
 
 
-def _open(path: Path, analysis: Identification | None, rig: Rig | None) -> Record:
-    """With the rig that it carries, which knows its drive; or else with the analysis's, or with `rig`."""
+def _own_record(path: Path, rig: Rig | None = None) -> Record | None:
+    """A record that carries a rig, read with that or else with `rig`; None for any other."""
     if path.suffix.lower() in _OWN and (record := open_record(path)).rig:
-        return record
-    return _as_analysed(path, analysis) if analysis else open_record(path, rig)
+        return open_record(path, rig) if rig else record
+    return None
+
+
+def _counting(path: Path, saved: Sequence[Saved], own: Record | None, rig: Rig | None) -> Saved | None:
+    """The analysis that counts, of a record's `preferred_analyses`. `own` is its `_own_record` for `rig`."""
+    if not rig and saved and saved[0][0] == chosen_file(path):
+        return saved[0]
+    model = own.rig if own else rig  # the record has filled in what its device is known to do
+    suiting = [each for each in saved if model is None or has_model(each[1], model)]
+    return next(iter(suiting if rig else suiting or saved), None)
+
+
+def _read_like(path: Path, saved: Sequence[Saved], counting: Saved | None, rig: Rig | None) -> Record:
+    """A record as the analysis that counts read it, or one with the channels of `rig`, or else afresh."""
+    alike = [each for each in saved if rig and each[1].rig.channels == rig.channels]
+    like = counting or next(iter(alike), None)
+    return _as_analysed(path, like[1]) if like else open_record(path, rig)
 
 
 def _as_analysed(path: Path, analysis: Identification) -> Record:
@@ -143,46 +135,61 @@ def _as_analysed(path: Path, analysis: Identification) -> Record:
 def _entry(path: Path, rig: Rig | None, identifying: Progress | None) -> Entry:
     if is_being_written(path):
         return Entry(path, datetime.now(UTC).isoformat(timespec="seconds"), problem="It is being recorded.")
-    entry = Entry(path, _recorded(path), note=_note(path))
-    analysis = next((each for _, each in newest_analyses(path)), None)
+    (note, notices), chosen, skips = read_note(path), chosen_file(path), list[Notice]()
+    entry, saved = Entry(path, _recorded(path), note=note), [*preferred_analyses(path, on_skip=skips.append)]
+    notices += tuple(each for each in skips if chosen and each.subject == chosen.name)
+    counting = _counting(path, saved, None, rig)  # in case the record cannot be read
     try:
-        record = _open(path, analysis, rig)
-        entry = replace(
-            entry,
-            rig=record.rig.name if record.rig else "",
-            drive=_drive(record),
-            duration_s=record.duration_s,
-            status=record.status,
-            simulated=record.simulated,
-            run_notes=tuple(record.details.get("notes", ())),
-            warnings=record.warnings,
-        )
-        if identifying and not analysis:
-            analysis = identify_record(record, progress=identifying)
-            save_analysis(analysis, path)
+        if record := _own_record(path):
+            entry = _described(entry, record)  # its own rig knows its drive
+            record = open_record(path, rig) if rig else record
+            counting = _counting(path, saved, record, rig)
+        else:
+            entry = _described(entry, record := _read_like(path, saved, counting, rig))
+        if identifying and not counting:
+            analysis = identify_record(record, rig, progress=identifying)
+            counting = Path(), analysis  # a folder that may not be written to costs no result
+            saved.append(counting := (save_analysis(analysis, path), analysis))
     except Cancelled:
         raise
     except LabidError as error:
         entry = replace(entry, problem=str(error))
-    if analysis is None:
+    entry = replace(entry, analyses=len(saved), warnings=(*entry.warnings, *notices))
+    if counting is None:
         return entry
+    file, analysis = counting
     return replace(
         entry,
         rig=analysis.rig.name,
+        analysis=number_of(file) or None,
+        analysis_name=analysis_name(analysis),
+        chosen=file == chosen,
         parameters=analysis.parameters,
         modes=analysis.modes,
         measured=measured_frequencies(analysis),
         amplitude_m=amplitude_of(analysis),
         replay_error=max((each.nrmse for each in analysis.replay.errors.values()), default=None),
-        warnings=analysis.warnings,
+        warnings=(*analysis.warnings, *notices),
+    )
+
+
+def _described(entry: Entry, record: Record) -> Entry:
+    return replace(
+        entry,
+        rig=record.rig.name if record.rig else "",
+        drive=_drive(record),
+        duration_s=record.duration_s,
+        status=record.status,
+        simulated=record.simulated,
+        run_notes=tuple(record.details.get("notes", ())),
+        warnings=record.warnings,
     )
 
 
 def result_of(paths: Sequence[Path], rig: Rig | None = None, progress: Progress = no_progress) -> Result:
     """The result of one record, or of several combined, as a campaign lists them.
 
-    A record's newest saved analysis is used; one that has none is identified, and that is saved. With `rig`,
-    all are analysed with it, and only an analysis with the same model is used.
+    Analyses count as in `open_campaign`. A record that has none is identified, and that is saved.
     """
     analyses = [_analysis_for(path, rig, staged(progress, path.name)) for path in paths]
     if len(paths) == 1:
@@ -192,15 +199,16 @@ def result_of(paths: Sequence[Path], rig: Rig | None = None, progress: Progress 
 
 
 def _analysis_for(path: Path, rig: Rig | None, progress: Progress) -> Identification:
-    like = None  # an earlier analysis that tells how the file's columns were read
-    for _, saved in newest_analyses(path):
-        suits = rig is None or has_model(saved, rig)
-        if suits and is_complete(saved):
-            return saved
-        like = like or (saved if suits or (rig and rig.channels == saved.rig.channels) else None)
-        if suits:
-            break
-    record = _as_analysed(path, like) if like else open_record(path, rig)
+    saved, own = [*preferred_analyses(path)], _own_record(path, rig)
+    if counting := _counting(path, saved, own, rig):
+        file, analysis = counting
+        # One that lacks a refinement or a budget is made again, once.
+        later = [
+            each for at, each in saved if number_of(at) > number_of(file) and has_model(each, analysis.rig)
+        ]
+        if complete := next(filter(is_complete, [analysis, *later]), None):
+            return complete
+    record = own if own and not counting else _read_like(path, saved, counting, rig)
     analysis = identify_record(record, rig, progress=progress)
     with suppress(RecordError):  # a folder that may not be written to costs no result
         save_analysis(analysis, path)

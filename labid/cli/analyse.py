@@ -104,8 +104,8 @@ def replay(
 ) -> None:
     """Compare the model's response with the measured one.
 
-    The model is driven by the measured input alone. Without --parameters it takes those of the newest saved
-    analysis, or else identifies the same window first.
+    The model is driven by the measured input alone. Without --parameters it takes those of the chosen or
+    newest saved analysis, or else identifies the same window first.
     """
     from labid import tables
     from labid.analysis.replay import replay
@@ -145,8 +145,8 @@ def replay(
 def report(source: Source, method: Method, output: Path | None, overwrite: bool, as_json: bool) -> None:
     """Write a report as one self-contained HTML file.
 
-    It shows the newest saved analysis. If there is none, or an option of identify is given, it identifies
-    first.
+    It shows the chosen or newest saved analysis. If there is none, or an option of identify is given, it
+    identifies first.
     """
     output = output or source.beside(".html")
     check_output(output, overwrite=overwrite, inputs=source.inputs)

@@ -167,9 +167,9 @@ options.files_argument(compare).metavar = "BEFORE AFTER"
 
 @click.command()
 @click.argument("folder", type=options.FILE, default=".")
-@click.option("--rig", metavar="RIG", help="Rig file or preset for the records that carry none.")
-@click.option("--identify", is_flag=True, help="Identify the records that have no analysis, and save those.")
-@click.option("--note", "notes", nargs=2, multiple=True, metavar="FILE TEXT", help="Keep a note on a record.")
+@click.option("--rig", metavar="RIG", help="Show the results of this rig's model, for every record.")
+@click.option("--identify", is_flag=True, help="Identify the records that have no result, and save those.")
+@click.option("--note", "notes", nargs=2, multiple=True, metavar="FILE TEXT", help="Add to a record's note.")
 @_output
 @options.overwrite
 @options.as_json
@@ -185,11 +185,12 @@ def campaign(
     """List a folder's records with their notes, drives and results."""
     _check_target(output, overwrite, [Path(rig)] if rig else [])
 
-    from labid.analysis.campaign import open_campaign, set_note
+    from labid.analysis.campaign import open_campaign
     from labid.campaign_tables import campaign_table
+    from labid.saved.notes import add_note, set_note
 
     for name, text in notes:
-        set_note(folder / name if (folder / name).exists() else name, text)
+        (add_note if text.strip() else set_note)(folder / name if (folder / name).exists() else name, text)
     with progress() as report:
         result = open_campaign(folder, rig, identify=identify, progress=report)
     try:
@@ -203,7 +204,10 @@ def campaign(
             say(f"{folder}: {records}{simulated_mark(result.simulated)}", bold=True)
             show(campaign_table(result))
             if not identify and any(each.parameters is None for each in result.entries):
-                say("To identify the records that have no result yet, add --identify.")
+                say(f"To identify the records with no result{' of this rig' if rig else ''}, add --identify.")
+            if any(each.analyses > 1 and not each.chosen for each in result.entries):
+                say("To choose which of a record's analyses counts, use labid analyses RECORD --choose N.")
         for entry in result.entries:
             if entry.problem:
                 tell(f"{entry.path.name}: {entry.problem}", "yellow")
+            warn(each for each in entry.warnings if each.code in ("note-skipped", "analysis-skipped"))

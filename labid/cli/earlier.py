@@ -11,7 +11,7 @@ from labid.errors import LabidError, RecordError
 from labid.record import Record
 from labid.results import Identification
 from labid.rig import Rig
-from labid.saved import newest_analyses
+from labid.saved import chosen_file, preferred_analyses
 from labid.tables import filter_text
 
 _LARGEST_RESULT = 64 * 2**20  # bytes
@@ -51,10 +51,12 @@ def read_parameters(path: Path, rig: Rig) -> dict[str, float]:
 def saved_or_new(
     source: Source, record: Record, method: Method, *, reuse: bool = True
 ) -> tuple[Record, Identification]:
-    """A record with its newest fitting analysis if `reuse`, or else a new one; the user is told which."""
-    for path, analysis in newest_analyses(source.files[0], on_skip=lambda n: warn([n])) if reuse else ():
+    """A record with its chosen or newest fitting analysis if `reuse`, or else a new one; the user is told."""
+    for path, analysis in preferred_analyses(source.files[0], on_skip=lambda n: warn([n])) if reuse else ():
         try:
-            candidate = record if record.rig else source.open(analysis.rig)
+            # The chosen one brings its own model, unless --rig asks for another.
+            keeps_rig = record.rig and path != chosen_file(source.files[0])
+            candidate = record if keeps_rig else source.open(analysis.rig)
         except LabidError:
             candidate = record
         if _belongs(analysis, candidate):

@@ -102,8 +102,8 @@ def export(
 ) -> None:
     """Write a record or its results as CSV or MAT.
 
-    Results are those of the newest saved analysis. If there is none, or a window is given, it identifies
-    first.
+    Results are those of the chosen or newest saved analysis. If there is none, or a window is given, it
+    identifies first.
     """
     if output.suffix.lower() not in (".csv", ".mat"):
         raise click.BadParameter(f"{output} ends in neither .csv nor .mat.", param_hint="'-o'")

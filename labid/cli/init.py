@@ -11,7 +11,7 @@ import click
 from labid.cli import options
 from labid.cli.terminal import is_terminal, print_json, say, show, tell
 from labid.errors import RigError
-from labid.output import check_output
+from labid.output import check_output, check_text
 
 if TYPE_CHECKING:
     from labid.rig import Rig
@@ -171,6 +171,7 @@ def init(
     """
     output = output or Path("rig.toml")
     check_output(output, overwrite=overwrite, inputs=files)
+    check_text(name, "--name")
     if output.suffix.lower() != ".toml":
         raise RigError(f"{output}: this command writes a rig file; end the name in .toml")
 

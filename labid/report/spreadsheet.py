@@ -37,7 +37,13 @@ def _record_rows(result: Campaign | Combination) -> list[list[Any]]:
         headers += ["status", "run's notes", "problem", "RMS drift (m)", "replay error"]
         rows = [
             [
-                *(e.path.name, e.recorded.removesuffix("+00:00").replace("T", " "), e.note, e.rig, e.drive),
+                *(
+                    e.path.name,
+                    e.recorded.removesuffix("+00:00").replace("T", " "),
+                    e.note_line,
+                    e.rig,
+                    e.drive,
+                ),
                 *(e.duration_s, e.status, "; ".join(e.run_notes), e.problem, e.amplitude_m, e.replay_error),
             ]
             for e in result.entries
@@ -51,7 +57,9 @@ def _record_rows(result: Campaign | Combination) -> list[list[Any]]:
     for row, each, found in zip(rows, own, numbers, strict=True):
         row += [number for key in keys for number in found.get(key, (None, None))]
         row += [each.simulated, " ".join(dict.fromkeys(warning.code for warning in each.warnings))]
-    return [[*headers, "simulated", "warnings"], *rows]
+        row += [each.analysis, each.analysis_name] if isinstance(each, Entry) else []
+    which = ["analysis", "analysis's name"] if isinstance(result, Campaign) else []
+    return [[*headers, "simulated", "warnings", *which], *rows]
 
 
 def _inert(cell: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Change a channel's unit or quantity in a rig's tables, so that no number comes to mean something else."""
+"""Change or drop a channel in a rig's tables, so that no number comes to mean something else."""
 
 from typing import Any
 
@@ -68,6 +68,19 @@ def change_quantity(tables: Values, channel: Values, measures: str) -> str:
         keys.append("trigger_level")
         del tables["daq"]["trigger_level"]
     return f"its {_listed(keys)} cleared, as {unit} does not fit {measures}" if keys else ""
+
+
+def drop_trigger(tables: Values, gone: Values) -> bool:
+    """Clear the trigger if it waited for a channel that has left `tables`. The run still only acquires."""
+    daq = tables["daq"]
+    trigger = str(daq.get("trigger", "")).casefold()
+    others = [str(each.get("name")).casefold() for each in tables["channels"]]
+    if not trigger or trigger != str(gone.get("name")).casefold() or trigger in others:
+        return False
+    daq["trigger"] = ""
+    for key in ("trigger_level", "trigger_timeout"):
+        daq.pop(key, None)
+    return True
 
 
 def _triggers(tables: Values, channel: Values) -> bool:

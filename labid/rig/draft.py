@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from labid.rig.channel_edits import change_quantity, change_unit
+from labid.rig.channel_edits import change_quantity, change_unit, drop_trigger
 from labid.rig.elements import AnyElement
 from labid.rig.fields import Table
 from labid.rig.guesses import around, likely, name_for
@@ -115,8 +115,7 @@ class Draft:
             on_it = [each for each in on_it if not _is_observed(each)]  # a rig needs one
         for channel in list(channels):
             if channel in on_it:
-                self._drop_channel(channel)
-                done.append(f"channel {channel.get('name')!r} is removed")
+                done.append(f"channel {channel.get('name')!r} is removed{self._drop_channel(channel)}")
             elif isinstance(channel.get("floor"), int) and channel["floor"] >= floor:
                 if channel["floor"] == floor:
                     channel.pop("attached", None)
@@ -162,7 +161,9 @@ class Draft:
             case ("storeys", int(index)):
                 return self.remove_storey(index)
             case ("channels", _):
-                self._drop_channel(read(self.tables, location))
+                channel = read(self.tables, location)
+                if also := self._drop_channel(channel):
+                    done = f"Channel {channel.get('name')!r} is removed{also}."
             case ("storeys", int(index), "attached", int(number)):
                 done = self._detach(index + 1, number + 1)
         if location[0] != "channels":
@@ -178,13 +179,15 @@ class Draft:
             if channel["attached"] > number:
                 channel["attached"] -= 1
             elif channel["attached"] == number and len(self.tables["channels"]) > 1:
-                self._drop_channel(channel)
-                done.append(f"Channel {channel.get('name')!r} was on that mass, and is removed too.")
+                also = self._drop_channel(channel)
+                done.append(f"Channel {channel.get('name')!r} was on that mass, and is removed too{also}.")
         return " ".join(done)
 
-    def _drop_channel(self, channel: Values) -> None:
+    def _drop_channel(self, channel: Values) -> str:
+        """Returns words for what went with it."""
         self.tables["channels"][:] = [each for each in self.tables["channels"] if each is not channel]
         self._follow_channel(channel.get("name"), None)
+        return ", with its trigger" if drop_trigger(self.tables, channel) else ""
 
     def _follow_channel(self, old: str | None, new: str | None) -> None:
         """Rename a channel wherever it is named, or with None forget it."""
@@ -195,7 +198,7 @@ class Draft:
         trigger = str(self.tables["daq"].get("trigger", ""))
         spelt = [str(each.get("name")) for each in self.tables["channels"]]
         alike = [name for name in spelt if name.casefold() == trigger.casefold()]
-        if new and (trigger == old or alike == [old]):  # without a channel it stays, as a mistake
+        if new and (trigger == old or alike == [old]):
             self.tables["daq"]["trigger"] = new
         if names := self.tables["filter"].get("bootstrap_channels"):
             names[:] = filter(None, [new if name == old else name for name in names])

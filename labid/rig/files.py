@@ -13,7 +13,7 @@ from unicodedata import normalize
 from pydantic import ValidationError
 
 from labid.errors import RecordError, RigError
-from labid.output import new_file
+from labid.output import check_text, new_file
 from labid.rig.declarations import all_choices
 from labid.rig.decoding import decode_rig
 from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
@@ -147,7 +147,8 @@ def save_rig(
         motion = Path(rig.excitation.file).relative_to(Path(path).absolute().parent)
         rig = change_rig(rig, excitation={"file": motion.as_posix()})
     try:
+        check_text(text := update_toml(old, rig), "the rig")
         with new_file(path, overwrite=overwrite) as draft:
-            draft.write_text(update_toml(old, rig), "utf-8", newline="" if old else None)
+            draft.write_text(text, "utf-8", newline="" if old else None)
     except RecordError as error:
         raise RigError(str(error)) from None

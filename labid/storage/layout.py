@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from labid._version import __version__
+from labid.output import check_text
 from labid.record import Record
 from labid.rig import rig_to_toml
 from labid.types import Array
@@ -41,6 +42,7 @@ def software_versions() -> dict[str, str]:
 def header(record: Record, scale: Array | None) -> dict[str, Any]:
     """All of a record but its samples. With `scale`, SI units per volt, it takes volts and the drive."""
     channels = len(record.names)
+    check_text("\n".join((*record.names, *record.units)), "a channel's name or unit")
     ending = {"status": record.status, "reason": record.reason, "notes": ""}
     fixed: dict[str, Any] = {name: np.array([fixed_text(name, text)]) for name, text in ending.items()}
     fixed |= {
@@ -52,6 +54,7 @@ def header(record: Record, scale: Array | None) -> dict[str, Any]:
     }
     if record.rig is not None:
         fixed["rig"] = rig_to_toml(record.rig, complete=True)  # so that no later default changes its meaning
+        check_text(fixed["rig"], "the rig")
     if record.full_scale is not None:
         fixed["full_scale"] = np.array(record.full_scale, dtype=np.float64)
     growing: dict[str, tuple[int, ...]] = {"samples": (channels,)}

@@ -3,6 +3,7 @@
 import json
 import math
 from contextlib import suppress
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -38,6 +39,13 @@ def is_labid_record(path: str | PathLike[str]) -> bool:
             return _is_ours(file)
     except UNREADABLE:
         return False
+
+
+def created_at(path: Path) -> datetime | None:
+    """When a labid record was made; None for any other file."""
+    with suppress(*UNREADABLE), opened(path) as (file, _):
+        return datetime.fromisoformat(str(file.attrs["created"]))
+    return None
 
 
 def read_volts(path: Path, first: int, count: int) -> Array:

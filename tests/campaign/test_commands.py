@@ -91,3 +91,42 @@ def test_a_file_is_combined_as_its_analysis_read_it(labid):
         )
     assert not any(each.problem for each in package.open_campaign(".").entries)
     assert result_of([Path("1.csv"), Path("2.csv")]).values["k1"] == pytest.approx(3000, rel=2e-3)
+
+
+def rows(labid, flags=""):
+    return {Path(each["record"]).stem: each for each in labid.json(f"campaign before {flags}")["records"]}
+
+
+def test_a_rig_serves_labid_s_own_records_and_the_user_chooses_what_counts(labid):
+    package.save_rig(frame(masses=(4.0, 3.0), k1={}, k2={}), "heavy.toml")  # so twice as stiff
+    Path("before/b.h5").unlink()
+
+    def k1(flags=""):
+        row = rows(labid, flags)["a"]
+        return round(row["parameters"]["k1"]["value"], -2), row["analysis"], row["analyses"], row["chosen"]
+
+    assert k1("--identify") == (3000, 1, 1, False)
+    assert rows(labid, "--rig heavy.toml")["a"]["parameters"] == {}
+    assert k1("--rig heavy.toml --identify") == k1("--rig heavy.toml --identify") == (6000, 2, 2, False)
+    assert k1() == (3000, 1, 2, False) and "--choose" in labid("campaign before").stdout
+
+    listed = labid.json("analyses before/a.h5 --choose 2")["analyses"]
+    assert [each["chosen"] for each in listed] == [False, True] and k1() == (6000, 2, 2, True)
+    assert result_of([Path("before/a.h5")]).values["k1"] == pytest.approx(6000, rel=0.01)
+    assert f"Using the saved analysis {listed[1]['file']}" in labid("replay before/a.h5").stderr
+    assert "no analyses numbered 7" in labid.refuses("analyses before/a.h5 --choose 7")
+    labid("analyses before/a.h5 --choose 0")
+    assert k1() == (3000, 1, 2, False)
+
+    twin = Path(listed[1]["file"]).rename(
+        "before/a.h5.analyses/001-ekf-twin.npz"
+    )  # as an earlier release could
+    assert twin.name in labid.refuses("analyses before/a.h5 --delete 1")
+    assert len(labid.json(f"analyses before/a.h5 --delete {twin.name}")["analyses"]) == 1
+
+
+def test_a_second_note_joins_the_first_and_a_new_record_has_none(labid):
+    labid("campaign before --note a.h5 first")
+    assert rows(labid, "--note a.h5 second")["a"]["note"] == "first\nsecond"
+    package.write_hdf5(shaken(2), "before/a.h5", overwrite=True)
+    assert rows(labid)["a"]["note"] == "" and "[note-skipped]" in labid("campaign before").stderr

@@ -95,3 +95,17 @@ def test_a_file_that_a_scanner_holds_is_written_later_or_not_at_all(tmp_path, mo
     with suppress(RecordError), output.new_file(tmp_path / "result.json") as draft:
         draft.write_text("{}")
     assert [path.read_text() for path in tmp_path.iterdir()] == (["{}"] if refusals == 1 else [])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "init --masses 1,1 --measures velocity -o new.toml --name \udce9tage",
+        "import run.csv -o new.h5 --map \udce9tage=floor1",
+        "campaign . --note run.h5 \udce9tage",
+    ],
+)
+def test_text_that_is_not_utf_8_is_refused_and_shown(labid, line):
+    before = sorted(Path().iterdir())
+    assert "not UTF-8, at the ? in '?tage'" in labid.refuses(line)
+    assert sorted(Path().iterdir()) == before

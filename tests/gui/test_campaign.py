@@ -3,9 +3,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog, QLineEdit
 
+from gui.campaign.choosing import ChoosingDialog
 from gui.setup.carrying import CarryingDialog
+from labid.saved import save_analysis
 from labid.storage import write_hdf5
-from tests.campaign.frames import frame, shaken
+from tests.campaign.frames import frame, identified, shaken
 from tests.gui.support import choose, click, message, painted, press, type_into, wait
 
 
@@ -34,7 +36,7 @@ def select(page, *rows):
         )
 
 
-def test_records_are_combined_compared_and_reported(qtbot, page, tmp_path):
+def test_records_are_combined_compared_and_reported(qtbot, page, open_window, tmp_path):
     assert not page.combine.isEnabled()
     select(page, 0, 1)
     click(page.combine)
@@ -52,6 +54,46 @@ def test_records_are_combined_compared_and_reported(qtbot, page, tmp_path):
     choose(page.window(), report := tmp_path / "change.html")
     wait(qtbot, lambda: page.banner.message.text().startswith("Saved"))
     assert "Storey 2 changed" in report.read_text("utf-8")
+
+    (window := open_window(frame())).show_page("Campaign")  # the next day
+    again = window.campaign
+    wait(qtbot, lambda: again.compared.result and again.combined.result)
+    for old, new in ((page.compared, again.compared), (page.combined, again.combined)):
+        assert (new.values.cells(), new.summary.text()) == (old.values.cells(), old.summary.text())
+    assert again.compared.shelf.choice.currentText().endswith("From records 1 and 2 to record 3")
+    again.tabs.setCurrentWidget(again.compared)
+    qtbot.wait(30)  # for its layout
+    click(again.compared.shelf.delete)
+    press(message(qtbot, window), "Delete")
+    assert again.compared.result is None and not list(again.folder.glob("*/comparisons/*"))
+
+
+def test_the_analysis_that_counts_is_chosen_here_or_in_analyse(qtbot, page, home):
+    for masses in ((2.0, 1.5), (4.0, 3.0)):
+        save_analysis(identified(1, masses=masses), home / "a.h5")
+
+    def first_row():
+        settle(qtbot, page)
+        cells = page.list.cells()[0]
+        return round(float(cells[4].split()[0]), -2), cells[-2]
+
+    page.refresh()
+    assert first_row() == (3000, "1, 1 other")
+    select(page, 0)
+    click(page.choose)
+    wait(qtbot, lambda: page.window().findChild(ChoosingDialog))
+    (dialog := page.window().findChild(ChoosingDialog)).choice.setCurrentIndex(2)
+    press(dialog, "OK")
+    assert first_row() == (6000, "2, chosen, 1 other")
+
+    click(page.open)
+    kept = page.window().analyse.kept
+    wait(qtbot, lambda: kept.current)
+    assert kept.list.currentItem().text().startswith("2 (chosen)")
+    kept.list.setCurrentRow(0)
+    click(kept.choose)
+    page.window().show_page("Campaign")
+    assert first_row() == (3000, "1, chosen, 1 other")
 
 
 def test_values_go_into_the_set_up_as_one_step_that_can_be_undone(qtbot, page):

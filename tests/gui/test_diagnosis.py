@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import numpy as np
 from PySide6.QtWidgets import QPushButton
 
 from gui.analyse.diagnosis import DiagnosisView
@@ -7,9 +10,10 @@ from tests.diagnosis.frames import RIG, motion, record_of
 from tests.gui.support import PATIENCE_MS
 
 
-def test_the_view_shows_findings_and_one_click_adopts_one(qtbot):
+def test_the_view_shows_findings_and_one_click_adopts_one(qtbot, tmp_path):
     record = record_of(motion(rubbing=0.2), factors=[1, -1, 1])
-    opened = Opened(Source(()), record, Envelope(record.values, record.rate_hz, 0.0), [], [])
+    (file := tmp_path / "run.h5").write_text("samples")
+    opened = Opened(Source((file,)), record, Envelope(record.values, record.rate_hz, 0.0), [], [])
     qtbot.addWidget(view := DiagnosisView())
     view.show()
 
@@ -27,3 +31,14 @@ def test_the_view_shows_findings_and_one_click_adopts_one(qtbot):
     with qtbot.waitSignal(view.adopted) as adopted:
         view.findings[0].findChild(QPushButton).click()
     assert adopted.args[0].channels[1].gain == -1 and not adopted.args[0].storeys[1].elements
+
+    qtbot.addWidget(again := DiagnosisView())  # the next day
+    again.show_record(opened)
+    qtbot.waitUntil(lambda: again.found is not None, timeout=PATIENCE_MS)
+    assert again.found.to_json() == view.found.to_json() and again.diagnosed == RIG
+    assert again.found.findings[0].rig == adopted.args[0] and len(again.force.plots) == 2
+    np.testing.assert_array_equal(again.found.record.values, view.found.record.values)
+
+    again.show_record(replace(opened, record=replace(record, values=record.values[:, ::-1])))
+    qtbot.waitUntil(lambda: "other columns" in again.shelf.trouble.text(), timeout=PATIENCE_MS)
+    assert again.found is None

@@ -73,6 +73,16 @@ def test_a_trigger_follows_its_channel_whatever_its_letter_case():
     assert draft.tables["daq"]["trigger"] == "first"
 
 
+@pytest.mark.parametrize("location", [("channels", 1), ("storeys", 0)])
+def test_a_channel_takes_its_trigger_with_it_and_no_other(location):
+    draft = draft_of()
+    draft.tables["daq"] |= {"acquire_only": True, "trigger": "Floor1", "trigger_level": 0.1}
+    assert draft.remove(("channels", 2)) == "" and draft.tables["daq"]["trigger"] == "Floor1"
+    assert "with its trigger" in draft.remove(location)
+    daq = rig_from_dict(draft.tables).daq
+    assert (daq.trigger, daq.trigger_level, daq.acquire_only) == ("", None, True)
+
+
 @pytest.mark.parametrize("scale", [1, 1e4])
 def test_a_new_wires_range_suits_the_frame(scale):
     draft = draft_of()

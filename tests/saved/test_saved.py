@@ -1,5 +1,7 @@
 import json
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
@@ -10,7 +12,14 @@ from labid.analysis.identify import identify
 from labid.errors import RecordError
 from labid.experiment import simulate
 from labid.results import Change, Notice
-from labid.saved import load_analyses, save_analysis
+from labid.saved import (
+    choose_analysis,
+    delete_analysis,
+    load_analyses,
+    number_of,
+    preferred_analyses,
+    save_analysis,
+)
 
 # Written by the first release, thinned to a few rows. It must keep loading, so it is never made anew.
 SAMPLES = Path(__file__).parent / "version-1"
@@ -108,3 +117,28 @@ def test_version_1_still_loads_after_a_move(tmp_path):
     assert loaded.values == pytest.approx({"kw": 13511, "c1": 1.89}, rel=0.2)
     assert loaded.refinement.objective == "prediction" and loaded.replay.errors["floor2"].hidden
     assert loaded.filter.history.parameters.shape == (len(loaded.filter.history), 2)
+
+
+def test_programs_that_save_at_once_get_different_numbers(analysis, record, monkeypatch):
+    together, savez = threading.Barrier(4), np.savez
+
+    def write_when_all_have_a_number(*arguments, **arrays):
+        together.wait(60)
+        savez(*arguments, **arrays)
+
+    monkeypatch.setattr(np, "savez", write_when_all_have_a_number)
+    with ThreadPoolExecutor(4) as pool:
+        paths = list(pool.map(lambda _: save_analysis(analysis, record), range(4)))
+    assert len({number_of(path) for path in paths}) == 4
+    assert sorted(paths[0].parent.iterdir()) == sorted(paths)
+
+
+def test_the_chosen_analysis_comes_first_until_it_is_deleted(analysis, record):
+    first, second, third = (save_analysis(analysis, record) for _ in range(3))
+    choose_analysis(first)
+    choose_analysis(second, False)  # which was not chosen
+    assert [path for path, _ in preferred_analyses(record)] == [first, third, second]
+    delete_analysis(first)
+    assert sorted(first.parent.iterdir()) == [second, third]
+    with pytest.raises(RecordError, match="not a saved analysis"):
+        choose_analysis(record)
