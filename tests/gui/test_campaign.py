@@ -123,3 +123,15 @@ def test_a_note_is_kept_and_a_failure_leaves_the_page_usable(qtbot, page, home):
     assert "a.h5" in message(qtbot, page.window()).text()
     settle(qtbot, page)
     assert len(page.list.cells()) == 2 and page.identify.isEnabled()
+
+
+def test_the_rig_in_set_up_serves_labid_s_own_records(qtbot, page, home):
+    for name in "bc":
+        (home / f"{name}.h5").unlink()
+    save_analysis(identified(1), home / "a.h5")
+    page.window().document.load(frame(masses=(4.0, 3.0)), None)
+    page.model.setCurrentIndex(1)
+    settle(qtbot, page)
+    click(page.identify)
+    settle(qtbot, page)
+    assert page.campaign.entries[0].parameters["k1"].value == pytest.approx(6000, rel=0.01)

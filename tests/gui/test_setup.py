@@ -295,3 +295,10 @@ def test_users_words_stay_plain_text(qtbot, open_window):
     showing = [each for each in window.findChildren(QLabel) if words in each.text()]
     assert len(showing) >= 3
     assert {each.textFormat() for each in showing} == {Qt.TextFormat.PlainText}
+
+
+def test_deleting_a_channel_takes_its_trigger_with_it(open_window):
+    daq = {"acquire_only": True, "trigger": "floor3", "trigger_level": 0.1}
+    window = open_window(change_rig("wires", daq=daq))
+    use(section(window, "Channels"), "Remove this channel", 3)
+    assert len(window.document.checked().channels) == 3 and not window.document.rig.daq.trigger

@@ -1,10 +1,15 @@
+from pathlib import Path
+
 import pytest
 
 import labid
 from labid.errors import RecordError
 from labid.saved import load_analyses
-from labid.saved.results import keep_result, kept_results, load_result
+from labid.saved.results import keep_result, kept_results, load_diagnosis, load_result
 from tests.campaign.frames import identified, together
+
+# Of simulated records, thinned to a few rows. They must keep loading, so they are never made anew.
+SAMPLES = Path(__file__).parent / "results-1"
 
 
 @pytest.fixture
@@ -39,3 +44,11 @@ def test_a_damaged_result_hides_no_other(records):
     assert [each.subject for each in notices] == [damaged.path.name]
     with pytest.raises(RecordError, match="damaged"):
         load_result(damaged)
+
+
+def test_the_first_format_still_loads():
+    records = sorted(SAMPLES.glob("*.txt"))
+    (compared,), (diagnosed,) = (kept_results(kind, records) for kind in ("comparisons", "diagnoses"))
+    assert load_result(compared).differences["k2"].value == pytest.approx(-24, abs=8)
+    given, found = load_diagnosis(diagnosed, lambda rig: labid.Record.from_arrays(rig, 200, [[0, 1, 2]] * 4))
+    assert given.name == "Small frame" and found.fits and found.names == ("floor1", "floor2")
