@@ -17,6 +17,10 @@ class RecordError(LabidError):
     """A record cannot be read, written or used."""
 
 
+class SpectrumError(RecordError):
+    """A file holds spectra or frequency responses where a time history is needed."""
+
+
 class FilterError(LabidError):
     """A filter or a fit has diverged."""
 

@@ -14,6 +14,7 @@ from labid.errors import RecordError
 from labid.record import allocate_samples
 from labid.results import Notice
 from labid.types import Array
+from labid.units import to_si
 
 BLOCK = 2**17  # samples that are handled at a time
 _MOST_LISTED = 12  # names in a message
@@ -65,6 +66,33 @@ class Column:
         head = self.first(count)
         return head[np.isfinite(head)]
 
+    def take_units(self, label: object, units: dict[int, str]) -> None:
+        """Take the unit that is stated from each of these rows on, and convert the samples to the first."""
+        self.unit = next(iter(units.values()), self.unit)
+        first, ratios = to_si(self.unit), []
+        for unit in units.values():
+            own = to_si(unit)
+            if own and first and own[0] == first[0]:
+                ratios.append(own[1] / first[1])
+            elif unit == self.unit:
+                ratios.append(1.0)
+            else:
+                self.problem = (
+                    f"{label}: the unit of {self.name!r} changes from {self.unit!r} to {unit!r}; "
+                    "save each segment as a file of its own"
+                )
+                return
+        stored, starts, factors = self.blocks, np.array([*units][1:]), np.array(ratios)
+
+        def converted() -> Iterator[Array]:
+            at = 0
+            for block in stored():
+                yield block * factors[np.searchsorted(starts, at + np.arange(len(block)), "right")]
+                at += len(block)
+
+        if np.any(factors != 1):
+            self.blocks = converted
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -85,6 +113,8 @@ class Table:
     name: str = ""  # the sheet or group
     rate_hz: float | None = None  # where the file states it
     start_s: float | None = None
+    axis: str = ""  # what the file says that the rows go by, where that is no time or in no known unit
+    beside_complex: str = ""  # the name of complex values that have the same rows
     segments: list[Segment] = field(default_factory=list)  # after the first
     calibrated: bool = False  # labid wrote it, so the sensitivities are in its values
     exact_starts: bool = False  # the segments' starts come from the sampling clock

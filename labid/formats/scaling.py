@@ -5,7 +5,7 @@ import re
 from labid.errors import RecordError
 from labid.formats.contents import Column, NeedsChoice, option
 from labid.formats.matching import Source
-from labid.formats.text.headings import fold, is_unit
+from labid.formats.text.headings import fold, is_unit, split_heading
 from labid.formats.text.remarks import Remarked, remarked_units
 from labid.results import Notice
 from labid.rig import Rig
@@ -25,7 +25,7 @@ _QUANTITIES = {
 
 def _stated_unit(column: Column, channel: Channel | None) -> str:
     """A column's unit; none where the rig takes the brackets of "Accel (roof)" as part of the name."""
-    if channel is None or is_unit(column.unit):
+    if channel is None or is_unit(column.unit) or split_heading(column.heading)[1] != column.unit:
         return column.unit
     names = [channel.name, *([channel.column] if channel.column and channel.unit else [])]
     return "" if fold(column.heading) in map(fold, names) else column.unit
@@ -47,6 +47,7 @@ def _settle_without_rig(source: Source, remarked: Remarked) -> None:
     column, table = source.column, source.table
     named = [si for si, words in _QUANTITIES.items() if re.search(words, fold(column.name))]
     fitting = [unit for unit in remarked.stated if not named or unit_kind(unit) in named]
+    fitting = fitting or remarked.unknown
     if len(fitting) == 1:
         column.unit = fitting[0]
         message = (
@@ -62,6 +63,14 @@ def _settle_for_channel(source: Source, channel: Channel, rig: Rig, remarked: Re
     unit = channel.own_unit
     fitting = [each for each in remarked.stated if unit_kind(each) == channel.si_unit]
     fitting = fitting or [each for each in remarked.stated if unit_kind(each) == "V" and channel.sensitivity]
+    if column.unit:  # brackets that are part of the channel's name
+        message = (
+            f"{table.label}: the brackets of {column.heading!r} hold no known unit, so it was read in "
+            f"{unit}; give the channel its unit in the rig file"
+        )
+        return "" if channel.unit else message
+    if not remarked.stated:
+        fitting = remarked.unknown[:1]  # to be refused
     if len(fitting) == 1 and to_si(fitting[0]) != to_si(unit):
         column.unit = fitting[0]
         return (
@@ -151,7 +160,7 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
     raise NeedsChoice(
         f"{place} {problem}; check the rig file, or give the right unit as in "
         f"{option('--unit', source.label, own)} "
-        f"(one of {', '.join(FACTORS[channel.si_unit])})",
+        f"(one of {', '.join(FACTORS[channel.si_unit])}, or a sensitivity such as 100mV/{own})",
         "--unit",
     )
 

@@ -28,3 +28,14 @@ def codes(record):
 
 def said(record):
     return " ".join(notice.message for notice in record.warnings)
+
+
+def lvm(*segments, names="base\ttop"):
+    """An LVM file at 500 Hz with no X column, from each segment's further tags and its (rows, 2) values."""
+    text, start = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t.\n***End_of_Header***\t\n", 0
+    for tags, values in segments:
+        tags = {"Channels": "2", "Delta_X": "0.002\t0.002", "X0": f"{start / 500}\t{start / 500}"} | tags
+        text += "".join(f"{key}\t{value}\n" for key, value in tags.items()) + "***End_of_Header***\t\n"
+        text += f"X_Value\t{names}\tComment\n" + "".join(f"\t{first}\t{second}\n" for first, second in values)
+        start += len(values)
+    return text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from labid.errors import RecordError
+from labid.errors import RecordError, SpectrumError
 from labid.formats import open_record
 from labid.formats.ground_motion import table_motion
 from tests.formats.support import codes, motion, wrap
@@ -96,7 +96,44 @@ def smc(rate=100.0, values=GAL):
     return header + "| a comment\n|\n" + numbers
 
 
+def geonet(component="N10W", gal=GAL, series=3, factor=1.0):
+    text = [
+        "Corrected accelerogram 20010203_040506_TEST_20 GNS Science",
+        *["text"] * 8,
+        "Number of points 300",
+    ]
+    text += ["", "", f"Component {component}  Axis", "", "", ""]
+    integers, reals = np.zeros(40, int), np.zeros(60)
+    integers[33 : 33 + series], reals[[7, 25]] = 300, (factor, 0.01)
+    blocks = "".join(wrap(10 * gal / 9**order, 10, "8.2f") for order in range(series))
+    return "\n".join(text) + "\n" + wrap(integers, 10, "8") + wrap(reals, 10, "8.4f") + blocks
+
+
+def usc():
+    text = [
+        "FILE     0 OF UNCORRECTED ACCELEROGRAM DATA OF VOLUME I:",
+        *["TEXT"] * 9,
+        "NO. OF POINTS =    300",
+    ]
+    header = "\n".join([*text, "UNITS ARE SEC AND G/10", "TEXT\n"]) + wrap([1] * 100, 16, "5")
+    rows = wrap(np.column_stack([T, GAL / 98.0665]).ravel(), 10, "7.3f")
+    return header + wrap([0.5] * 50, 8, "10.3f") + "".join(f" {row}" for row in rows.splitlines(True))
+
+
+def unam(rates="/100/100"):
+    keys = {"VEL. DE MUESTREO, C1-C6 (muestras/s)": rates, "VEL. DE MUESTREO, C7-C12 (muestras/s)": ""}
+    keys |= {"NUM. TOTAL DE MUESTRAS, C1-C6": "/300/300", "UNIDADES DE LOS DATOS": "Gal (cm/s/s)"}
+    header = "".join(f"{key:39}: {value}\n" for key, value in keys.items())
+    names = "DATOS DE ACELERACION:\n-----+\n   CANAL-1   CANAL-2\n      N90E         V\n-----+\n"
+    rows = wrap(np.column_stack([GAL, -9 * GAL]).ravel(), 2, "10.4f")
+    return "*****\nARCHIVO ESTANDAR DE ACELERACION:\n" + header + names + rows
+
+
 FILES = {
+    "GeoNet V2A": geonet(),
+    "GeoNet V1A": geonet(series=1).replace("Corrected", "Uncorrected"),
+    "USC from film": usc(),
+    "COSMOS with a stop": cosmos("g.    (02)", GAL / 980.665, ("8F10.7", 8, "10.7f")),
     "K-NET": knet(),
     "V2": volume_2(),
     "V1": volume_1("   300 Accelerogram points at 100 pts/sec in units of g.   Format: (8f9.6)\n"),
@@ -150,9 +187,54 @@ def test_a_building_is_mapped_by_its_channels_whether_zipped_or_not(write, tmp_p
         assert record.path == path
 
 
+def test_channels_have_the_stations_numbers_and_not_their_recorders(write, accelerometers):
+    blocks = [
+        volume_2(own, station * GAL / 4).replace("90 Deg", f"90 Deg  (Sta Chn: {station:2})")
+        for own, station in ((1, 1), (1, 2), (2, 3))
+    ]
+    record = open_record(write("".join(blocks)), accelerometers, mapping={"base": "chan1", "top": "chan2"})
+    assert_allclose(record.values[:, 1], GAL / 200)
+
+
+def test_geonet_and_unam_name_their_components(write, accelerometers):
+    for text, base, top in ((geonet() + geonet("Up", -GAL), "N10W", "Up"), (unam(), "CANAL-1", "V")):
+        record = open_record(write(text), accelerometers, mapping={"base": base, "top": top})
+        assert_allclose(record.values.T, [GAL / 100, -GAL / 100 * (9 if top == "V" else 1)])
+        assert (record.rate_hz, record.warnings) == (100, ())
+    assert codes(open_record(write(unam()[:-21]))) == ["left-out"]
+
+
+def test_one_stray_line_after_an_smc_record_is_left_out(write):
+    text, stray = FILES["SMC with times"], " 1.2000E+0-1.0000E+1\n"
+    record = open_record(write(text + stray))
+    assert_allclose(record.values[:, 0], GAL / 100)
+    assert codes(record) == ["left-out"]
+    with pytest.raises(RecordError, match="more samples"):
+        open_record(write(text + 2 * stray))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Corrected accelerogram of another network\n" + "text\n" * 5 + wrap(GAL, 4, "9.2f"),
+        "UNCORRECTED ACCELEROGRAM\nNO. OF POINTS = 300\n" + "text\n" * 30 + wrap(GAL, 4, "9.2f"),
+        "* VOL1DS FILE:  1/01\n" + wrap(GAL, 10, "13.6E"),
+        "An old record\n" + wrap([1] * 100, 16, "5") + wrap([0.5] * 50, 8, "10.3f") + wrap(GAL, 10, "9.2f"),
+        "An old record\n" + wrap([1] * 48, 8, "10") + wrap(GAL, 10, "9.2f"),
+        geonet(factor=0.1),
+        unam("/100/200"),
+    ],
+    ids=range(7),
+)
+def test_a_layout_that_is_not_read_is_not_called_damaged(write, text):
+    with pytest.raises(RecordError, match=r"layout.*save the samples as CSV") as caught:
+        open_record(write(text))
+    assert not any(word in str(caught.value).rpartition(".csv")[2] for word in ("damaged", "delete", "again"))
+
+
 def test_spectra_are_refused_by_name(write):
     for text in (esm("ACCELERATION RESPONSE SPECTRUM"), "Response and Fourier amplitude spectra\n1 2\n"):
-        with pytest.raises(RecordError, match=r"spectr"):
+        with pytest.raises(SpectrumError):
             open_record(write(text))
 
 
@@ -179,6 +261,22 @@ def test_real_records_agree_with_obspy(obspy, name):
     trace, record = obspy.read(path).sort()[0], open_record(path)
     assert record.rate_hz == pytest.approx(trace.stats.sampling_rate)
     assert_allclose(record.values[:, 0], trace.data * (trace.stats.calib if "knet" in name else 1))
+
+
+@pytest.mark.parametrize("rate_hz", [0.1, 100 / 3, 128, 610.3515625, 3000, 5120, 51200])
+def test_sac_has_its_rate_in_spite_of_single_precision(obspy, tmp_path, rate_hz):
+    obspy.Trace(GAL.astype("f4"), {"sampling_rate": rate_hz}).write(path := str(tmp_path / "a.sac"), "SAC")
+    assert open_record(path).rate_hz == pytest.approx(rate_hz, rel=1e-12)
+
+
+@pytest.mark.parametrize(("late", "samples"), [([0.6, 0, -0.7, 0], 1500), ([0.7, 1.4, 2.1, 2.8], 600)])
+def test_stamps_may_wobble_by_under_a_sample_but_not_drift(obspy, tmp_path, late, samples):
+    traces = [
+        obspy.Trace(GAL, {"sampling_rate": 100, "starttime": 1e9 + 3 * number + by / 100})
+        for number, by in enumerate([0, *late])
+    ]
+    obspy.Stream(traces).write(path := tmp_path / "a.mseed", "MSEED")
+    assert open_record(path).samples == samples
 
 
 def test_miniseed_is_in_counts_and_its_gaps_part_it(obspy, tmp_path, accelerometers):

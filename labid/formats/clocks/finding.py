@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from labid.errors import RecordError
+from labid.formats import spectra
 from labid.formats.contents import Column, Table, listing, option
 from labid.formats.text.headings import fold
 from labid.results import Notice
-from labid.units import to_seconds
+from labid.units import to_seconds, to_si
 
 TIME_NAME = re.compile(
     r"(.*\.)?((elapsed|relative|rel\.?|date|test|run)[ _/]?)?"
@@ -20,7 +20,6 @@ SLOWEST_BARE_STEP = 0.5  # a larger step with no unit is as likely to be in ms a
 CLOCK_TIME = 1e8  # s; larger times count from 1970 or 1904, not from the start of the test
 
 _TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "stamp", "zeit", "elapsed", "clock", "tick", "ticks"}
-_FREQUENCY_NAME = re.compile(r"(.*\.)?(f|freq|freqs|frequency|frequencies|frequenz|omega|period)(_hz)?")
 _ROWS_SEEN = 20_000
 
 
@@ -32,6 +31,8 @@ def split_by_clock(table: Table, signals: list[Column], chosen: Column | None) -
     free = [column for column in table.columns if column not in signals]
     stated = [] if chosen else _stated_clocks(table, free)
     guessed = [] if chosen else _guessed_clocks(table, free, stated)
+    if not chosen:
+        table = _without_spectra(table, signals, stated, guessed)
     found = [chosen, *filter(_is_named_clock, free)] if chosen else stated + guessed
     others = [column for column in table.columns if column not in found]
     clocks = found[:1] if chosen else [c for c in found if c is found[0] or not _repeats(c, found[0])]
@@ -58,6 +59,38 @@ def split_by_clock(table: Table, signals: list[Column], chosen: Column | None) -
         if doubt and column.numeric and (column in signals or not signals):
             tables[key].notices.append(Notice("out-of-step", table.label, doubt))
     return list(tables.values())
+
+
+def _without_spectra(
+    table: Table, signals: list[Column], stated: list[Column], guessed: list[Column]
+) -> Table:
+    """Refuse a table of spectra, or leave out those that stand beside time histories."""
+    if spectra.is_frequency(table.axis):
+        raise spectra.refusal(table.label, f"its rows go by {table.axis!r}")
+    if any(clock.name != "X_Value" for clock in stated):  # which LabVIEW writes above any abscissa
+        return table
+    numeric = [column for column in table.columns if column.numeric]
+    for column in numeric:
+        is_axis = column not in signals and any(map(spectra.is_frequency, (column.name, column.unit)))
+        if is_axis and not stated and (_advances(column) or _advances(column, way=-1)):
+            raise spectra.refusal(table.label, f"its rows go by {column.name!r}")
+    axes = stated + guessed or [column for column in numeric[:1] if _keeps_rising(column)]
+    curves = [column for column in numeric if column not in axes]
+    spectral = list(filter(spectra.is_spectral, curves))
+    others = [column for column in curves if column not in spectral and "phase" not in fold(column.name)]
+    if table.beside_complex and (not others or (axes and not table.rate_hz)):
+        raise spectra.refusal(table.label, f"{table.beside_complex!r} is complex")
+    if named := [column for column in spectral if column in signals or not others]:
+        raise spectra.refusal(table.label, f"it has {f'{named[0].name} {named[0].unit}'.strip()!r}")
+    if axes and not any(to_si(column.unit) for column in curves) and spectra.have_resonances(curves):
+        overruling = option("--map", "time", axes[0].name)
+        raise spectra.refusal(table.label, f"its curves peak as resonances do (if not, give {overruling})")
+    for column in spectral:
+        column.numeric = False
+    if spectral and not signals:
+        message = f"{table.label}: {listing(column.name for column in spectral)} left out, being spectra"
+        return replace(table, notices=[*table.notices, Notice("left-out", "channels", message)])
+    return table
 
 
 def _take_own_rate(table: Table, column: Column, stated: set[float]) -> None:
@@ -93,24 +126,15 @@ def _stated_clocks(table: Table, free: list[Column]) -> list[Column]:
         if TIME_NAME.fullmatch(fold(column.name))
         and (not column.unit or column.stamps or to_seconds(column.unit) or len(column.name) > 2)
     ]
-    spectrum = [
-        column
-        for column in usable
-        if (_FREQUENCY_NAME.fullmatch(fold(column.name)) or fold(column.unit) in ("hz", "khz"))
-        and _advances(column)
+    timed = [
+        c for c in usable if to_seconds(c.unit) and fold(c.name) != "period" and (c in named or _advances(c))
     ]
-    timed = [c for c in usable if to_seconds(c.unit) and c not in spectrum and (c in named or _advances(c))]
     ranked = [column for column in timed if column in named] + [c for c in named if c.numeric] + timed
     hinted = [c for c in usable if _is_named_clock(c) and (table.rate_hz is None or even_step(c))]
     # A device's own count goes before the time at which its lines arrived.
     ranked += [column for column in hinted if not column.stamps] + [c for c in usable if c.stamps]
     if ranked:
         return [column for column in dict.fromkeys(ranked) if column is ranked[0] or _advances(column)]
-    if spectrum:
-        raise RecordError(
-            f"{table.label} holds a spectrum, not a time history: its rows go by {spectrum[0].name!r}; "
-            "export the signals against time"
-        )
     return named[:1] if table.rate_hz is None else []
 
 
@@ -171,6 +195,8 @@ def _clock_of(
     if table.in_order and len(near) > 1:
         near = _beside(column, near, table)
     near = _named_alike(column, near)
+    if len(near) > 1 and all(clock.stamps for clock in near):  # a device's own time is even, unlike arrivals
+        near = list(filter(even_step, near)) or near
     clock = near[0]
     remedy = f"name the right one as in {option('--map', 'time', near[-1].name)}, or give --rate"
     head = clock.first(_ROWS_SEEN) if len(near) > 1 else np.empty(0)
@@ -245,8 +271,8 @@ def _keeps_rising(column: Column) -> bool:
     return bool(max(paces) < 1.5 * min(paces))
 
 
-def _advances(column: Column) -> bool:
-    """Whether a column runs forward as a clock does, but for a rare restart."""
-    steps = _first_steps(column)
+def _advances(column: Column, way: int = 1) -> bool:
+    """Whether a column runs forward as a clock does, but for a rare restart; or backward, if `way` is -1."""
+    steps = way * _first_steps(column)
     forward = np.sum(steps > 0)
     return bool(forward > (0 if column.stamps else 1) and np.sum(steps < 0) <= 0.05 * forward)

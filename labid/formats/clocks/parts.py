@@ -16,6 +16,7 @@ from labid.results import Notice
 PartChoice = int | Literal["all"]
 
 _SHORTEST_PAUSE_S = 1.0
+_WOBBLE = 0.95  # of a step: a start that is off by less shows no lost sample
 _WRITING_JITTER_S = 0.02  # of a start that the computer's clock gave
 
 
@@ -77,8 +78,10 @@ def stated_parts(table: Table) -> list[Part]:
         repeated = segment.start_s == stated_s and not table.exact_starts  # as many writers do
         if segment.start_s is not None and not repeated:
             late_s = 0.0 if stated_s is None else segment.start_s - stated_s - lasted_s
-            stated_row, stated_s = segment.row, segment.start_s
-        if abs(late_s) < 0.6 / last.rate_hz + (0 if table.exact_starts else 1e-4 * lasted_s):
+            # A sampling clock is held to the part's first stamp, so that small slips cannot add up unseen.
+            if not table.exact_starts or abs(late_s) * last.rate_hz >= _WOBBLE:
+                stated_row, stated_s = segment.row, segment.start_s
+        if abs(late_s) < _WOBBLE / last.rate_hz + (0 if table.exact_starts else 1e-4 * lasted_s):
             late_s = 0.0
         elif not table.exact_starts and abs(late_s) < min(_WRITING_JITTER_S, lasted_s / 2) + 1e-3 * lasted_s:
             slip_s, late_s = max(slip_s, abs(late_s)), 0.0
@@ -88,7 +91,7 @@ def stated_parts(table: Table) -> list[Part]:
             start_s = segment.start_s if late_s else last.end_s + 1 / (last.rate_hz or math.inf)
             cause = _cause(late_s) if same_rate else f"the rate changes to {segment.rate_hz:g} Hz"
             parts.append(Part(range(segment.row, table.rows), start_s, segment.rate_hz, cause))
-            stated_row = segment.row
+            stated_row, stated_s = segment.row, start_s if table.exact_starts else stated_s
     if slip_s:
         message = (
             f"{table.label}: its segments start up to {1e3 * slip_s:.3g} ms from where the one before ends, "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labid.formats.contents import BLOCK, allocate_column
-from labid.formats.text.rates import significant
+from labid.formats.text.rates import significant, simplest_step
 from labid.types import Array
 
 _JITTER = 0.35  # of a step: less than the half step that one lost sample leaves in the fit
@@ -69,6 +69,25 @@ def is_exact(stamps: Array, spacing: Spacing) -> bool:
     return bool(np.all(abs(tail - digit * np.rint(tail / digit)) <= 1e-3 * digit + noise))
 
 
+def follows_rate(stamps: Array, step: float) -> bool:
+    """Whether the stamps were made from this `step`, and stray from it only through rounding.
+
+    They may have been summed in single precision, or be multiples of the step cut to a few digits.
+    """
+    cut = [significant(step, digits) for digits in range(3, 8)]
+    if np.isclose(cut, own := (stamps[-1] - stamps[0]) / (len(stamps) - 1), rtol=1e-9, atol=0).any():
+        return all(np.all(abs(steps - own) < 1e-3 * own) for _, steps in steps_of(stamps))
+    for at, steps in steps_of(stamps):
+        piece = stamps[at : at + len(steps) + 1]
+        with np.errstate(over="ignore"):
+            single = piece.astype(np.float32)
+        rounding = np.spacing(np.maximum(abs(single[1:]), abs(single[:-1])))
+        is_single = np.array_equal(piece, single) and np.any(piece % 1)
+        if not (is_single and np.all(abs(steps - step) <= rounding)):
+            return False
+    return True
+
+
 def _spacing_with_gaps(stamps: Array, usual: float) -> Spacing | None:
     slots = allocate_column(len(stamps))
     slots[0] = 0
@@ -110,10 +129,4 @@ def fit_grid(stamps: Array, slots: Array | None = None) -> Spacing:
 def _simplest(step: float, scatter: float, stamps: Array, span: float) -> float:
     """The step, or rate, of fewest digits that fits the stamps as well as the fitted one does."""
     slack = max(scatter, 4 * float(np.spacing(max(abs(stamps[0]), abs(stamps[-1]))))) / span
-    slack = min(slack, 0.02 * step)
-    for digits in range(1, 13):
-        candidates = (significant(step, digits), 1 / significant(1 / step, digits))
-        nearest = min(candidates, key=lambda candidate: abs(candidate - step))
-        if abs(nearest - step) <= slack:
-            return nearest
-    return step
+    return simplest_step(step, min(slack, 0.02 * step))

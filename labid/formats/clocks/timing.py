@@ -7,7 +7,7 @@ import numpy as np
 
 from labid.formats.clocks.finding import CLOCK_TIME, even_step
 from labid.formats.clocks.parts import Part, stamped_parts, stated_parts
-from labid.formats.clocks.spacing import even_spacing, fit_grid, is_exact, steps_of
+from labid.formats.clocks.spacing import even_spacing, fit_grid, follows_rate, is_exact, steps_of
 from labid.formats.clocks.stamps import Stamps, read_stamps
 from labid.formats.clocks.uneven import Jitter, sampling_times
 from labid.formats.contents import BLOCK, Column, NeedsChoice, Table, allocate_column, listing, option
@@ -106,7 +106,14 @@ class Clock:
                 return Timing(rate_hz, rows, notices=[Notice("rate-assumed", "time", message)])
             raise _repeated(table, time, rows)
         given = rate_hz or (table.rate_hz if stamps.doubtful else None)
-        timing = self._by_stamps(time, rows, stamps.seconds, trust_rows=bool(given))
+        if (
+            table.rate_hz
+            and not table.rate_notices
+            and follows_rate(time, 1 / (table.rate_hz * stamps.seconds))
+        ):
+            timing = Timing(table.rate_hz, rows)
+        else:
+            timing = self._by_stamps(time, rows, stamps.seconds, trust_rows=bool(given))
         found, notices = timing.rate_hz, stamps.notices + timing.notices
         if stamps.doubtful:
             notices += _contradicted(table, found, given or found, stamps.seconds)
@@ -219,6 +226,12 @@ def _repeated(table: Table, time: Array, rows: range) -> NeedsChoice:
 def _no_rate(table: Table) -> NeedsChoice:
     numeric = [column for column in table.columns if column.numeric]
     hint = ""
+    if table.axis:
+        return NeedsChoice(
+            f"{table.label}: its rows go by {table.axis!r}, which labid does not know as a time; "
+            "if they are a time history, give the rate in Hz with --rate",
+            "--rate",
+        )
     for column in numeric[::-1] if len(numeric) > 1 else ():
         if (step := even_step(column)) and (step != 1 or not hint):
             hint = (

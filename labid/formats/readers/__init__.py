@@ -14,6 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 from labid.errors import LabidError, RecordError
+from labid.formats import spectra
 from labid.formats.contents import Contents
 from labid.formats.limits import MAX_FILE_BYTES, check_bytes
 from labid.formats.readers.failures import foreign_kind, unreadable
@@ -39,6 +40,7 @@ _ZIP = Format("zip", "archive", (".zip",), rb"PK\x03\x04|PK\x05\x06")
 _XLSX = Format("xlsx", "xlsx", (".xlsx", ".xlsm"), _ZIP.signature)
 _NPZ = Format("NPZ", "npz", (".npz", ".npy"), rb"\x93NUMPY")
 _BOM = rb"(?:\xef\xbb\xbf)?"
+_ACCELEROGRAM = rb"(?i)" + _BOM + rb"\s*(file +\d+ of )?(un)?corrected accelerogram"
 # Type, rows, columns, whether complex, the length of the name, and its first letter; in either byte order.
 _MAT_4 = (
     rb"[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]"
@@ -79,7 +81,11 @@ FORMATS = (
     ),
     Format("K-NET", "strong_motion.knet", (), _BOM + rb"Origin Time .*\nScale Factor "),
     Format("COSMOS", "strong_motion.cosmos", (), rb"(?i)[^\n]*\(Format v[\d.]+ with *\d+ text lines"),
-    Format("CSMIP", "strong_motion.csmip", (), rb"(?i)" + _BOM + rb"\s*(un)?corrected accelerogram"),
+    Format("GeoNet", "strong_motion.geonet", (), _ACCELEROGRAM + rb"([^\n]*\n){9}Number of points"),
+    Format("CSMIP", "strong_motion.csmip", (), _ACCELEROGRAM),
+    Format(
+        "UNAM", "strong_motion.unam", (), rb".*\n(ARCHIVO ESTANDAR DE ACELERACION|VEL. DE MUESTREO, C1-C6)"
+    ),
     Format(
         "ESM", "strong_motion.esm", (), _BOM + rb"EVENT_NAME:.*\n(EVENT_DATE_YYYYMMDD|SAMPLING_INTERVAL_S):"
     ),
@@ -110,9 +116,11 @@ def format_of(path: Path) -> Format:
         return _HDF5 if _is_foreign_hdf5(path) else OWN
     if found is _ZIP:
         return _zipped_format(path)
+    if found is _TEXT and re.match(rb"(?i)\s*(response|fourier)[^\n]{0,40} spectra", start):
+        raise spectra.refusal(path, "its title says so")
     if found is _TEXT and (what := foreign_kind(start)):
         remedy = "" if ";" in what else f"; give a record, or a file in one of these formats: {_TITLES}"
-        raise RecordError(f"{path} is not a record but {what}{remedy}")
+        raise RecordError(f"{path} is not a record that labid reads, but {what}{remedy}")
     return found
 
 

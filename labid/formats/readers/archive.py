@@ -37,7 +37,7 @@ def read(path: Path, resources: ExitStack, read_member: Callable[[Path, ExitStac
         try:
             own = read_member(copy, resources)
         except RecordError as error:
-            refusals.append(str(error).replace(str(copy), f"{path}, {name}"))
+            refusals.append(type(error)(str(error).replace(str(copy), f"{path}, {name}")))
             continue
         if events := members.get(name.parent / "meta" / "time.csv"):
             lines = events.read_text("utf-8", "replace").splitlines()
@@ -46,8 +46,10 @@ def read(path: Path, resources: ExitStack, read_member: Callable[[Path, ExitStac
         found[name] = own.tables
         contents.fields["simulated"] = own.fields.get("simulated") or contents.fields.get("simulated", False)
     if not found:
-        raise RecordError(
-            refusals[0] if refusals else f"{path} is a zip archive that holds no record; unpack it"
+        raise (
+            refusals[0]
+            if refusals
+            else RecordError(f"{path} is a zip archive that holds no record; unpack it")
         )
     labels = short_names(found)
     for name, tables in found.items():

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from labid.errors import RecordError
 
-_EXPORT = "export it from its program as CSV, MAT or UFF"
+_EXPORT = "export it from its program as CSV or MAT"
+_CONVERT = "save the samples as CSV, with a column of times and one for each channel"
 _FOREIGN = {
     rb"TDSh": "the index of a TDMS file; open the .tdms file beside it",
     rb"%PDF": "a PDF document",
@@ -20,7 +21,7 @@ _FOREIGN = {
     rb'\s*(\{\s*"|\[\s*[\[{]\s*["\d-])': "a JSON document; export the samples as CSV",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
     rb"(.*\n)?\[\[storeys\]\]": "a rig file; give it with --rig",
-    rb"(?i)\s*(response|fourier)[^\n]{0,40} spectra": "a set of spectra; fetch the V2 file of that record",
+    rb"\* VOL\dDS FILE": f"an accelerogram in the layout of BHRC; {_CONVERT}",
     rb"MS\x03": "miniSEED 3, which ObsPy does not read; fetch it as miniSEED 2 or SAC",
     rb"# (Created by Octave|name: )": "Octave's own text format; save it with save -v7",
     rb"(Unf|MDF  )[A-Za-z ]{3,5}\d\.\d": f"an ASAM MDF file; {_EXPORT}",
@@ -37,11 +38,9 @@ def foreign_kind(start: bytes) -> str:
     return next((what for pattern, what in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)), "")
 
 
-def no_time_history(
-    path: Path, what: str = "a spectrum", remedy: str = "export the signals against time"
-) -> RecordError:
-    """The message for a sound file that holds something else than samples."""
-    return RecordError(f"{path} holds {what}, not a time history; {remedy}")
+def unknown_layout(place: object, cause: str) -> RecordError:
+    """The message for a text file that may be sound, and only of a format that is not read."""
+    return RecordError(f"{place}: labid does not recognise this layout ({cause}); {_CONVERT}")
 
 
 def unreadable(path: Path, error: Exception) -> RecordError:
@@ -51,4 +50,7 @@ def unreadable(path: Path, error: Exception) -> RecordError:
     if isinstance(error, OSError) and error.errno == ENOSPC:
         return RecordError(f"{path} cannot be opened, as the temporary folder is full; free some space there")
     cause = " ".join(str(error).split())[:200] or type(error).__name__
-    return RecordError(f"{path} is truncated or damaged ({cause}); copy or export it again")
+    return RecordError(
+        f"{path} cannot be read ({cause}). If its own program opens it, labid does not recognise its "
+        f"layout, so {_EXPORT}; if not, it is truncated or damaged, so copy it again"
+    )

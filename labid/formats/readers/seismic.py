@@ -8,9 +8,10 @@ from pathlib import Path
 import obspy
 
 from labid.errors import RecordError
+from labid.formats import spectra
 from labid.formats.contents import Column, Contents, Segment, Spool, Table
 from labid.formats.limits import check_columns, check_file_loadable, check_room
-from labid.formats.readers.failures import no_time_history
+from labid.formats.text.rates import rate_from_binary
 from labid.results import Notice
 
 
@@ -33,9 +34,9 @@ def read(path: Path, resources: ExitStack) -> Contents:
     for code, pieces in groupby(traces, lambda trace: trace.id):
         spool, segments = Spool(resources), []
         for trace in pieces:
-            segments.append(
-                Segment(spool.rows, float(trace.stats.sampling_rate), trace.stats.starttime.timestamp)
-            )
+            # ObsPy rounds SAC's step to microseconds.
+            rate_hz = trace.stats.sampling_rate if is_seed else rate_from_binary(float(trace.stats.sac.delta))
+            segments.append(Segment(spool.rows, float(rate_hz), trace.stats.starttime.timestamp))
             check_room(path, spool.rows + len(trace), 1)
             spool.append(trace.data[:, None])
         station, _, channel = code.rpartition(".")
@@ -56,6 +57,6 @@ def _check_sac(path: Path, header: bytes) -> None:
         int.from_bytes(header[at : at + 4], "little" if header[304] else "big") for at in (340, 420)
     )
     if kind in (2, 3):
-        raise no_time_history(path)
+        raise spectra.refusal(path, "its header says so")
     if even == 0:
         raise RecordError(f"{path} is an unevenly sampled SAC file; make it even with SAC's INTERPOLATE")

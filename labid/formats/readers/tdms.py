@@ -11,23 +11,26 @@ import numpy as np
 from nptdms import TdmsChannel, TdmsFile
 from nptdms.log import log_manager
 from nptdms.reader import TdmsReader
+from nptdms.scaling import get_scaling
 from nptdms.timestamp import TdmsTimestamp
 
 from labid.errors import RecordError
+from labid.formats import spectra
 from labid.formats.contents import Column, Contents, Segment, Table, array_blocks
 from labid.formats.limits import check_columns, check_shape
-from labid.formats.readers.failures import no_time_history, unreadable
-from labid.formats.text.headings import bare_unit, fold
-from labid.formats.text.rates import significant
+from labid.formats.readers.failures import unreadable
+from labid.formats.text.headings import bare_unit
+from labid.formats.text.rates import axis_seconds, rate_from_binary
 from labid.results import Notice
 from labid.types import Array
-from labid.units import to_seconds
 
 _LEAD_IN = 28  # bytes: tag, table of contents, version, and the offsets of the next segment and of the data
 _BIG_ENDIAN = 1 << 6
 _OPEN = b"\xff" * 8  # the length of a segment that was still being written
 _EPOCH = np.datetime64("1970-01-01")
 _TIMING = {"wf_increment", "wf_start_offset", "wf_start_time", "wf_xunit_string", "wf_time_pref"}
+_UNIT = ("unit_string", "NI_UnitDescription")
+_SCALING = ("NI_Scale[", "NI_Scaling_Status", "NI_Number_Of_Scales")
 
 Properties = Mapping[str, Any]
 
@@ -48,10 +51,9 @@ class _History(TdmsReader):
     def _update_object_properties(self, properties: Any, *arguments: Any) -> None:
         super()._update_object_properties(properties, *arguments)
         for path, pairs in (properties or {}).items():
-            if any(key in _TIMING for key, _ in pairs):
-                known = self.object_metadata[path].properties
-                timing = {key: known[key] for key in _TIMING & known.keys()}
-                self.stated.setdefault(path, {})[self._rows.get(path, 0)] = timing
+            if any(key in _TIMING or key.startswith(_UNIT + _SCALING) for key, _ in pairs):
+                known = dict(self.object_metadata[path].properties)
+                self.stated.setdefault(path, {})[self._rows.get(path, 0)] = known
 
 
 def read(path: Path, resources: ExitStack) -> Contents:
@@ -64,23 +66,53 @@ def read(path: Path, resources: ExitStack) -> Contents:
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
     check_columns(path, len(channels))
     tables: dict[tuple[object, ...], Table] = {}
-    spectra = [channel for channel in channels if _is_spectrum(channel)]
+    complex_names = []
     for channel in channels:
-        if channel in spectra or channel.dtype.kind not in "iufbM":
+        stated = {row: each for row, each in history.get(channel.path, {}).items() if row < len(channel)}
+        owners = channel.properties, file[channel.group_name].properties, file.properties
+        fault = _scaling_fault(owners, stated)
+        kind = "f" if fault else channel.dtype.kind
+        complex_names += [channel.name] * (kind == "c")
+        if kind not in "iufbM":
             continue
         check_shape(path, len(channel))
-        rate_hz, start_s, segments = _segments(channel, history.get(channel.path, {}))
-        table = Table(path, [], len(channel), channel.group_name, rate_hz, start_s, segments)
-        table = tables.setdefault((table.name, table.rows, rate_hz, start_s, *segments), table)
-        table.notices = [*notices]
-        unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription") or ""
-        stamps = channel.dtype.kind == "M"
-        table.columns.append(
-            Column(channel.name, bare_unit(str(unit)), partial(_blocks, path, channel), stamps=stamps)
-        )
-    if spectra and not tables:
-        raise no_time_history(path)
+        rate_hz, start_s, segments = _segments(channel, stated)
+        table = Table(path, [], len(channel), channel.group_name, rate_hz, start_s, _axis(channel.properties))
+        table = tables.setdefault((table.name, table.rows, table.axis, rate_hz, start_s, *segments), table)
+        table.segments, table.notices = segments, [*notices]
+        column = Column(channel.name, _unit(channel.properties), partial(_blocks, path, channel))
+        column.stamps = kind == "M"
+        column.take_units(path, {row: _unit(each) for row, each in stated.items() if _unit(each)})
+        if fault:
+            column.blocks = array_blocks(np.broadcast_to(np.nan, len(channel)))
+            column.problem = (
+                f"{path}: the scaling of {channel.name!r} cannot be applied, as {fault}; save the scaled "
+                "values from LabVIEW, or choose the other channels with --map"
+            )
+        table.columns.append(column)
+    if complex_names and not tables:
+        raise spectra.refusal(path, f"{complex_names[0]!r} is complex")
     return Contents(list(tables.values()))
+
+
+def _unit(properties: Properties) -> str:
+    return bare_unit(str(next(filter(None, map(properties.get, _UNIT)), "")))
+
+
+def _scaling_fault(owners: tuple[Properties, ...], stated: dict[int, Properties]) -> str:
+    """Why npTDMS would give other values than the scales of a channel, its group or its file call for."""
+    scales = [{key: each[key] for key in each if key.startswith(_SCALING)} for each in stated.values()]
+    scales = [each for each in scales if each]
+    if any(each != scales[0] for each in scales):
+        return "it changes from one segment to another"
+    for owner in owners:
+        kinds = [str(kind) for key, kind in owner.items() if key.endswith("]_Scale_Type")]
+        if kinds and owner.get("NI_Scaling_Status") != "scaled" and owner.get("NI_Number_Of_Scales") != 0:
+            try:
+                return "" if get_scaling(owner, {}, {}) else f"npTDMS does not know {' with '.join(kinds)}"
+            except (KeyError, ValueError) as error:
+                return f"it is incomplete ({error})"
+    return ""
 
 
 def _check_whole(path: Path) -> list[Notice]:
@@ -107,12 +139,11 @@ def _check_whole(path: Path) -> list[Notice]:
     return []
 
 
-def _is_spectrum(channel: TdmsChannel) -> bool:
-    axis = (
-        fold(str(channel.properties.get(key, "")))
-        for key in ("wf_xunit_string", "wf_xname", "NI_ExpXDimension")
+def _axis(properties: Properties) -> str:
+    unit, *names = (
+        str(properties.get(key, "")) for key in ("wf_xunit_string", "wf_xname", "NI_ExpXDimension")
     )
-    return channel.dtype.kind == "c" or any(word in ("hz", "frequency", "f") for word in axis)
+    return next(filter(spectra.is_frequency, names), "" if axis_seconds(unit) else unit)
 
 
 def _segments(
@@ -122,7 +153,7 @@ def _segments(
     segments = []
     for row, properties in stated.items():
         rate_hz, start_s = _time_base(properties, dated=True)
-        if rate_hz and row < len(channel):
+        if rate_hz:
             segments.append(Segment(row, rate_hz, start_s))
     if len({(each.rate_hz, each.start_s) for each in segments}) < 2:
         return *_time_base(channel.properties), []
@@ -131,7 +162,7 @@ def _segments(
 
 
 def _time_base(properties: Properties, *, dated: bool = False) -> tuple[float | None, float | None]:
-    seconds = to_seconds(str(properties.get("wf_xunit_string", ""))) or 1.0
+    seconds = axis_seconds(str(properties.get("wf_xunit_string", ""))) or 0.0
     step = float(properties.get("wf_increment", 0)) * seconds
     if not 0 < step < np.inf or step == 1:  # LabVIEW writes 1 where it was told no step
         return None, None
@@ -141,7 +172,7 @@ def _time_base(properties: Properties, *, dated: bool = False) -> tuple[float | 
     wants_date = dated or properties.get("wf_time_pref") != "relative"
     if wants_date and isinstance(started, np.datetime64) and started > _EPOCH:
         start_s += float((started - _EPOCH) / np.timedelta64(1, "s"))
-    return significant(1 / step, 14), start_s
+    return rate_from_binary(step), start_s
 
 
 def _blocks(path: Path, channel: TdmsChannel) -> Iterator[Array]:

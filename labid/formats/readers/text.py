@@ -9,10 +9,11 @@ from pathlib import Path
 
 from labid.errors import RecordError
 from labid.formats.contents import Contents, Table
+from labid.formats.readers.failures import unknown_layout
 from labid.formats.text import cells
 from labid.formats.text.counted import find_count_line
 from labid.formats.text.labelled import ARRIVAL, is_labelled, read_labelled
-from labid.formats.text.layout import HEAD_ROWS, find_layout, is_remark
+from labid.formats.text.layout import HEAD_ROWS, Layout, Row, find_layout, is_remark
 from labid.formats.text.lines import line_blocks, open_text
 from labid.formats.text.rows import RowCollector, split_line
 from labid.results import Notice
@@ -20,6 +21,9 @@ from labid.results import Notice
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _TOUCHING = re.compile(r"(\.\d+(?:[eEdD][-+]?\d+)?)(?=-\d*\.\d)")  # full fields of a fixed width
+_NUMBERS = r"[-+\d.,;\seE\]]*(?:\.\.\.)?\s*"
+_MATRIX = re.compile(rf"\s*(?:[A-Za-z][\w.]*\s*=\s*)?\[(?={_NUMBERS}$)")
+_MATRIX_ROWS = re.compile(r"(?i)(?:[-+\d.,;\se\]]|nan|inf)*")
 
 Mend = Callable[[list[str]], list[str]]
 
@@ -57,7 +61,14 @@ def _read_delimited(path: Path, head: list[str], blocks: Iterator[list[str]], re
     collector = RowCollector.of_text(path, layout, resources)
     number = layout.first + 1
     for lines in chain([head[layout.first :]], map(mend, blocks)):
-        collector.add_lines(lines, number, separator)
+        try:
+            collector.add_lines(lines, number, separator)
+        except RecordError:
+            if number == layout.first + 1 and _has_header_of_numbers(rows, layout):
+                raise unknown_layout(
+                    f"{path}, line {number}", "blocks of numbers with rows of different lengths"
+                ) from None
+            raise
         number += len(lines)
     table = collector.finish()
     table.may_wrap |= separator == " " and len(table.columns) > 3  # a title may have a word for each column
@@ -66,8 +77,27 @@ def _read_delimited(path: Path, head: list[str], blocks: Iterator[list[str]], re
     return table
 
 
+def _has_header_of_numbers(rows: list[Row], layout: Layout) -> bool:
+    """Whether the table starts with rows of another length, as many a strong-motion format does."""
+    return all(len(row) != len(layout.kinds) for row in rows[layout.first : layout.first + 2])
+
+
+def _matrix_rows(opening: str, lines: list[str]) -> list[str]:
+    """Rows without the brackets and semicolons of a MATLAB matrix. A second matrix stays, to be refused."""
+    rows = []
+    for line in lines:
+        is_own_row = line.lstrip().startswith("[") and "]" in line and "]" in opening and "=" not in opening
+        found = _MATRIX.match(line) if line == opening or is_own_row else None
+        text = line[found.end() if found else 0 :].partition("%")[0].strip().removesuffix("...")
+        if _MATRIX_ROWS.fullmatch(text):
+            rows += [row.replace(",", " ") + "\n" for row in text.rstrip(" \t,;]").split(";")]
+        else:
+            rows.append(line)
+    return rows
+
+
 def _mending(head: list[str], path: Path) -> Mend:
-    """What makes plain cells of the lines, where they have a serial monitor's stamp or touching fields."""
+    """What makes plain cells of lines with a monitor's stamp, MATLAB's marks or touching fields."""
     last = head[:HEAD_ROWS][-30:]
     if 2 * sum(bool(ARRIVAL.match(line)) for line in last) > len(last):
         separator = _separator([ARRIVAL.sub("", line, count=1) for line in head[:HEAD_ROWS]], path)
@@ -81,6 +111,14 @@ def _mending(head: list[str], path: Path) -> Mend:
             return found[1].replace(" ", "T").replace(",", ".") + separator + rest
 
         return lambda lines: [as_cell(line) for line in lines]
+    opening = next((line for line in head[:HEAD_ROWS] if _MATRIX.match(line)), "")
+    ended = [
+        line
+        for line in last
+        if re.fullmatch(r"\s*[-+\d.eE]+([ \t,]+[-+\d.eE]+)+\s*;\s*", line) and "." in line
+    ]
+    if (opening and ("]" not in opening or "]" in "".join(last[-2:]))) or 2 * len(ended) > len(last):
+        return partial(_matrix_rows, opening)
     if _TOUCHING.search("".join(line for line in head[:20_000] if not re.search("[a-cf-zA-CF-Z,;]", line))):
         return lambda lines: [_TOUCHING.sub(r"\1 ", line) for line in lines]
     return lambda lines: lines

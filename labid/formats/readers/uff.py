@@ -1,19 +1,20 @@
 """Universal files, data sets 58 and 58b, through pyuff."""
 
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyuff
 
 from labid.errors import RecordError
+from labid.formats import spectra
 from labid.formats.contents import Column, Contents, Spool, Table
 from labid.formats.limits import check_columns, check_file_loadable, check_shape
-from labid.formats.readers.failures import no_time_history
 from labid.formats.text.headings import bare_unit
-from labid.formats.text.rates import rate_from_step
-from labid.units import to_seconds
+from labid.formats.text.rates import axis_seconds, rate_from_step
+from labid.units import unit_of_size
 
 _FUNCTION, _UNITS = 58, 164
 _FREQUENCY = 18  # a kind of abscissa
@@ -39,15 +40,14 @@ def read(path: Path, resources: ExitStack) -> Contents:
     histories = [number for number, header in headers.items() if _is_history(header)]
     if headers and not histories:
         what = _FUNCTION_NAMES.get(headers[numbers[0]]["func_type"], "a spectrum")
-        raise no_time_history(path, what)
+        raise spectra.refusal(path, "its data sets say so", what)
     system = file.read_sets(kinds.index(_UNITS)) if _UNITS in kinds else {}
-    in_si = system.get("length") == system.get("force") == 1
 
     tables: dict[tuple[object, ...], Table] = {}
     names = _names([headers[number] for number in histories])
     for number, name in zip(histories, names, strict=True):
         check_shape(path, headers[number]["num_pts"], len(histories))
-        function = file.read_sets(number)
+        function = _read_loosely(path, file, number, headers[number]) or file.read_sets(number)
         count, step = function["num_pts"], function["abscissa_inc"]
         if len(function["data"]) < count:
             raise RecordError(
@@ -56,16 +56,47 @@ def read(path: Path, resources: ExitStack) -> Contents:
             )
         # pyuff reads only UTF-8, and so loses the square of other encodings.
         unit = bare_unit(function["ordinate_axis_units_lab"]).replace("s\ufffd", "s²")
-        unit = unit or (_ORDINATE_UNITS.get(function["ordinate_spec_data_type"], "") if in_si else "")
-        seconds = to_seconds(function["abscissa_axis_units_lab"]) or 1.0
-        table = Table(path, [], count, start_s=function["abscissa_min"] * seconds)
+        if not unit and (si_unit := _ORDINATE_UNITS.get(function["ordinate_spec_data_type"])):
+            per_si = system.get("force" if si_unit == "N" else "length")
+            unit = unit_of_size(si_unit, 1 / per_si) if per_si else ""
+        axis = function["abscissa_axis_units_lab"]
+        seconds = axis_seconds(axis) or 0.0
+        table = Table(
+            path, [], count, start_s=function["abscissa_min"] * seconds, axis="" if seconds else axis
+        )
         if function["abscissa_spacing"] == 0:
-            table.columns.append(_column("time", "s", function["x"][:count] * seconds, resources))
-        elif step > 0:
+            table.columns.append(
+                _column("time", table.axis or "s", function["x"][:count] * (seconds or 1), resources)
+            )
+        elif step * seconds > 0:
             table.rate_hz, table.rate_notices = rate_from_step(f"{step * seconds:.5e}", path)
-        key = (count, table.rate_hz, table.start_s, number if table.columns else None)
+        key = (count, table.axis, table.rate_hz, table.start_s, number if table.columns else None)
         tables.setdefault(key, table).columns.append(_column(name, unit, function["data"][:count], resources))
     return Contents(list(tables.values()))
+
+
+def _read_loosely(path: Path, file: pyuff.UFF, number: int, header: dict[str, Any]) -> dict[str, Any] | None:
+    """A function in ASCII whose numbers stand apart, in any width; pyuff knows only the standard's."""
+    if header["binary"]:
+        return None
+    start, end = file._block_ind[number]
+    with path.open("rb") as raw:
+        raw.seek(start)
+        lines = raw.read(end - start + 1).splitlines()
+    per_point = 1 if header["abscissa_spacing"] else 2
+    with suppress(ValueError):
+        first, step = _numbers(lines[8])[3:5]
+        values = np.concatenate(
+            [_numbers(b" ".join(lines[at : at + 4096])) for at in range(13, len(lines), 4096)]
+        )
+        if len(values) >= per_point * header["num_pts"]:
+            points = {"x": values[::per_point], "data": values[per_point - 1 :: per_point]}
+            return header | points | {"abscissa_min": first, "abscissa_inc": step}
+    return None
+
+
+def _numbers(text: bytes) -> np.ndarray:
+    return np.array(re.sub(rb"(?<=\d)-", b" -", text.upper().replace(b"D", b"E")).split(), float)
 
 
 def _check_ending(path: Path) -> None:

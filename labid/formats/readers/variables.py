@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from labid.errors import RecordError
+from labid.formats import spectra
 from labid.formats.clocks.finding import TIME_NAME
 from labid.formats.contents import BLOCK, Column, Contents, Spool, Table, listing
 from labid.formats.limits import check_room
 from labid.formats.readers.vendors import describe
 from labid.formats.text import cells
 from labid.formats.text.headings import bare_unit, fold, split_heading
-from labid.formats.text.rates import significant
+from labid.formats.text.rates import axis_seconds, rate_from_binary
 from labid.results import Notice
 from labid.rig import parse_rig
-from labid.units import to_seconds, to_si
+from labid.units import to_seconds
 
 # In order of trust: "freq" and "rate" may be something else, so using them comes with a warning.
 _RATE = r"rate_hz|fs|f_s|fs_hz|sr|sampl(e|ing)[_ ]?(rate|freq|frequency)(_hz)?"
@@ -39,7 +40,7 @@ class Variables:
         self._scalars: dict[str, float] = {}
         self._texts: dict[str, list[str]] = {}
         self._columns: dict[str, tuple[int, list[Column]]] = {}
-        self._spectra: list[str] = []
+        self._complex: dict[int, str] = {}  # an array of each length
         self._unreadable: list[str] = []
 
     def add_text(self, name: str, texts: Iterable[object]) -> None:
@@ -57,7 +58,7 @@ class Variables:
         """Add a NumPy array or an HDF5 data set. Time runs along its longer side."""
         sides = [side for side in array.shape if side != 1]
         if array.dtype.kind == "c" or array.dtype.names == ("real", "imag"):
-            self._spectra.append(name)
+            self._complex.setdefault(max(sides, default=1), name)
         elif array.dtype.kind in "US":
             self.add_text(name, np.ravel(array).astype(str))
         elif array.dtype.kind not in "iufb" or len(sides) > 2 or 0 in sides:
@@ -83,23 +84,27 @@ class Variables:
         rates = {
             name: value
             for name, value in self._scalars.items()
-            if re.match(f"{_RATE}|{_STEP}|{_DOUBTFUL_RATE}", _last(name)) and 0 < value < math.inf
+            if re.match(f"([a-z]+_)?({_RATE}|{_STEP})|{_DOUBTFUL_RATE}", _last(name)) and 0 < value < math.inf
         }
         filled = {place for array in self._columns for place in _places(array)}
         settings = list({*map(_home, rates)} - filled)
+        has_units = any(column.unit for _, columns in self._columns.values() for column in columns)
+        longest = max(self._complex, default=0)
         rates_at: dict[str, dict[str, float]] = {}
         for name, value in rates.items():
             rates_at.setdefault(_home(name), {})[name] = value
         tables: dict[int, Table] = {}
         for array, (rows, columns) in self._columns.items():
+            if 10 * rows < longest:  # the settings of a spectrum
+                continue
             table = tables.setdefault(rows, Table(self._path, [], rows, in_order=False))
+            table.beside_complex = self._complex.get(rows, "")
             table.columns += columns
+            if not has_units:  # any that are stated could not be matched to their columns
+                table.remarks = [f"units: {' '.join(self._text(_UNITS, array))}"]
             self._find_rate(array, table, rates_at, settings)
-        if self._spectra and not tables:
-            raise RecordError(
-                f"{self._path} holds a spectrum, not a time history: {listing(self._spectra)} is complex; "
-                "save the signals against time"
-            )
+        if longest and not tables:
+            raise spectra.refusal(self._path, f"{self._complex[longest]!r} is complex")
         if self._unreadable and not tables:
             raise RecordError(
                 f"{self._path} holds no numeric array, only objects that other programs cannot read: "
@@ -168,17 +173,18 @@ class Variables:
         self, array: str, table: Table, rates_at: dict[str, dict[str, float]], settings: list[str]
     ) -> None:
         """Give an array the rate that is stated nearest to it, or else in a structure of settings."""
-        # fs2 goes with x2, and fs_laser with laser or x_laser.
-        tag = "".join(re.findall(r"[^\W\d_]+|\d+", _last(array))[-1:])
-        searches = [([place], ending) for place in _places(array) for ending in (f"_?{tag}", "")]
-        searches.append((settings, ""))
+        # fs2 goes with x2, fs_laser with laser or x_laser, and laser_fs with laser_x.
+        words = re.findall(r"[^\W\d_]+|\d+", _last(array)) or [""]
+        forms = f"({{}})_?{words[-1]}", f"{words[0]}_({{}})", "{}"
+        searches = [([place], form) for place in _places(array) for form in forms]
+        searches.append((settings, "{}"))
         for pattern_set in ((_RATE, _STEP), (_DOUBTFUL_RATE,)):
-            for (where, ending), pattern in product(searches, pattern_set):
+            for (where, form), pattern in product(searches, pattern_set):
                 found = {
                     value: name
                     for place in where
                     for name, value in rates_at.get(place, {}).items()
-                    if re.fullmatch(f"({pattern}){ending}", _last(name))
+                    if re.fullmatch(form.format(pattern), _last(name))
                 }
                 if len(found) == 1:
                     self._set_rate(array, table, pattern, *found.popitem())
@@ -188,7 +194,8 @@ class Variables:
         table.rate_hz = value
         if pattern == _STEP:
             unit = self._texts.get(f"{name}_unit", [""])[0]
-            table.rate_hz = significant(1 / (value * (to_seconds(unit) or 1.0)), 15)
+            seconds = axis_seconds(unit)
+            table.rate_hz, table.axis = (rate_from_binary(value * seconds), "") if seconds else (None, unit)
         if _last(name) == "tinterval":  # PicoScope
             table.start_s = self._scalars.get("Tstart")
         for column in self._columns[array][1]:
@@ -226,4 +233,4 @@ def _unit_of_vector(name: str, names: list[str], units: list[str]) -> str:
         return bare_unit(units[[*map(fold, names)].index(_last(name))])
     # A lone unit is that of the signals, not of their time.
     unit = bare_unit(units[0]) if len(units) == 1 else ""
-    return unit if to_si(unit) and not TIME_NAME.fullmatch(fold(name)) else ""
+    return "" if to_seconds(unit) or TIME_NAME.fullmatch(fold(name)) else unit

@@ -17,9 +17,10 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _STAMP = re.compile(
     r"(?:(\d{1,4})[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ](\d{1,4}),?[T _]+)?"
-    r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
+    r"(\d{1,2}):(\d\d|\d(?=:\d))(?::(\d\d?))?(?:[.,:](\d+))?"
     r" ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
 )
+_COMPLEX = re.compile(r"\(?(?:[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?[-+] ?)-?[\d.,]+(?:[eE][-+]?\d+)? ?[ij]\)?")
 DAY = 86400.0
 
 
@@ -31,6 +32,11 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(text := _plain(cell)) or _THOUSANDS.fullmatch(text))
+
+
+def is_complex(cell: str) -> bool:
+    """Whether a cell is a complex number, as MATLAB or Python writes one."""
+    return bool(_COMPLEX.fullmatch(cell))
 
 
 def is_stamp(cell: str) -> bool:

@@ -7,8 +7,9 @@ from labid.units import to_seconds, to_si
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
-_BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:\s+/\s+|\s+in\s+|,\s*)(\S+)")
+_DIVIDED = re.compile(r"([^/]+)/(.+)")
 _TIME_SUFFIXED = re.compile(r"(t|time|timestamp|zeit|elapsed)[_ /](\w+)", re.IGNORECASE)
 _WITHIN = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*(\S.*)")
 # Arduino's clocks, and the g-force meter of Physics Toolbox.
@@ -34,7 +35,7 @@ def bare_unit(text: str) -> str:
     bracketed = _BRACKETED.fullmatch(text := text.strip())
     if bracketed and not bracketed[1]:
         text = next(group for group in bracketed.groups()[1:] if group is not None).strip()
-    return "" if text.lower() in ("-", "none", "n/a", "?") else text
+    return "" if text.lower() in ("-", "none", "n/a", "?", "value") else text
 
 
 def split_heading(heading: str) -> tuple[str, str]:
@@ -47,9 +48,11 @@ def split_heading(heading: str) -> tuple[str, str]:
         if not ((ending and is_unit(ending[2] or ending[3] or "")) or text.endswith("(-)")):
             return f"{within[1]} {within[3]}", within[2]
     if (bracketed := _BRACKETED.fullmatch(text)) and bracketed[1]:
-        return bracketed[1], bare_unit(text[len(bracketed[1]) :])
+        return bracketed[1].rstrip(" /") or bracketed[1], bare_unit(text[len(bracketed[1]) :])
     if (suffixed := _SUFFIXED.fullmatch(text)) and is_unit(suffixed[2]):
         return suffixed[1], suffixed[2]
+    if (divided := _DIVIDED.fullmatch(text)) and to_si(divided[2]) and not to_si(text):
+        return divided[1].strip(), divided[2].strip()
     if (suffixed := _TIME_SUFFIXED.fullmatch(text)) and to_seconds(suffixed[2]):
         return suffixed[1], suffixed[2]
     return text, _IMPLIED.get(text.lower().removesuffix("()"), "")

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from labid.errors import RecordError
-from labid.formats import limits
-from labid.formats.text import cells
+from labid.formats import limits, spectra
+from labid.formats.text import cells, settings
 from labid.formats.text.headings import bare_unit, fold, is_unit, split_heading
 from labid.formats.text.rates import significant, stated_rate, stated_step
 from labid.units import to_seconds, to_si
@@ -16,6 +16,11 @@ HEAD_ROWS = 1000  # the table must start well within these
 
 Row = list[str]
 Kind = Literal["number", "stamp", "text"]
+
+_LABEL = re.compile(
+    r"(?i)(column|channel|field|variable)? ?(header|heading|name|label|column|field|unit|format)s?"
+)
+_TIME = re.compile(r"(?i)(t|x|time(stamp)?|seconds?|zeit)(?![a-z])")
 
 
 class NoTable(RecordError):
@@ -37,6 +42,8 @@ class Layout:
     step: str = ""  # in s, as printed, where the rate is stated so
     remarks: list[str] = field(default_factory=list)  # the lines above that are no part of the header
     examples: list[str] = field(default_factory=list)  # a cell of each column
+    axis: str = ""  # as in `Table`
+    doubts: list[str] = field(default_factory=list)  # about the header, for the user
 
     def take_remarks(self, lines: list[str]) -> None:
         """Keep the lines above the table, and the rate that they state."""
@@ -52,12 +59,13 @@ class Layout:
 def is_remark(row: Row) -> bool:
     """Whether a row is empty, a comment, or the fence around text copied from a web page."""
     return not any(row) or (
-        row[0].startswith(("#", "%", "//", "```")) and not cells.is_missing(row[0] or "x")
+        row[0].startswith(("#", "%", ";", "//", "```")) and not cells.is_missing(row[0] or "x")
     )
 
 
 def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     """Work out the layout from the first rows, each a list of trimmed cells."""
+    rows, beside = settings.take_from_beside(rows)
     body = [row for row in rows if not is_remark(row) and _is_mostly_values(row)][-100:]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
     if width > limits.MAX_COLUMNS:
@@ -72,7 +80,9 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
         )
     kinds = [_kind([row[index] for row in body if index < len(row)]) for index in range(width)]
     filled = [i for i, kind in enumerate(kinds) if kind != "text" and any(_cell(row, i) for row in body)]
-    first = _first_sample_row(rows, filled)
+    first, are_settings = _first_sample_row(rows, filled)
+    if first is None and any(cells.is_complex(cell) for row in body for cell in row):
+        raise spectra.refusal(label, "its values are complex")
     if first is None:
         raise NoTable(
             f"{label} has no rows of numbers, so no samples; export the time history again, a row per sample"
@@ -81,8 +91,11 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
     if _numbers_the_columns(rows, first):
         first += 1
     above = [_uncommented(row) for row in rows[:first] if any(row)]
-    headings, units = _header(above, filled, width, label, separator)
-    width = max(width, len(headings), len(units))
+    others = [row for at, row in enumerate(rows[:first]) if any(row) and at not in are_settings]
+    candidates = [row for row in map(_uncommented, others) if row and not settings.states_units(row)]
+    headings, units = _header(candidates, filled, width, label, separator)
+    has_spare_name = len(headings) == width + 1 and all(headings) and not _TIME.match(headings[0])
+    width = max(width, len(headings), len(units), *(block.columns.stop for block in beside))
     kinds += ["number"] * (width - len(kinds))
     headings, units = (row + [""] * (width - len(row)) for row in (headings, units))
     split = [split_heading(heading) for heading in headings]
@@ -97,11 +110,31 @@ def find_layout(rows: list[Row], label: str, separator: str = "") -> Layout:
         examples=[next((row[i] for row in samples if _cell(row, i)), "") for i in range(width)],
     )
     header = {_letters(headings), _letters(units)}
+    above += [[cell for cell in row if cell] for block in beside for row in block.rows]
     layout.take_remarks(
         [(" " if separator == " " else ";").join(r) for r in above if _letters(r) not in header]
     )
+    for block in beside or [settings.Block(above, range(0), 0)]:
+        _take_settings(layout, block, [i for i in filled if any(_is_fraction(_cell(row, i)) for row in body)])
+    if has_spare_name:
+        layout.doubts.append(
+            f"the header has one name more than the rows have values, so {headings[-1]!r} was taken to have "
+            f"none; if {headings[0]!r} only labels that line, delete it"
+        )
     _take_start_and_increment(layout, units)
     return layout
+
+
+def _take_settings(layout: Layout, block: settings.Block, scaled: list[int]) -> None:
+    """Take the names and units of the `scaled` columns from the settings. Whole numbers may be counts."""
+    for index in block.columns:
+        layout.kinds[index] = "text"
+    for index in scaled:
+        name, unit = block.describe(index, is_time=index == block.time and len(scaled) > 1)
+        if name and not layout.headings[index]:
+            layout.headings[index], layout.names[index] = layout.names[index], name
+        layout.units[index] = layout.units[index] or bare_unit(unit)
+    layout.axis = layout.axis or next(filter(spectra.is_frequency, block.axis_units()), "")
 
 
 def _cell(row: Row, index: int) -> str:
@@ -124,7 +157,9 @@ def _kind(column: list[str]) -> Kind:
     return "number" if 3 * sum(map(cells.is_number, present)) >= len(present) else "text"
 
 
-def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
+def _first_sample_row(rows: list[Row], filled: list[int]) -> tuple[int | None, set[int]]:
+    """Where the samples start, and the rows of settings that look like them."""
+
     def holds_samples(row: Row) -> bool:
         values = [row[index] for index in filled if not cells.is_missing(_cell(row, index))]
         numbers = [cell for cell in values if cells.starts_as_number(cell)]
@@ -135,22 +170,37 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> int | None:
 
     kept = [index for index, row in enumerate(rows) if not is_remark(row)]
     sampled = [holds_samples(rows[index]) for index in kept]
+    labelled = [settings.is_label(rows[index][0]) for index in kept] + [False]
+    last = [is_so for is_so, holds in zip(labelled, sampled, strict=False) if holds][-5:]
+    if 2 * sum(last) > len(last):  # every sample starts with a word
+        labelled = [False] * len(labelled)
+    are_settings: set[int] = set()
+    for at, index in enumerate(kept):
+        # A word may be a spoilt cell of the first sample, but not in one row after another.
+        in_a_run = labelled[at + 1] or (at and kept[at - 1] in are_settings)
+        if labelled[at] and sampled[at] and (in_a_run or settings.is_setting(rows[index][0])):
+            sampled[at] = False
+            are_settings.add(index)
+        elif sampled[at] and not labelled[at] and all(sampled[at : at + 3]):
+            break
     needed = min(3, sum(sampled))
     start = next((at for at in range(len(kept)) if needed and sum(sampled[at : at + needed]) == needed), None)
     if start is None:
         start = next((at for at in range(len(kept)) if sampled[at]), None)
     if start is None:
-        return None
+        return None, are_settings
     # Samples just above a spoilt or valueless row belong to the table too; dropping them would shift time.
     for at in range(start - 1, -1, -1):
         row = rows[kept[at]]
+        if kept[at] in are_settings:
+            break
         has_fraction = any(_is_fraction(_cell(row, index)) for index in filled)
         spoilt = len(row) > filled[-1] and (_is_value(row[0]) or (has_fraction and re.search(r"\d", row[0])))
         if not (sampled[at] or spoilt or all(map(cells.is_missing, row))) or stated_rate(";".join(row)):
             break
         if set("".join(row)) != {"-"}:
             start = at
-    return kept[start]
+    return kept[start], are_settings
 
 
 def _is_value(cell: str) -> bool:
@@ -162,7 +212,7 @@ def _is_fraction(cell: str) -> bool:
 
 
 def _uncommented(row: Row) -> Row:
-    first = re.sub(r"^(#+|%+|//)\s*", "", row[0])
+    first = re.sub(r"^(#+|%+|;+|//)\s*", "", row[0])
     return row[1:] if row[0] and not first else [first, *row[1:]]
 
 
@@ -177,7 +227,10 @@ def _header(above: list[Row], filled: list[int], width: int, label: str, separat
     def holds_units(row: Row) -> bool:
         present = [row[index] for index in filled if _cell(row, index)]
         aligned = separator != " " or spans(row)
-        return aligned and bool(present) and 2 * sum(map(is_unit, present)) >= len(present)
+        under_time = bool(present) and spans(row) and to_seconds(present[0]) and _TIME.match(rows[-2][0])
+        return (
+            aligned and bool(present) and bool(under_time or 2 * sum(map(is_unit, present)) >= len(present))
+        )
 
     def resplit(row: Row) -> Row:
         """numpy.savetxt writes its header as it is given, whatever separates the numbers."""
@@ -187,11 +240,29 @@ def _header(above: list[Row], filled: list[int], width: int, label: str, separat
             return parts if len(parts) == width else words if len(words) == width > 2 else row
         return row
 
-    rows = [resplit(row) for row in above if not set("".join(row)) <= set("-=_`")]
+    def unlabelled(row: Row) -> Row:
+        """A word such as "Headers" may stand before the names, and over no column."""
+        names = row[: max(index for index, cell in enumerate(row) if cell) + 1]
+        if len(names) == filled[-1] + 2:
+            time_is_second = (
+                separator != " "
+                and filled[0] == 0
+                and _TIME.match(row[1])
+                and row[0]
+                and not _TIME.match(row[0])
+            )
+            if time_is_second or row[0].endswith(":") or _LABEL.fullmatch(row[0]):
+                return row[1:]
+        label, colon, name = row[0].partition(":")
+        return [name.strip(), *row[1:]] if colon and name and _LABEL.fullmatch(label) else row
+
+    rows = [unlabelled(resplit(row)) for row in above if not set("".join(row)) <= set("-=_`")]
     rows = [row for row in rows if not (row[0].startswith("```") or _states_only_rate(row))]
     units = rows.pop() if len(rows) > 1 and holds_units(rows[-1]) and spans(rows[-2]) else []
     if not units and len(rows) > 1 and spans(rows[-2]) and _lists_units(rows[-2], filled):
-        units = [cell if to_si(cell) or to_seconds(cell) else "" for cell in rows.pop(-2)]
+        units = rows.pop(-2)
+        is_sentence = separator == " " or units not in above
+        units = [cell if is_unit(cell) or (at and not is_sentence) else "" for at, cell in enumerate(units)]
         if len(rows) > 1 and spans(rows[-2]) and len(set(rows[-1])) < len(filled) <= len(set(rows[-2])):
             rows.pop()  # names, units, and then a row of directions or the like
     if not rows:

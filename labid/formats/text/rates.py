@@ -4,7 +4,9 @@ import math
 import re
 from decimal import Decimal
 
-from labid.formats.text.headings import fold
+import numpy as np
+
+from labid.formats.text.headings import bare_unit, fold, split_heading
 from labid.results import Notice
 from labid.units import to_seconds
 
@@ -23,7 +25,7 @@ _RATE = re.compile(
 _STEP = re.compile(
     _STATEMENT.format(
         r"sampl(?:e|ing)[ _]?(?:interval|period|time)|time[ _]?(?:step|increment|interval)|delta[ _]?[tx]|dt"
-        r"|x[ _]?increment"
+        r"|x[ _]?increment|hresolution"
     )
 )
 _HERTZ = {
@@ -63,6 +65,29 @@ def stated_step(line: str) -> str:
 def significant(value: float, digits: int) -> float:
     """A number rounded to so many significant digits."""
     return float(f"{value:.{digits - 1}e}")
+
+
+def simplest_step(step: float, slack: float) -> float:
+    """The step within `slack` of this one that has the fewest digits, itself or as a rate."""
+    for digits in range(1, 13):
+        candidates = (significant(step, digits), 1 / significant(1 / step, digits))
+        nearest = min(candidates, key=lambda candidate: abs(candidate - step))
+        if abs(nearest - step) <= slack:
+            return nearest
+    return step
+
+
+def rate_from_binary(step: float) -> float:
+    """The rate that a stored time step stands for, which may have been rounded to single precision."""
+    if 1e-30 < step < 1e30 and step in (float(single := np.float32(step)), float(str(single))):
+        step = simplest_step(step, float(np.spacing(single)))
+    return significant(1 / step, 14)
+
+
+def axis_seconds(unit: str) -> float | None:
+    """The seconds in the unit of a file's time axis: 1 if it states none, and None if it is not known."""
+    name, own = split_heading(bare_unit(unit))
+    return 1.0 if not own and fold(name) in ("", "time") else to_seconds(own) or to_seconds(name)
 
 
 def rate_from_step(step: str, label: object) -> tuple[float, list[Notice]]:

@@ -11,6 +11,10 @@ _SUBJECT = re.compile(
     r".*(units?|einheit(en)?)|acc(el(erations?)?)?|veloc(ity|ities)?|displ?(acements?)?|forces?"
     r"|data|values?|amplitudes?|readings?|signals?"
 )
+_DECLARED = re.compile(
+    r"\W*(?:(?:vertical|y|data)[ _]?)?units?\s*[:=,;\t]\s*([^\W\d][^\s,;:=]*)[\s,;]*", re.IGNORECASE
+)
+_NO_UNITS = {"si", "metric", "none", "eu", "default"}
 _FILLERS = {"of", "is", "are", "in", "for", "all", "given", "measured", "expressed", "recorded", "and", "-"}
 _OTHER_MATTER = re.compile(
     r"max|min\b|peak|rms|range|sensitiv|depth|height|dist|elev|trig|thresh|resol|scale"
@@ -23,6 +27,7 @@ class Remarked:
 
     stated: list[str] = field(default_factory=list)  # as that of the samples: "Units: gal", "values in mm"
     mentioned: list[str] = field(default_factory=list)  # in any way, as in "Max. acc. (gal) 4.3"
+    unknown: list[str] = field(default_factory=list)  # stated on a line of their own: "Units: counts"
 
 
 def remarked_units(remarks: list[str], name: str) -> Remarked:
@@ -31,6 +36,9 @@ def remarked_units(remarks: list[str], name: str) -> Remarked:
     own: list[str] = []
     for line in remarks:
         words = [word.rstrip(".") for word in _WORD.findall(line[:500])]
+        declared = _DECLARED.fullmatch(line[:500])
+        if declared and not (to_si(declared[1]) or to_seconds(declared[1]) or fold(declared[1]) in _NO_UNITS):
+            found.unknown.append(declared[1])
         subject = ""
         for at, word in enumerate(words):
             following = words[at + 1] if at + 1 < len(words) else ""

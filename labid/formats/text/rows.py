@@ -88,7 +88,10 @@ class RowCollector:
         table.rows, table.rate_hz, table.start_s = self._spool.rows, layout.rate_hz, layout.start_s
         if layout.step:
             table.rate_hz, table.rate_notices = rate_from_step(layout.step, table.label)
-        table.remarks, table.may_wrap = layout.remarks, not any(layout.headings)
+        table.remarks, table.may_wrap, table.axis = layout.remarks, not any(layout.headings), layout.axis
+        table.notices += [
+            Notice("layout-assumed", "names", f"{table.label}: {each}") for each in layout.doubts
+        ]
         table.short_end = self._short[1] if self._short else ""
         table.has_empty_rows = table.start_s is None and self._span[1] - self._span[0] >= table.rows > 0
         table.lines = Column("line", "", self._spool.column(len(self._wanted)))
@@ -98,6 +101,7 @@ class RowCollector:
             column.problem, column.example = self._problems.get(index, ""), layout.examples[index]
             if kind == "text":
                 column.numeric = False
+                table.beside_complex = table.beside_complex or name * cells.is_complex(column.example)
                 column.problem = (
                     f"{table.label}: column {name!r} holds text such as {layout.examples[index][:40]!r}; "
                     "write bare numbers, with the unit in the header"

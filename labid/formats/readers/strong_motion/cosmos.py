@@ -4,9 +4,9 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
+from labid.formats import spectra
 from labid.formats.contents import Contents, Table
 from labid.formats.limits import check_columns
-from labid.formats.readers.failures import no_time_history
 from labid.formats.readers.strong_motion.fields import FORTRAN_FORMAT, Lines, clock_time, quantity
 from labid.formats.text.rates import significant
 
@@ -20,7 +20,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
     for line in lines:
         if opening := _OPENING.search(line):
             if "spectr" in line.lower():
-                raise no_time_history(path, "a response spectrum", "fetch the V2 file")
+                raise spectra.refusal(path, "its header says so")
             text = "\n".join(lines.take(int(opening[1]) - 1))
             number = re.search(r"Sta Chan?\s*:?\s*(\d+)", text, re.IGNORECASE)
             tables.append(_channel(lines, f"chan{int(number[1]) if number else len(tables) + 1}"))

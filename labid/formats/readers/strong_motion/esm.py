@@ -4,8 +4,8 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
+from labid.formats import spectra
 from labid.formats.contents import Contents, Table
-from labid.formats.readers.failures import no_time_history
 from labid.formats.readers.strong_motion.fields import Lines, clock_time, quantity
 from labid.formats.text.rates import rate_from_step
 
@@ -21,7 +21,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
         header[key.strip()] = value.strip()
     kind, step, count = (header.get(key, "") for key in ("DATA_TYPE", "SAMPLING_INTERVAL_S", "NDATA"))
     if "SPECTR" in kind.upper():
-        raise no_time_history(path, "a response spectrum", "fetch the ACC file instead")
+        raise spectra.refusal(path, "its header says so")
     if not (count.isdigit() and re.fullmatch(r"\d*\.\d*[1-9]\d*", step)):
         raise lines.damaged("its header lacks NDATA or SAMPLING_INTERVAL_S")
     table = Table(path, [lines.column(quantity(kind), header.get("UNITS", ""), int(count))], int(count))

@@ -3,10 +3,11 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+from labid.formats import spectra
 from labid.formats.contents import Contents, Table
-from labid.formats.readers.failures import no_time_history
 from labid.formats.readers.strong_motion.fields import Lines, clock_time
 from labid.formats.text.cells import DAY
+from labid.results import Notice
 
 # By the digit that starts the file.
 _SERIES = {
@@ -23,7 +24,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
     lines = Lines(path, resources)
     kind = lines.take(11)[0].strip()[0]
     if kind not in _SERIES:
-        raise no_time_history(path, "a spectrum", "fetch the accelerogram instead")
+        raise spectra.refusal(path, "its header says so")
     integers, reals = lines.values(48, 10), lines.values(50, 15)
     lines.take(max(int(integers[15]), 0))
     count, rate_hz = int(integers[16]), float(reals[1])
@@ -36,5 +37,7 @@ def read(path: Path, resources: ExitStack) -> Contents:
             table.start_s = new_year + (day - 1) * DAY + max(millisecond, 0) / 1e3
     else:  # the count is that of times and values together
         table = lines.pairs(*_SERIES[kind], count // 2, 10)
-    lines.check_end()
+    if stray := lines.check_end(stray_lines=1):  # as in the records that were digitised from film
+        message = f"{path}, line {stray}: this follows the {count} promised values, and was left out"
+        table.notices.append(Notice("left-out", "footer", message))
     return Contents([table])
