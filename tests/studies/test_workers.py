@@ -34,6 +34,11 @@ def test_a_dask_cluster_gives_the_same_figures(study_file):
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) > 0
 
 
+def test_calls_come_back_in_order_from_a_cluster():
+    with local_cluster(2) as cluster, workers.workers(None, cluster.scheduler_address) as starmap:
+        assert list(starmap(pow, [(2, power) for power in range(6)])) == [1, 2, 4, 8, 16, 32]
+
+
 def test_a_cluster_without_workers_is_explained(study_file, monkeypatch):
     monkeypatch.setattr(workers, "_WAIT_FOR_WORKER_S", 0.1)
     with local_cluster(0) as cluster, pytest.raises(RunError, match="no workers"):
