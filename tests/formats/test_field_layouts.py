@@ -48,6 +48,20 @@ def test_settings_beside_the_samples(write, tmp_path, signals, width):
     assert open_record(path, mapping={"x": f"column{width + 2}"}).units == ("V",)
 
 
+def test_no_sample_is_lost_as_a_setting_or_a_header(write, signals):
+    rows = [
+        f"{'rest' * (row < 9)},{t},{x}\n" for row, (t, x) in enumerate(zip(T, signals[:, 0], strict=True))
+    ]
+    assert open_record(write("mark,time,x\n" + "".join(rows))).samples == 50
+    text = "".join(",".join(map(str, row[:6])) + "\n" for row in side_by_side(signals))
+    with pytest.raises(RecordError, match=r"line 1.*not a number"):
+        open_record(write(text.replace(",0.0,", ",about 0.0,", 1)))
+
+
+def test_a_column_with_units_in_its_cells_is_not_left_out_silently(write):
+    assert codes(open_record(write("time,a,b\n" + "".join(f"{t},1.5,0.5 g\n" for t in T)))) == ["left-out"]
+
+
 def test_settings_to_the_right_of_named_columns(write, signals):
     lines = table("time,base,top", T, *signals.T).splitlines()
     notes = ["", ",,Operator,nobody", ",,Gain,2", ",,Range,10"]
@@ -133,7 +147,7 @@ def test_uff_in_columns_of_any_width(tmp_path, signals, per_line, form):
     assert_allclose(open_record(path).values, signals)
 
 
-@pytest.mark.parametrize("header", ["Time,Chip Time(),x", "Chip Time(),Time,x"])
+@pytest.mark.parametrize("header", ["Time,Chip Time(),x", "Chip Time(),Time,x", "x,Chip Time(),Time"])
 def test_a_sensors_own_time_goes_before_that_of_arrival(write, header):
     rows = [
         {

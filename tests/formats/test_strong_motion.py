@@ -148,7 +148,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-@pytest.mark.parametrize("line_end", ["\n", "   \r\n"])
+@pytest.mark.parametrize("line_end", ["\n", "   \r\n", "\r"])
 def test_each_format_gives_the_acceleration(write, name, line_end):
     record = open_record(write(FILES[name].replace("\n", line_end), "record.dat"))
     assert (record.rate_hz, record.names[0], record.units[0], record.warnings) == (

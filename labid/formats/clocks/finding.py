@@ -133,6 +133,8 @@ def _stated_clocks(table: Table, free: list[Column]) -> list[Column]:
     hinted = [c for c in usable if _is_named_clock(c) and (table.rate_hz is None or even_step(c))]
     # A device's own count goes before the time at which its lines arrived.
     ranked += [column for column in hinted if not column.stamps] + [c for c in usable if c.stamps]
+    if ranked and ranked[0].stamps and not even_step(ranked[0]):
+        ranked = [column for column in ranked if column.stamps and even_step(column)] + ranked
     if ranked:
         return [column for column in dict.fromkeys(ranked) if column is ranked[0] or _advances(column)]
     return named[:1] if table.rate_hz is None else []

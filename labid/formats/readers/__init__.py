@@ -111,6 +111,8 @@ def format_of(path: Path) -> Format:
         ) from None
     if not start.strip():
         raise RecordError(f"{path} is empty; export or copy it again")
+    if b"\0" not in start and b"\n" not in start:  # the line ends of old Macs
+        start = start.replace(b"\r", b"\n")
     found = next(known for known in FORMATS if re.match(known.signature, start, re.DOTALL))
     if found is _HDF5:
         return _HDF5 if _is_foreign_hdf5(path) else OWN

@@ -28,8 +28,8 @@ _LEAD_IN = 28  # bytes: tag, table of contents, version, and the offsets of the 
 _BIG_ENDIAN = 1 << 6
 _OPEN = b"\xff" * 8  # the length of a segment that was still being written
 _EPOCH = np.datetime64("1970-01-01")
-_TIMING = {"wf_increment", "wf_start_offset", "wf_start_time", "wf_xunit_string", "wf_time_pref"}
 _UNIT = ("unit_string", "NI_UnitDescription")
+_OF_SEGMENT = {"wf_increment", "wf_start_offset", "wf_start_time", "wf_xunit_string", "wf_time_pref", *_UNIT}
 _SCALING = ("NI_Scale[", "NI_Scaling_Status", "NI_Number_Of_Scales")
 
 Properties = Mapping[str, Any]
@@ -41,6 +41,8 @@ class _History(TdmsReader):
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file)
         self.stated: dict[str, dict[int, Properties]] = {}  # by channel, then by the row that they apply from
+        self.rescaled: dict[str, int] = {}  # the row at which a channel's scales first change
+        self._scales: dict[str, tuple[int, Properties]] = {}
         self._rows: dict[str, int] = {}
         self.read_metadata()
 
@@ -51,9 +53,18 @@ class _History(TdmsReader):
     def _update_object_properties(self, properties: Any, *arguments: Any) -> None:
         super()._update_object_properties(properties, *arguments)
         for path, pairs in (properties or {}).items():
-            if any(key in _TIMING or key.startswith(_UNIT + _SCALING) for key, _ in pairs):
-                known = dict(self.object_metadata[path].properties)
-                self.stated.setdefault(path, {})[self._rows.get(path, 0)] = known
+            known, row = self.object_metadata[path].properties, self._rows.get(path, 0)
+            if any(key in _OF_SEGMENT for key, _ in pairs):
+                self.stated.setdefault(path, {})[row] = {
+                    key: known[key] for key in _OF_SEGMENT & known.keys()
+                }
+            if any(key.startswith(_SCALING) for key, _ in pairs):
+                scales = {key: value for key, value in known.items() if key.startswith(_SCALING)}
+                first_row, first = self._scales.setdefault(path, (row, scales))
+                if row == first_row:
+                    self._scales[path] = row, scales
+                elif scales != first:
+                    self.rescaled.setdefault(path, row)
 
 
 def read(path: Path, resources: ExitStack) -> Contents:
@@ -61,16 +72,19 @@ def read(path: Path, resources: ExitStack) -> Contents:
     log_manager.set_level(logging.ERROR)  # its warnings would repeat ours
     notices = _check_whole(path)
     with path.open("rb") as raw:
-        history = _History(raw).stated
+        history = _History(raw)
     file = resources.enter_context(TdmsFile.open(resources.enter_context(path.open("rb"))))
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
     check_columns(path, len(channels))
     tables: dict[tuple[object, ...], Table] = {}
     complex_names = []
     for channel in channels:
-        stated = {row: each for row, each in history.get(channel.path, {}).items() if row < len(channel)}
+        stated = {
+            row: each for row, each in history.stated.get(channel.path, {}).items() if row < len(channel)
+        }
         owners = channel.properties, file[channel.group_name].properties, file.properties
-        fault = _scaling_fault(owners, stated)
+        is_rescaled = history.rescaled.get(channel.path, np.inf) < len(channel)
+        fault = "it changes from one segment to another" if is_rescaled else _scaling_fault(owners)
         kind = "f" if fault else channel.dtype.kind
         complex_names += [channel.name] * (kind == "c")
         if kind not in "iufbM":
@@ -99,12 +113,8 @@ def _unit(properties: Properties) -> str:
     return bare_unit(str(next(filter(None, map(properties.get, _UNIT)), "")))
 
 
-def _scaling_fault(owners: tuple[Properties, ...], stated: dict[int, Properties]) -> str:
+def _scaling_fault(owners: tuple[Properties, ...]) -> str:
     """Why npTDMS would give other values than the scales of a channel, its group or its file call for."""
-    scales = [{key: each[key] for key in each if key.startswith(_SCALING)} for each in stated.values()]
-    scales = [each for each in scales if each]
-    if any(each != scales[0] for each in scales):
-        return "it changes from one segment to another"
     for owner in owners:
         kinds = [str(kind) for key, kind in owner.items() if key.endswith("]_Scale_Type")]
         if kinds and owner.get("NI_Scaling_Status") != "scaled" and owner.get("NI_Number_Of_Scales") != 0:

@@ -12,6 +12,7 @@ from labid.errors import RecordError
 from labid.formats import spectra
 from labid.formats.contents import Column, Contents, Spool, Table
 from labid.formats.limits import check_columns, check_file_loadable, check_shape
+from labid.formats.readers.failures import unknown_layout
 from labid.formats.text.headings import bare_unit
 from labid.formats.text.rates import axis_seconds, rate_from_step
 from labid.units import unit_of_size
@@ -34,6 +35,8 @@ def read(path: Path, resources: ExitStack) -> Contents:
     _check_ending(path)
     file = pyuff.UFF(str(path))
     kinds = list(file.get_set_types())
+    if not kinds:
+        raise unknown_layout(path, "the lines of -1 around its data sets are not as the standard has them")
     numbers = [number for number, kind in enumerate(kinds) if kind == _FUNCTION]
     check_columns(path, len(numbers))
     headers = {number: file.read_sets(number, header_only=True) for number in numbers}

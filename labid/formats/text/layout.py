@@ -170,7 +170,8 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> tuple[int | None, s
 
     kept = [index for index, row in enumerate(rows) if not is_remark(row)]
     sampled = [holds_samples(rows[index]) for index in kept]
-    labelled = [settings.is_label(rows[index][0]) for index in kept] + [False]
+    leads = Counter(row[0] for row in rows)  # a marker, such as "rest", comes again
+    labelled = [settings.is_label(rows[index][0]) and leads[rows[index][0]] == 1 for index in kept] + [False]
     last = [is_so for is_so, holds in zip(labelled, sampled, strict=False) if holds][-5:]
     if 2 * sum(last) > len(last):  # every sample starts with a word
         labelled = [False] * len(labelled)
@@ -195,7 +196,8 @@ def _first_sample_row(rows: list[Row], filled: list[int]) -> tuple[int | None, s
         if kept[at] in are_settings:
             break
         has_fraction = any(_is_fraction(_cell(row, index)) for index in filled)
-        spoilt = len(row) > filled[-1] and (_is_value(row[0]) or (has_fraction and re.search(r"\d", row[0])))
+        lead = row[0] or _cell(row, filled[0])
+        spoilt = len(row) > filled[-1] and (_is_value(lead) or (has_fraction and re.search(r"\d", lead)))
         if not (sampled[at] or spoilt or all(map(cells.is_missing, row))) or stated_rate(";".join(row)):
             break
         if set("".join(row)) != {"-"}:

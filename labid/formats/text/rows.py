@@ -19,7 +19,9 @@ from labid.formats.text.layout import Layout, Row, is_remark
 from labid.formats.text.rates import rate_from_step
 from labid.results import Notice
 from labid.types import Array
+from labid.units import to_si
 
+_QUANTITY = re.compile(r"[-+]?\d[\d.,]* ?(\D.*)")
 _WORD = re.compile(r'"([^"]*)"|([(\[][^)\]]*[)\]](?!\S)|\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
 
 
@@ -106,6 +108,8 @@ class RowCollector:
                     f"{table.label}: column {name!r} holds text such as {layout.examples[index][:40]!r}; "
                     "write bare numbers, with the unit in the header"
                 )
+                if heading and (found := _QUANTITY.fullmatch(column.example)) and to_si(found[1]):
+                    table.notices.append(Notice("left-out", name, column.problem))
             elif self._has_values[self._wanted.index(index)]:
                 column.blocks = self._spool.column(self._wanted.index(index))
             else:

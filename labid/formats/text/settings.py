@@ -9,7 +9,7 @@ from labid.units import to_seconds
 _NAME = re.compile(r"(?i)source|trace ?name")
 _UNIT = re.compile(r"(?i)(vertical|v|y) ?units?")
 _AXIS_UNIT = re.compile(r"(?i)(horizontal|h|x) ?units?")
-_SETTING = re.compile(r"(?i)offset|scale|position|resolution|size|length|interval|rate|probe|gain|range")
+_SETTING = re.compile(r"(?<![a-z])(?i:offset|scale|position|resolution|size|length|interval|rate|probe|gain)")
 _FEWEST = 3  # settings, to tell them from a note beside a sample
 
 
