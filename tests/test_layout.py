@@ -107,4 +107,5 @@ def test_the_workflow_starts_from_the_oldest_python_allowed_and_every_dependency
     pins = subprocess.run(
         [sys.executable, ROOT / ".ci" / "lowest.py"], capture_output=True, text=True, check=True
     )
-    assert len(pins.stdout.split()) == len(project["dependencies"])
+    extras = [each for name, each in project["optional-dependencies"].items() if name not in ("test", "lint")]
+    assert len(pins.stdout.split()) == sum(map(len, [project["dependencies"], *extras]))
