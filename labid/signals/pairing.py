@@ -56,8 +56,6 @@ def pair_modes(
 
     A row that is NaN on either side is left out of the MAC: use that for a channel in another unit.
     """
-    from scipy.optimize import linear_sum_assignment
-
     rows = np.isfinite(shapes).all(axis=1) & np.isfinite(measured.shapes).all(axis=1)
     ours, theirs = shapes[rows], measured.shapes[rows]
     products, sizes = ours.T @ theirs, np.sum(ours**2, axis=0)
@@ -74,10 +72,34 @@ def pair_modes(
     partners, paired_mac = np.full(len(distance), -1), np.full(len(distance), np.nan)
     largest = np.array([max(shape, key=abs, default=0.0) for shape in ours.T])
     scales = 1 / np.where(largest == 0, 1.0, largest)
-    for mode, partner in zip(*linear_sum_assignment(gain, maximize=True), strict=True):
+    for mode, partner in best_assignment(gain):
         if allowed[mode, partner]:
             partners[mode], paired_mac[mode] = partner, min(mac[mode, partner], 1.0)
             if products[mode, partner]:
                 size = np.sqrt(np.sum(theirs[:, partner] ** 2) / sizes[mode])
                 scales[mode] = np.sign(products[mode, partner]) * size
     return ModePairs(measured, partners, paired_mac, shapes * scales, names)
+
+
+def best_assignment(gain: Array) -> list[tuple[int, int]]:
+    """The (row, column) pairs of greatest total gain that use no row or column twice.
+
+    The Hungarian method, by shortest augmenting paths. SciPy's takes longer to import than a fit takes.
+    """
+    rows, columns = gain.shape
+    if rows > columns:
+        return sorted((row, column) for column, row in best_assignment(gain.T))
+    reduced, owners = -gain.astype(float), np.full(columns, -1)
+    for new in range(rows):
+        distance, before = reduced[new].copy(), np.full(columns, -1)
+        reached = np.zeros(columns, dtype=bool)
+        while owners[column := int(np.where(reached, np.inf, distance).argmin())] >= 0:
+            reached[column] = True
+            onward = distance[column] + reduced[owners[column]] - reduced[owners[column], column]
+            shorter = ~reached & (onward < distance)
+            distance[shorter], before[shorter] = onward[shorter], column
+        reduced += np.where(reached, distance[column] - distance, 0.0)
+        while before[column] >= 0:
+            owners[column], column = owners[before[column]], before[column]
+        owners[column] = new
+    return sorted((int(row), column) for column, row in enumerate(owners) if row >= 0)

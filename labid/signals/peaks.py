@@ -96,10 +96,11 @@ def measure_peak(peak: Peak, others: list[Peak], most_lines: int) -> Peak | None
     poles = np.array([each.pole for each in (peak, *inside)]) / transform.spacing
     roots = np.array([_noise_root(each) for each in (peak, *inside)]) / transform.spacing
     doubts = np.tile(np.append(np.inf, 0.3 * np.abs(poles[1:].real) + 0.1), (2, 1))
-    fit = Resonances(band, poles, doubts, roots)
+    fit = Resonances(band, poles, doubts, roots, rough=True)
     while band.degree < len(inside) + _HIGHEST_DEGREE and fit.is_too_stiff():
         band = replace(band, degree=band.degree + 2)
-        fit = Resonances(band, np.append(fit.poles[0], poles[1:]), doubts, fit.noise_roots)
+        fit = Resonances(band, np.append(fit.poles[0], poles[1:]), doubts, fit.noise_roots, rough=True)
+    fit.settle()
     found = complex(fit.poles[0])
     if not (lines[0] + 1 < found.imag < lines[-1] - 1 and -0.3 < -found.real < MOST_DAMPING * abs(found)):
         return None

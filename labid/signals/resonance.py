@@ -17,7 +17,7 @@ import numpy as np
 from labid.types import Array
 
 _STEPS = 30
-_SETTLED = 0.02  # gain in log likelihood
+_ROUGH, _SETTLED = 1.0, 0.02  # gains in log likelihood
 _LEAST_EXCESS = 0.03  # lines
 _PRECISE = 0.003  # of what drives a pole is unexplained
 _EXACT = 1e-14  # of the band's power: a smaller misfit is rounding
@@ -60,7 +60,8 @@ class Resonances:
 
     `doubts`, (2, poles), holds each real and imaginary part to its start with that standard deviation.
     `cost` is the negative log likelihood, comparable between fits to one band. A fit that is only to be
-    held against a `target` cost ends once it is below that, or plainly will not get there.
+    held against a `target` cost ends once it is below that, or plainly will not get there. A `rough`
+    one ends early, and `settle` takes it further.
     """
 
     def __init__(
@@ -70,14 +71,17 @@ class Resonances:
         doubts: Array,
         noise_roots: np.ndarray,
         target: float | None = None,
+        rough: bool = False,
     ) -> None:
         self.band, self._count = band, len(poles)
         self._s = 1j * band.lines
         self._span = 2 * band.half_width
         self._edges = 1j * (band.lines.mean() + np.array([[-0.5], [0.5]]) * self._span)
         self._regressors = band.regressors()
+        # Lines run along the last axis wherever a step of the fit is computed, which is several times faster.
+        self._orthonormal = np.ascontiguousarray(np.linalg.qr(self._regressors)[0].T)
         x = (band.lines - band.lines.mean()) / band.half_width
-        self._trends = np.column_stack([x, x**2 - np.mean(x**2)])  # of the logarithm of the noise
+        self._trends = np.array([x, x**2 - np.mean(x**2)])  # of the logarithm of the noise
         self._floor = _EXACT * float(np.sum(np.abs(band.response) ** 2)) + 1e-300
         self.freedom = len(x) - self._regressors.shape[1] - band.degree
         excess = np.maximum(-noise_roots.real - np.abs(poles.real), _LEAST_EXCESS)
@@ -88,7 +92,12 @@ class Resonances:
         each = np.ones(self._count)
         self._centre = np.concatenate([poles.real, poles.imag, 0 * each, 0 * each, [0.0, 0.0]])
         self._firmness = 1 / np.concatenate([*doubts, 4 * each, each, [1.0, 0.3]])
-        self._minimise(target)
+        self._evaluate(self._unknowns)
+        self._minimise(target, _ROUGH if rough else _SETTLED)
+
+    def settle(self) -> None:
+        """Finish a rough fit."""
+        self._minimise(None, _SETTLED)
 
     def covariance(self) -> Array:
         """(2, 2): of the first pole's real and imaginary parts.
@@ -99,7 +108,7 @@ class Resonances:
         slopes, variance = self._slopes(), self._squares / self.freedom
         inverse = np.linalg.inv(self._information(slopes))[:, [0, self._count]]
         best = inverse[[0, self._count]]
-        influence = slopes @ inverse * (2 / variance)
+        influence = slopes.T @ inverse * (2 / variance)
         over_time = np.fft.ifft(influence, axis=0, norm="ortho"), np.fft.ifft(self._errors, norm="ortho")
         for pull, errors in ((influence, self._errors), over_time):
             scores = (pull.conj() * errors[:, None]).real
@@ -155,48 +164,49 @@ class Resonances:
         gain, slopes = self._log_gain(poles)
         noise_gain, noise_slopes = self._log_gain(roots)
         self._unknowns, self._gain_slopes = unknowns, (slopes, noise_slopes)
-        self._weights = np.exp(noise_gain - gain - self._trends @ unknowns[-2:])
-        self._weights = self._weights / np.prod(self._s[:, None] - roots, axis=1)
-        self._driven = np.prod(self._s[:, None] - poles, axis=1) * self.band.response
-        self._basis = np.linalg.qr(self._regressors * self._weights[:, None])[0]
-        self._errors = self._unexplained(self._driven * self._weights)
+        self._to_poles, self._to_roots = self._s - poles[:, None], self._s - roots[:, None]
+        self._weights = np.exp(noise_gain - gain - unknowns[-2:] @ self._trends) / self._to_roots.prod(axis=0)
+        self._driven = self._to_poles.prod(axis=0) * self.band.response
+        self._basis = self._orthonormal * self._weights
+        self._adjoint = self._basis.conj().T
+        self._inverse = np.linalg.inv(self._basis @ self._adjoint)
+        # The second pass takes out what rounding in the normal equations has left.
+        self._errors = self._unexplained(self._unexplained(self._driven * self._weights))
         self._squares = float(np.vdot(self._errors, self._errors).real) + self._floor
         strain = (unknowns - self._centre) * self._firmness
         self.cost = self.freedom * float(np.log(self._squares)) + 0.5 * float(strain @ strain)
 
-    def _unexplained(self, columns: np.ndarray) -> np.ndarray:
-        return columns - self._basis @ (self._basis.conj().T @ columns)
+    def _unexplained(self, rows: np.ndarray) -> np.ndarray:
+        return rows - rows @ self._adjoint @ self._inverse @ self._basis
 
     def _slopes(self) -> np.ndarray:
-        """(lines, unknowns): of the errors, with B and T following (Kaufman's variable projection)."""
-        poles, roots = self.poles, self.noise_roots
-        errors, (gain, noise_gain) = self._errors[:, None], self._gain_slopes
-        by_pole = -(self._driven * self._weights)[:, None] / (self._s[:, None] - poles)
-        by_root = errors / (self._s[:, None] - roots)
+        """(unknowns, lines): of the errors, with B and T following (Kaufman's variable projection)."""
+        poles, roots, errors = self.poles[:, None], self.noise_roots[:, None], self._errors
+        gain, noise_gain = (each[:, None] for each in self._gain_slopes)
+        by_pole, by_root = -self._driven * self._weights / self._to_poles, errors / self._to_roots
         by_width, by_place = -by_root - errors * noise_gain.real, 1j * by_root - errors * noise_gain.imag
         excess, aside = -roots.real - np.abs(poles.real), (roots - poles).imag
-        columns = [
+        rows = [
             by_pole - errors * gain.real + by_width * np.sign(poles.real),
             1j * by_pole + errors * gain.imag + by_place,
             by_width * excess + by_place * aside,
             by_place * excess,
             -errors * self._trends,
         ]
-        return self._unexplained(np.hstack(columns))
+        return self._unexplained(np.concatenate(rows))
 
     def _information(self, slopes: np.ndarray) -> Array:
-        curvature = 2 * self.freedom / self._squares * (slopes.conj().T @ slopes).real
-        return curvature + np.diag(self._firmness**2 + 1e-12)
+        parts = slopes.view(np.float64)
+        return 2 * self.freedom / self._squares * (parts @ parts.T) + np.diag(self._firmness**2 + 1e-12)
 
-    def _minimise(self, target: float | None) -> None:
+    def _minimise(self, target: float | None, least_gain: float) -> None:
         """Levenberg-Marquardt steps."""
         count, restraint = self._count, 1e-3
         widths = slice(2 * count, 3 * count)
-        self._evaluate(self._unknowns)
         for _ in range(_STEPS):
             here, cost, slopes = self._unknowns, self.cost, self._slopes()
             information = self._information(slopes)
-            gradient = 2 * self.freedom / self._squares * (slopes.conj().T @ self._errors).real
+            gradient = 2 * self.freedom / self._squares * (slopes @ self._errors.conj()).real
             gradient += (here - self._centre) * self._firmness**2
             while True:
                 step = -np.linalg.solve(information + restraint * np.diag(np.diag(information)), gradient)
@@ -211,5 +221,5 @@ class Resonances:
                     return
             restraint /= 10
             gap = 0.0 if target is None else self.cost - target
-            if gap < 0 or cost - self.cost < max(_SETTLED, 0.005 * gap):
+            if gap < 0 or cost - self.cost < max(least_gain, gap / _STEPS):
                 return

@@ -17,22 +17,45 @@ def slow_part(
 
     Returns that `derivative` of the spline. `from_rest` makes the lower ones start at zero.
     """
-    from scipy import sparse
-    from scipy.interpolate import BSpline
-    from scipy.sparse.linalg import spsolve
+    from scipy.linalg import solve_banded
 
     degree, known = max(3, derivative), np.isfinite(values)
     inner = np.linspace(0.0, places[-1] + 1, max(round(places[-1] / spacing), 1) + 1)
     knots, held = np.pad(inner, degree, mode="edge"), derivative * from_rest
-    coefficients = np.zeros(len(knots) - degree - 1)
-    if known.any():
-        design = BSpline.design_matrix(places[known].astype(float), knots, degree).tocsc()[:, held:]
-        normal = design.T @ design + 1e-12 * sparse.eye_array(
-            design.shape[1]
-        )  # a long gap leaves it singular
-        coefficients[held:] = spsolve(normal.tocsc(), design.T @ values[known])
-    spline = BSpline(knots, coefficients, degree)
-    return lambda at: spline(at, nu=derivative)
+    count = len(knots) - degree - 1
+    columns, basis = _splines(knots, degree, places[known])
+    bands = np.zeros((2 * degree + 1, count))  # of the normal equations
+    for i, j in np.ndindex(degree + 1, degree + 1):
+        bands[degree + i - j] += np.bincount(columns[j], basis[i] * basis[j], count)
+    bands[degree] += 1e-12  # a long gap leaves them singular
+    loads = np.bincount(columns.ravel(), (basis * values[known]).ravel(), count)
+    coefficients = np.pad(solve_banded((degree, degree), bands[:, held:], loads[held:]), (held, 0))
+    for _ in range(derivative):  # a spline's derivative is one of the next lower degree
+        coefficients = degree * np.diff(coefficients) / (knots[degree + 1 : -1] - knots[1 : -degree - 1])
+        knots, degree = knots[1:-1], degree - 1
+
+    def evaluate(at: Array) -> Array:
+        columns, basis = _splines(knots, degree, at)
+        return np.sum(coefficients[columns] * basis, axis=0)
+
+    return evaluate
+
+
+def _splines(knots: Array, degree: int, at: Array) -> tuple[np.ndarray, Array]:
+    """(degree + 1, points): which B-splines are not zero at each point, and their values (Cox and de Boor).
+
+    Importing SciPy's would import its optimisers too, which takes longer than a fit.
+    """
+    span = np.clip(np.searchsorted(knots, at, side="right") - 1, degree, len(knots) - degree - 2)
+    basis = np.zeros((degree + 1, *np.shape(at)))
+    basis[0] = 1.0
+    for order in range(1, degree + 1):
+        for row in range(order - 1, -1, -1):
+            left, right = knots[span + row + 1 - order], knots[span + row + 1]
+            rising = basis[row] * (at - left) / (right - left)
+            basis[row + 1] += rising
+            basis[row] -= rising
+    return np.add.outer(np.arange(-degree, 1), span), basis
 
 
 def runaway_part(

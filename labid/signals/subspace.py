@@ -8,7 +8,6 @@ ambient motion and free decays alike, and weighs a faint mode as much as a stron
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from labid.types import Array
 
@@ -17,6 +16,7 @@ MOST_DAMPING = 0.3
 _ROWS = 72  # of the past: lags times channels
 _LAGS = (8, 60)
 _HIGHEST_ORDER = 32
+_MOST_OUTPUTS = _HIGHEST_ORDER // 2  # one for each mode of the largest model
 _NOISE_FLOOR = 1e-10  # of a channel's variance, so that exact samples can be factorised too
 _SAME_FREQUENCY = 0.01
 _SAME_SHAPE = 0.95  # MAC
@@ -44,19 +44,20 @@ class Column:
 
 def find_poles(values: Array, rate_hz: float, inputs: int, band_hz: tuple[float, float]) -> Poles:
     """The poles within a band. The first `inputs` columns of `values`, (samples, channels), are inputs."""
-    outputs = values.shape[1] - inputs
+    directions = _principal_directions(values[:, inputs:])
+    values, outputs = np.hstack([values[:, :inputs], values[:, inputs:] @ directions]), directions.shape[1]
     basis = _observability(values, inputs)
     highest = min(basis.shape[1], len(basis) - outputs, _HIGHEST_ORDER)
     # One factorisation gives the least-squares shift of every order.
     q, r = np.linalg.qr(basis[:-outputs, :highest])
     shifted = q.T @ basis[outputs:, :highest]
-    poles, shapes = np.empty(0, dtype=complex), np.empty((0, outputs), dtype=complex)
+    poles, shapes = np.empty(0, dtype=complex), np.empty((0, len(directions)), dtype=complex)
     found = [(poles, np.empty(0, dtype=int), shapes, np.empty(0, dtype=bool))]
     for order in range(2, highest + 1, 2):
         roots, vectors = np.linalg.eig(np.linalg.solve(r[:order, :order], shifted[:order, :order]))
         earlier, earlier_shapes = poles, shapes
         poles = np.log(roots[roots.imag > 0].astype(complex)) * rate_hz
-        shapes = (basis[:outputs, :order] @ vectors[:, roots.imag > 0]).T
+        shapes = (directions @ basis[:outputs, :order] @ vectors[:, roots.imag > 0]).T
         shapes = shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
         stable = _alike(poles, shapes, earlier, earlier_shapes).sum(axis=1) > 0
         hertz, damping = np.abs(poles) / (2 * np.pi), -poles.real / np.abs(poles)
@@ -92,14 +93,37 @@ def _alike(poles: np.ndarray, shapes: np.ndarray, others: np.ndarray, other_shap
     )
 
 
+def _principal_directions(outputs: Array) -> Array:
+    """(outputs, mixtures): those that hold the most motion. Few outputs are kept as they are."""
+    if outputs.shape[1] <= _MOST_OUTPUTS:
+        return np.eye(outputs.shape[1])
+    return np.linalg.eigh(outputs.T @ outputs)[1][:, -_MOST_OUTPUTS:]
+
+
+def _lagged_gram(values: Array, lags: int) -> Array:
+    """H'H for the centred Hankel matrix H, whose rows hold `lags` successive samples, without forming H.
+
+    Each block differs from the one above and to the left of it by one sample at either end.
+    """
+    rows, channels = len(values) - lags + 1, values.shape[1]
+    values = values - values.mean(axis=0)
+    head, tail, first = values[: lags - 1], values[rows:], values[:rows].T
+    gram = np.empty((lags, channels, lags, channels))
+    for lag in range(lags):
+        gram[0, :, lag] = first @ values[lag : lag + rows]
+        gram[lag, :, 0] = gram[0, :, lag].T
+    for lag in range(1, lags):
+        ends = np.multiply.outer(tail[lag - 1], tail) - np.multiply.outer(head[lag - 1], head)
+        gram[lag, :, 1:] = gram[lag - 1, :, :-1] + ends
+    sums = np.cumsum(np.vstack([first.sum(axis=1), tail - head]), axis=0).ravel()
+    return gram.reshape(len(sums), -1) - np.outer(sums, sums / rows)
+
+
 def _observability(values: Array, inputs: int) -> Array:
     """(lags x outputs, states): what each state adds to the coming outputs, the best predictor first."""
     samples, channels = values.shape
     lags = max(min(int(np.clip(_ROWS // channels, *_LAGS)), samples // (4 * channels + 2)), 2)
-    windows = sliding_window_view(values, 2 * lags, axis=0).transpose(0, 2, 1)
-    hankel = windows.reshape(len(windows), -1)
-    hankel = hankel - hankel.mean(axis=0)
-    gram = hankel.T @ hankel
+    gram = _lagged_gram(values, 2 * lags)
     gram[np.diag_indices_from(gram)] += _NOISE_FLOOR * (np.diag(gram) + 1e-6 * samples)
     index = np.arange(2 * lags * channels).reshape(2 * lags, channels)
     future_inputs, past, future = index[lags:, :inputs], index[:lags], index[lags:, inputs:]

@@ -1,10 +1,15 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from labid.signals.modal import MeasuredModes, measure_modes
-from labid.signals.pairing import pair_modes
+from labid.signals.pairing import best_assignment, pair_modes
 from tests.signals.frames import HERTZ, SHAPES
 
 
@@ -57,3 +62,26 @@ def test_a_faint_peak_does_not_take_a_strong_modes_place():
 def test_no_measured_modes():
     pairs = pair_modes(measure_modes(np.zeros((100, 3)), 100.0, [], [0, 1, 2]), HERTZ, SHAPES)
     assert not pairs.shown.any()
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(rows=st.integers(0, 9), columns=st.integers(0, 9), seed=st.integers(0, 999), ties=st.booleans())
+def test_the_assignment_gains_as_much_as_scipys(rows, columns, seed, ties):
+    gain = np.random.default_rng(seed).random((rows, columns)).round(0 if ties else 9)
+    pairs = best_assignment(gain)
+    assert len({row for row, _ in pairs}) == len({column for _, column in pairs}) == min(rows, columns)
+    best = gain[linear_sum_assignment(gain, maximize=True)].sum()
+    assert sum(gain[pair] for pair in pairs) == pytest.approx(best)
+
+
+def test_measuring_and_pairing_import_none_of_scipys_slow_packages():
+    script = """
+import sys, numpy as np
+from labid.signals import modal, pairing, slow
+time = np.arange(999.0)
+values = np.exp(-0.01 * time) * np.sin(time) + 0.001 * np.random.default_rng(0).standard_normal(999)
+assert pairing.pair_modes(modal.measure_modes(values[:, None], 1.0, [], [0]), [0.16], np.ones((1, 1))).shown
+slow.slow_part(time, values, 100)(time)
+assert not {"scipy.optimize", "scipy.signal", "scipy.stats"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
