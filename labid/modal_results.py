@@ -96,6 +96,7 @@ class ModalAnalysis:
             "inputs": list(self.inputs),
             "outputs": list(self.outputs),
             "tones_hz": self.modes.tones_hz.tolist(),
+            "doubtful_hz": self.modes.doubtful_hz.tolist(),
             "decays": [decay.to_json() for decay in self.decays],
             "notes": list(self.notes),
             "warnings": [asdict(warning) for warning in self.warnings],

@@ -30,6 +30,8 @@ def measured_table(analysis: ModalAnalysis) -> Table:
     for index, strength in enumerate(100 * modes.strength):
         unexplained = analysis.kind == "forced" and not modes.driven[index]
         remark = "faint" if modes.faint[index] else "not explained by the input" if unexplained else ""
+        if modes.frequencies_hz[index] in modes.doubtful_hz:
+            remark = "may be a harmonic"
         share = f"{strength:.0f}" if strength >= 10 else f"{strength:.2g}" if strength >= 0.01 else "< 0.01"
         rows.append(["–" if modes.faint[index] else str(index + 1), *_numbers(modes, index), share, remark])
     headers = ("Mode", "Frequency (Hz)", "Damping ratio (%)", "Share of motion (%)", "")

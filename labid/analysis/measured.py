@@ -14,8 +14,9 @@ from labid.modal_results import Decay, ModalAnalysis
 from labid.model.linear import modal_numbers, sensor_response
 from labid.record import Record
 from labid.rig.channels import Channel, Geophone
-from labid.signals.decay import block_length, decay_curve, decay_start, envelope
-from labid.signals.modal import MeasuredModes, measure_modes
+from labid.signals.causes import growth_note, why_no_mode
+from labid.signals.decay import block_length, decay_curve, decay_start, envelope, free_share, ring_down
+from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
 from labid.signals.pairing import ModePairs, pair_modes
 from labid.signals.sensors import sensor_faults
 from labid.signals.spectra import spectra
@@ -27,6 +28,7 @@ _INPUT_NAME = re.compile(
     r"(?<![a-z])(table|base(?![ _-]*shear)|ground|input|shaker|drive|excitation|force|hammer)(?![a-z])", re.I
 )
 _SURVEYED = 2**16  # samples
+_MOST_OF_IT, _NEARLY_ALL = 0.7, 0.9  # of the motion
 _AT_REST, _NOISY_REST = 0.03, 0.1  # of an input's greatest level; the second where it falls no further
 
 
@@ -60,16 +62,21 @@ def find_modes(
     modes = record_modes(window, driving, outputs)
     progress("measuring modes", 0.6)
     free = _free_motion(window, record, modes, driving, outputs)
-    unforced = free is not None and not free[1]
+    used, unforced = window, free is not None and not free[1]
     if free is not None and unforced and (driving or free[0] > 0):
         # A table at rest only feels the frame's reaction, and the blow that starts a decay is no part of it.
         tail = window.window(window.start_s + free[0] / window.rate_hz)
         if again := record_modes(tail, [], outputs):
-            window, modes, driving, free = tail, again, [], (0, False)
+            used, modes, driving, free = tail, again, [], (0, False)
+    is_explained = modes.strength[modes.driven].sum() > _MOST_OF_IT
+    if not is_explained and (
+        rung := _after_step(window, driving, outputs, modes, used if unforced else None)
+    ):
+        (used, modes), driving, free = rung, [], (0, False)
     progress("measuring modes", 0.9)
-    analysis = _described(window, modes, driving, outputs, free)
+    analysis = _described(used, modes, driving, outputs, free)
     notes = _role_notes(record, analysis) if inputs is None else ()
-    faults = sensor_faults(window) if record.rig else ()
+    faults = sensor_faults(used) if record.rig else ()
     return replace(analysis, notes=notes + analysis.notes, warnings=record.warnings + faults)
 
 
@@ -132,14 +139,18 @@ def _through_sensors(
     )
 
 
-def _roles(record: Record, names: Sequence[str] | None) -> tuple[list[int], list[int]]:
-    """The columns that drive the structure, and those that respond."""
+def usual_inputs(record: Record) -> list[int]:
+    """The columns that the rig calls inputs; without a rig, those that are named like one."""
     columns = range(len(record.names))
     if record.rig is not None:
-        usual = [column for column in columns if record.rig.channels[column].is_input]
-    else:
-        usual = [column for column in columns if _INPUT_NAME.search(record.names[column])]
-        usual = usual if len(usual) < len(columns) else []
+        return [column for column in columns if record.rig.channels[column].is_input]
+    named = [column for column in columns if _INPUT_NAME.search(record.names[column])]
+    return named if len(named) < len(columns) else []
+
+
+def _roles(record: Record, names: Sequence[str] | None) -> tuple[list[int], list[int]]:
+    """The columns that drive the structure, and those that respond."""
+    columns, usual = range(len(record.names)), usual_inputs(record)
     # The table's motion in a second unit tells nothing new.
     first = next((record.units[column] for column in usual if record.units[column] in _DERIVATIVES), "")
     inputs = [
@@ -187,6 +198,36 @@ def _free_motion(
     return (still + start + (start > 0)) * block, still > 0
 
 
+def _after_step(
+    window: Record, inputs: list[int], outputs: list[int], so_far: MeasuredModes, decay: Record | None
+) -> tuple[Record, MeasuredModes] | None:
+    """The ring-down after a step or a blow, and its modes, unless they are fewer than those found so far.
+
+    `decay` is the part that has been measured as a free decay already, if any.
+    """
+    hertz = rough_frequencies(window.values, window.rate_hz, [], outputs)
+    if not len(hertz) or (part := ring_down(window.values, outputs, window.rate_hz / hertz[0])) is None:
+        return None
+    tail = window.window(*(window.start_s + np.array([part.start, part.stop - 1]) / window.rate_hz))
+    if decay is not None and abs(tail.samples / decay.samples - 1) < 0.01:
+        return None
+    # The step itself may reach into the first samples.
+    if not all(
+        _is_at_rest(tail.values[tail.samples // 10 :, each], window.values[:, each]) for each in inputs
+    ):
+        return None
+    modes = record_modes(tail, [], outputs)
+    share = free_share(tail.values[:, outputs], tail.rate_hz, modes.frequencies_hz, modes.damping_ratios)
+    fewest = len(so_far.clear_hz) + so_far.driven.any()  # a measured input is worth more than a tie
+    return (tail, modes) if share > _NEARLY_ALL and len(modes.clear_hz) >= fewest else None
+
+
+def _is_at_rest(part: Array, whole: Array) -> bool:
+    """Whether this part of an input is small beside the whole, or only white noise."""
+    part, whole = part[np.isfinite(part)], whole[np.isfinite(whole)]
+    return len(part) < 2 or bool(part.std() <= max(_AT_REST * np.ptp(whole), np.diff(part).std()))
+
+
 def _is_sine(window: Record, inputs: list[int], modes: MeasuredModes) -> bool:
     """Whether an input is a sine near the modes. One drives the structure, though it explains no mode."""
     found = spectra(
@@ -215,6 +256,10 @@ def _described(
             f"Only {used_s[0]:g} s to {used_s[1]:g} s was used: the part with the most motion that has no "
             "long gap and fits in memory."
         )
+    if growth := growth_note(window.values, window.rate_hz, inputs, outputs):
+        notes.append(growth)
+    elif not modes:
+        notes.append(why_no_mode(window.values, window.rate_hz, inputs, outputs, bool(len(modes.tones_hz))))
     return ModalAnalysis(
         modes,
         kind,
@@ -269,17 +314,17 @@ def _role_notes(record: Record, analysis: ModalAnalysis) -> tuple[str, ...]:
 
 def _mode_notes(modes: MeasuredModes, kind: str) -> list[str]:
     notes = []
-    if not modes:
-        notes.append(
-            "No mode stands out from the noise. Shake the structure harder, for longer or over a wider band, "
-            "or pluck it and record the decay."
-        )
-    elif kind == "ambient":
+    if modes and kind == "ambient":
         notes.append("With no measured input, a peak in the spectrum of the forces looks like a mode too.")
     if kind == "forced" and (~modes.driven & ~modes.faint).any():
         notes.append(
             "The input does not explain every mode: the structure is nonlinear, something else shakes it, "
             "or the input has little power there."
+        )
+    if len(modes.doubtful_hz):
+        notes.append(
+            "A mode that may be a harmonic keeps step with a multiple of a slower motion. "
+            "Repeat the test at a lower level, over a band that covers it: a mode stays."
         )
     if modes.faint.any():
         notes.append("A faint mode may be a harmonic, or belong to the table or a sensor's mount.")

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labid.signals.stretch import FEWEST_SAMPLES, onset, usable_stretch
 from labid.types import Array
 
 _MOST_BLOCKS = 400
 _FEWEST_BLOCKS = 4
 _MOST_POINTS = 40
+_MOST_SAMPLES = 2**16
 _FEWEST_POINTS = 3
+_PARTS = 16  # of a record, each long enough to tell how much it moves
 _CLEAR = 10.0  # amplitude over that of the noise
 _LARGEST_SWELL = 0.25  # of the first amplitude
 _PERIODS = 3.1  # of the beat with the nearest other peak, in a window that shuts that peak out
@@ -54,6 +57,43 @@ def decay_start(levels: Array) -> int | None:
     falls = np.all(after < 1.3 * lowest + 0.05 * level[peak]) and lowest[-1] < 0.7 * level[peak]
     sudden = np.sum(level[: max(start - 1, 0)] ** 2) < 0.1 * np.sum(after**2) and peak - start < 3
     return start if falls and sudden and len(after) >= _FEWEST_BLOCKS else None
+
+
+def ring_down(values: Array, outputs: list[int], period: float) -> slice | None:
+    """The longest run of samples from a step or a blow up to the next, in which these columns' motion falls.
+
+    Unlike `decay_start` it needs only a few cycles, each of `period` samples, about any position of rest.
+    """
+    if (stretch := usable_stretch(values, outputs)) is None:
+        return None
+    samples, first, runs = len(stretch.values), onset(stretch.values) or 0, []
+    width = max(round(period), samples // _PARTS, 2)
+    sums, squares = (np.cumsum(np.pad(stretch.values**n, ((1, 0), (0, 0))), axis=0) for n in (1, 2))
+    variance = (squares[width:] - squares[:-width]) / width - ((sums[width:] - sums[:-width]) / width) ** 2
+    levels = np.sqrt(np.maximum(variance.sum(axis=1), 0.0))  # of the `width` samples from each one on
+    if levels[first : first + 1].sum() < 0.4 * levels.max(initial=0.0):  # it builds up, as an earthquake does
+        return None
+    while len(level := levels[first:]):
+        swells = level > 1.3 * np.minimum.accumulate(level) + 0.1 * level[0]
+        calm = int(swells.argmax()) if swells.any() else len(level)
+        # The next step shows only once it is well inside the window.
+        length = calm + (width // 2 if swells.any() else width - 1)
+        if length >= FEWEST_SAMPLES and level[:calm].min() < 0.5 * level[0]:
+            runs.append(slice(stretch.first + first, stretch.first + first + length))
+        first += calm + width
+    return max(runs, key=lambda run: run.stop - run.start, default=None)
+
+
+def free_share(values: Array, rate_hz: float, hertz: Array, damping: Array) -> float:
+    """The share of the (samples, channels) motion that these modes explain by only dying away."""
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))[:_MOST_SAMPLES]
+    moving = values[rows][:, np.ptp(values[rows], axis=0) > 0] if len(rows) else values[:0, :0]
+    if not moving.size:
+        return 0.0
+    decays = np.exp(np.outer(rows / rate_hz, 2 * np.pi * hertz * (1j * np.sqrt(1 - damping**2) - damping)))
+    regressors = np.column_stack([np.ones(len(rows)), decays.real, decays.imag])
+    errors = moving - regressors @ np.linalg.lstsq(regressors, moving)[0]
+    return float(1 - np.mean(errors.var(axis=0) / moving.var(axis=0)))
 
 
 def decay_curve(

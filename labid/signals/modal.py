@@ -14,7 +14,7 @@ import numpy as np
 from labid.signals.peaks import Peak, Transform, measure_peak
 from labid.signals.stretch import PASSBAND, STEP, Stretch, liveliest, lowered_rates, usable_stretch
 from labid.signals.subspace import Poles, find_columns, find_poles
-from labid.signals.tones import is_tone, products_at
+from labid.signals.tones import products_at, without_tones
 from labid.types import Array
 
 _FAINT, _NEGLIGIBLE = 0.005, 5e-5  # strengths
@@ -56,6 +56,7 @@ class MeasuredModes:
     tones_hz: Array = field(default_factory=_nothing)  # peaks that are no modes: hum, and harmonics
     samples: tuple[int, int] = (0, 0)  # the first that was used, and the one after the last
     readings: np.ndarray = field(default_factory=_nothing)  # the shapes as the sensors read them, complex
+    doubtful_hz: Array = field(default_factory=_nothing)  # modes that partly follow a harmonic of a lower one
 
     def __len__(self) -> int:
         return len(self.frequencies_hz)
@@ -109,7 +110,7 @@ def measure_modes(
     with np.errstate(all="ignore"):
         proposals, diagram = _propose(stretch, rate_hz, driving)
         peaks = sorted(filter(_stands_out, _confirm(proposals)), key=lambda peak: peak.hertz)
-        modes = [peak for peak in peaks if not is_tone(peak, peaks)]
+        modes, doubtful = without_tones(peaks)
 
     orders = np.array(
         [derivatives[place] if derivatives is not None else None for place in places], dtype=float
@@ -135,6 +136,7 @@ def measure_modes(
         tones_hz=np.array([peak.hertz for peak in peaks if peak not in modes]),
         samples=(stretch.first, stretch.first + len(stretch.values)),
         readings=readings,
+        doubtful_hz=np.array([peak.hertz for peak in doubtful]),
     )
 
 

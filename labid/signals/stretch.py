@@ -17,6 +17,7 @@ _FEWEST_TO_LOWER = 650  # samples; fewer would leave too few for a model of any 
 _BLOCKS = 256  # in which a long record is surveyed
 _SURVEYED = 2048  # samples of each block
 _LONGEST_BRIDGE = 3  # samples, or usual spacings of a sparse channel
+_MOVED = 0.1  # of the largest departure from rest
 _TAPS = np.sinc(np.arange(-27, 28) / STEP) * np.kaiser(55, 7.0) / STEP
 
 
@@ -82,6 +83,13 @@ def liveliest(values: Array, samples: int, columns: list[int] | None = None) -> 
     best = int(np.convolve(motion, np.ones(max(samples // block, 1)), "valid").argmax())
     first = min(best * block, len(values) - samples)
     return slice(first, first + samples)
+
+
+def onset(values: Array) -> int | None:
+    """The first of the gapless (samples, channels) to leave their rest; None if they start in motion."""
+    departure = np.linalg.norm(values - values[0], axis=1)
+    first = int(np.argmax(departure > _MOVED * departure.max()))
+    return first if first > 1 else None
 
 
 def lowered_rates(values: Array) -> Iterator[tuple[int, Array]]:

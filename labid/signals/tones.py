@@ -5,18 +5,51 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from labid.signals.harmonics import Harmonic, harmonic_at
 from labid.signals.peaks import Peak, Transform
 
 _MAINS_HZ = (50.0, 60.0)
 _PARENTS = 3  # the strongest modes, whose products are looked for
 _LARGEST_PRODUCT = {2: 0.25, 3: 0.05}  # of its parents' strength; a second mode often lies at 3 f1
 _LOCKED = 0.6  # coherence with the product
+_LINEAR = 0.005  # of a peak's motion is left unexplained by the inputs
+_PARTLY, _WHOLLY = 0.5, 0.95  # of a peak is explained by a harmonic
+_STRONG = 0.1  # of the strongest peak: a harmonic seldom grows so large without a resonance
+_SAME_SHAPE = 0.8  # MAC
 _CLEAR_OF_DRIVE = 150.0  # evidence; noise on a sine's channel feigns a faint pole at its frequency
 
 
-def is_tone(peak: Peak, peaks: list[Peak]) -> bool:
-    """Whether this one of the record's peaks has another cause than a mode."""
-    return _is_steady(peak) or _is_hum(peak) or _follows_drive(peak) or _follows_modes(peak, peaks)
+def without_tones(peaks: list[Peak]) -> tuple[list[Peak], list[Peak]]:
+    """The peaks that are modes, and those of them that may yet be harmonics.
+
+    A peak that only partly follows a harmonic may be a mode that the harmonic feeds. It stays if it is strong
+    or rings, unless another mode has its shape.
+    """
+    left = [peak for peak in peaks if not (_is_steady(peak) or _is_hum(peak) or _is_drive(peak))]
+    left = [peak for peak in left if _is_linear(peak) or not _follows_modes(peak, peaks)]
+    harmonics = {
+        peak: Harmonic() if _is_linear(peak) else harmonic_at(peak, _below(peak, peaks)) for peak in left
+    }
+    modes = [peak for peak in left if harmonics[peak].share < _PARTLY]
+    doubtful: list[Peak] = []
+    for peak, (share, rings) in sorted(harmonics.items(), key=lambda each: each[1].share):
+        is_strong = peak.strength > _STRONG * max(each.strength for each in peaks)
+        is_new = len(peak.shape) == 1 or all(
+            abs(np.vdot(peak.shape, each.shape)) ** 2 < _SAME_SHAPE for each in modes + doubtful
+        )
+        if _PARTLY <= share < _WHOLLY and (is_strong or rings) and is_new:
+            doubtful.append(peak)
+    return [peak for peak in left if peak in modes + doubtful], doubtful
+
+
+def _is_linear(peak: Peak) -> bool:
+    return peak.from_noise < _LINEAR and abs(peak.from_inputs - 1) < 0.1
+
+
+def _below(peak: Peak, peaks: list[Peak]) -> list[float]:
+    """The frequencies, in lines, of the strong motions of which this peak might be a harmonic."""
+    lower = sorted((each for each in peaks if each.hertz < peak.hertz / 1.5), key=lambda each: -each.strength)
+    return [*_sines(peak.transform), *(each.pole.imag / peak.transform.spacing for each in lower[:_PARENTS])]
 
 
 def _is_steady(peak: Peak) -> bool:
@@ -33,26 +66,21 @@ def _is_hum(peak: Peak) -> bool:
     )
 
 
-def _follows_drive(peak: Peak) -> bool:
-    """It keeps step with a multiple of a sine that drives the structure."""
-    transform = peak.transform
-    for source in transform.inputs.T:
-        power = np.abs(source) ** 2
+def _sines(transform: Transform) -> Iterator[float]:
+    """The frequency, in lines, of each input that is a sine."""
+    for power in np.abs(transform.inputs.T) ** 2:
         line = int(power.argmax())
         reach = 3 + line // 50
         near = np.arange(max(line - reach, 0), min(line + reach + 1, len(power)))
-        if line < 3 or power[near].sum() < 0.6 * power.sum():
-            continue
-        drive = transform.spacing * (near @ power[near]) / power[near].sum()
-        multiple = round(peak.pole.imag / drive)
-        if abs(peak.pole.imag - multiple * drive) > 1.5 * max(-peak.pole.real, transform.spacing):
-            continue
-        if multiple == 1 and peak.evidence < _CLEAR_OF_DRIVE:
-            return True
-        motion = _analytic(source, line, 0.4 * line)
-        if multiple > 1 and _locked(peak, np.abs(motion) * np.exp(1j * multiple * np.angle(motion))):
-            return True
-    return False
+        if line >= 3 and power[near].sum() >= 0.6 * power.sum():
+            yield near @ power[near] / power[near].sum()
+
+
+def _is_drive(peak: Peak) -> bool:
+    pole = peak.pole / peak.transform.spacing
+    return peak.evidence < _CLEAR_OF_DRIVE and any(
+        abs(pole.imag - line) <= 1.5 * max(-pole.real, 1.0) for line in _sines(peak.transform)
+    )
 
 
 def _follows_modes(peak: Peak, peaks: list[Peak]) -> bool:

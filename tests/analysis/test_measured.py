@@ -4,6 +4,7 @@ import shlex
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import signal
 
 from labid.analysis.measured import find_modes, mode_pairs
 from labid.analysis.modal import modes as model_modes
@@ -13,7 +14,17 @@ from labid.modal_tables import pair_table
 from labid.record import Record
 from labid.rig import rig_from_dict
 from tests.report.test_report import Page
-from tests.signals.frames import HERTZ, MASS, RATE, RATIOS, SHAPES, SHARED, frame_motion
+from tests.signals.frames import (
+    HERTZ,
+    MASS,
+    RATE,
+    RATIOS,
+    SHAPES,
+    SHARED,
+    forced_motion,
+    frame_motion,
+    with_noise,
+)
 
 measured_records = pytest.mark.skipif(not SHARED.exists(), reason="the measured records are not here")
 
@@ -54,6 +65,64 @@ def test_a_blow_after_rest_is_a_decay_though_the_table_has_a_sensor():
     assert found.modes.damping_ratios == pytest.approx(RATIOS, rel=0.02)
     assert [decay.mode for decay in found.decays] == [0, 1, 2]
     assert found.decays[0].curve.damping_ratios[:5] == pytest.approx(RATIOS[0], rel=0.02)
+
+
+@pytest.mark.parametrize("with_force", [True, False])
+@pytest.mark.parametrize(("on_s", "off_s", "seconds"), [(0.2, 9, 1.5), (0.03, 9, 3), (0.3, 2, 4)])
+def test_a_short_step_or_pulse_shows_the_modes(on_s, off_s, seconds, with_force):
+    time = np.arange(seconds * RATE) / RATE
+    force = 10.0 * ((time > on_s) & (time < off_s))
+    values = with_noise(np.column_stack([force, forced_motion(force, damping_scale=4)]))
+    kept = slice(not with_force, None)
+    found = find_modes(
+        Record(values[:, kept], RATE, ("force", "a", "b", "c")[kept], ("N", "m", "m", "m")[kept])
+    )
+    assert found.modes.frequencies_hz[:2] == pytest.approx(HERTZ[:2], rel=0.01)
+    assert found.modes.damping_ratios[:2] == pytest.approx(4 * RATIOS[:2], rel=0.1)
+
+
+def test_a_sine_that_fades_is_no_ring_down():
+    time = np.arange(1500) / RATE
+    force = np.minimum(time, np.exp(-0.3 * time)) * np.sin(2 * np.pi * 1.5 * time)
+    found = find_modes(
+        bare(with_noise(np.column_stack([force, forced_motion(force)])), "force", "a", "b", "c")
+    )
+    assert found.kind == "forced" and found.modes.clear_hz[0] == pytest.approx(HERTZ[0], rel=0.01)
+
+
+def _without_a_mode(kind):
+    force, other, noise = np.random.default_rng(0).standard_normal((3, 2000))
+    return force, {
+        "noise": noise,
+        "dead": 0 * noise,
+        "unexplained": signal.lfilter([1], [1, -0.98], other),
+        "no resonance": signal.lfilter([1], [1, -0.98], force) + 0.01 * noise,
+        "unstable": forced_motion(force, damping_scale=-1)[:, 2],
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    ("kind", "inputs", "words"),
+    [
+        ("noise", None, "Shake the structure harder"),
+        ("dead", None, "Check the sensors"),
+        ("unexplained", None, "well above the noise, but the input explains only"),
+        ("unexplained", [], "does not ring"),
+        ("no resonance", None, "The modes lie outside that band"),
+        # Mode 3 grows fastest, and doubles in ln 2 / (0.015 x 2 pi x 11.2 Hz) = 0.66 s.
+        ("unstable", None, "grows while the input does not: it doubles every 0.6"),
+    ],
+)
+def test_a_record_without_modes_is_told_its_own_cause(kind, inputs, words):
+    found = find_modes(bare(np.column_stack(_without_a_mode(kind)), "force", "a"), inputs=inputs)
+    notes = " ".join(found.notes)
+    assert words in notes and ("harder" in notes) == (kind == "noise")
+
+
+def test_an_undamped_resonance_is_not_called_unstable():
+    force = np.sin(2 * np.pi * HERTZ[0] * np.arange(2000) / RATE)
+    values = with_noise(np.column_stack([force, forced_motion(force, damping_scale=0.01)]))
+    assert "grows" not in " ".join(find_modes(bare(values, "force", "a", "b", "c")).notes)
 
 
 def test_shapes_are_cleared_of_the_sensors_that_the_rig_declares():
@@ -117,6 +186,13 @@ def test_a_still_record_has_no_modes_and_says_so(run, tmp_path):
 def test_the_steel_frame_has_three_modes():
     modes = find_modes(SHARED / "steel-frame" / "northridge.csv").to_json()["modes"]
     assert [mode["frequency_hz"] for mode in modes] == pytest.approx([3.69, 11.13, 16.67], rel=0.01)
+
+
+@measured_records
+@pytest.mark.parametrize("name", ["fit.csv", "test.csv"])
+def test_the_two_storey_frame_keeps_the_mode_that_its_third_harmonic_feeds(name):
+    found = find_modes(SHARED / "two-storey" / name)
+    assert found.kind == "forced" and found.modes.clear_hz == pytest.approx([2.32, 6.8], rel=0.02)
 
 
 @measured_records

@@ -1,9 +1,9 @@
-"""Linear shear frames whose modes are known exactly, simulated by SciPy."""
+"""Shear frames whose linear modes are known exactly, simulated by SciPy."""
 
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import integrate, linalg, signal
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "cases" / "measured"
 RATE = 100.0
@@ -39,3 +39,34 @@ def frame_motion(kind, seconds=40.0, seed=0, rate=RATE, noise=0.02, derivatives=
     motion[2] += table
     values = np.column_stack([table, *motion[list(derivatives), range(3)]])[::fine]
     return values + noise * values.std(axis=0) * rng.standard_normal(values.shape)
+
+
+DAMPING = (MASS[:, None] * _VECTORS * (2 * RATIOS * np.sqrt(_SQUARES))) @ (_VECTORS.T * MASS)
+
+
+def nonlinear_motion(element, table, seconds=15.0, start=0.0):
+    """(samples, 4), with a force `element(drift, rate)` in storey 1, under `table(time)` or a pluck."""
+
+    def slopes(state, time):
+        forces = -STIFFNESS @ state[:3] - DAMPING @ state[3:]
+        forces[0] -= element(state[0], state[3])
+        return np.concatenate([state[3:], forces / MASS - table(time)])
+
+    times = np.arange(int(seconds * RATE)) / RATE
+    states = integrate.odeint(slopes, np.r_[start * SHAPES[:, 0], 0, 0, 0], times, rtol=1e-6, hmax=0.01)
+    values = np.array(
+        [[table(t), *(slopes(x, t)[3:] + table(t))] for x, t in zip(states, times, strict=True)]
+    )
+    return values + 0.003 * values.std(axis=0) * np.random.default_rng(0).standard_normal(values.shape)
+
+
+def forced_motion(force, damping_scale=1.0, derivative=0, rate=RATE):
+    """(samples, 3): the floors' displacement or acceleration under this force on the roof, from rest."""
+    lower = np.hstack([STIFFNESS, damping_scale * DAMPING]) / -MASS[:, None]
+    system, load = np.vstack([np.eye(3, 6, 3), lower]), np.eye(6)[:, 5:] / MASS[2]
+    reads = (lower, load[3:]) if derivative else (np.eye(3, 6), np.zeros((3, 1)))
+    return signal.lsim((system, load, *reads), force, np.arange(len(force)) / rate)[1]
+
+
+def with_noise(values, share=0.003):
+    return values + share * values.std(axis=0) * np.random.default_rng(1).standard_normal(values.shape)

@@ -8,7 +8,7 @@ from scipy import signal
 
 from labid.signals import stretch
 from labid.signals.modal import measure_modes, rough_frequencies
-from tests.signals.frames import HERTZ, RATE, RATIOS, SHAPES, frame_motion
+from tests.signals.frames import HERTZ, RATE, RATIOS, SHAPES, frame_motion, nonlinear_motion
 
 FLOORS = [1, 2, 3]
 
@@ -73,6 +73,52 @@ def test_the_harmonic_of_a_mode_is_no_mode():
     found = measure_modes(values + 0.1 * values**2, RATE, [], [0, 1, 2])
     assert not np.any(np.abs(found.frequencies_hz / (2 * HERTZ[0]) - 1) < 0.05)
     assert np.any(np.abs(found.tones_hz / (2 * HERTZ[0]) - 1) < 0.05)
+
+
+def _sweep(time):
+    return 1.5 * np.sin(2 * np.pi * (1.5 + 0.1 * time) * time)
+
+
+def _sine(time):
+    return 2 * min(time, 1) * np.sin(2 * np.pi * 3.3 * time)
+
+
+@pytest.mark.parametrize(
+    ("element", "table", "start"),
+    [
+        (lambda drift, _: 1e7 * drift**3, _sweep, 0),
+        (lambda drift, _: 1e7 * drift**3, _sine, 0),
+        (lambda drift, _: 1.5e7 * drift**3, lambda _: 0, 0.03),
+        (lambda drift, _: 9000 * max(drift, 0), _sweep, 0),
+        (lambda _, rate: np.tanh(rate / 0.01), _sine, 0),
+    ],
+    ids=["cubic, swept", "cubic, sine", "cubic, plucked", "wire", "friction"],
+)
+def test_the_harmonics_of_a_nonlinear_frame_are_no_modes(element, table, start):
+    found = measure_modes(nonlinear_motion(element, table, start=start), RATE, [] if start else [0], FLOORS)
+    assert found.clear_hz[0] == pytest.approx(HERTZ[0], rel=0.15) and len(found.tones_hz)
+    for hertz in set(found.clear_hz[found.clear_hz > 5]) - set(found.doubtful_hz):
+        assert np.abs(hertz / HERTZ - 1).min() < 0.05
+
+
+@pytest.mark.parametrize("ratio", [2.0, 3.0, 5.0])
+def test_a_true_mode_at_a_multiple_of_another_stays(ratio):
+    time = np.arange(1000) / RATE
+    first, second = (np.exp(2 * np.pi * hertz * (1j - 0.015) * time).real for hertz in (3.0, 3.02 * ratio))
+    values = np.outer(first, [0.6, 1]) + np.outer(second, [0.2, -0.1])
+    values += 0.002 * np.random.default_rng(0).standard_normal(values.shape)
+    assert measure_modes(values, RATE, [], [0, 1]).clear_hz == pytest.approx([3, 3.02 * ratio], rel=0.002)
+
+
+def test_more_channels_than_the_largest_model_has_modes():
+    rng = np.random.default_rng(0)
+    values, mixing = frame_motion("table", 20, noise=0), rng.standard_normal((3, 24))
+    values = np.column_stack([values[:, 0], values[:, 1:] @ mixing])
+    values += 0.02 * values.std(axis=0) * rng.standard_normal(values.shape)
+    found = measure_modes(values, RATE, [0], range(1, 25))
+    assert_the_frames_modes(found)
+    shapes = mixing.T @ SHAPES
+    assert found.shapes == pytest.approx(shapes / shapes[np.abs(shapes).argmax(axis=0), range(3)], abs=0.03)
 
 
 def test_gaps_and_dead_channels():

@@ -1,0 +1,211 @@
+"""Frequency responses that do not leak, by the local rational method (McKelvey and Guérin 2012).
+
+The whole record is transformed, with no tapering window. Over a few neighbouring lines k, each output follows
+
+    Y = (B(k) U + T(k)) / A(k) + noise,
+
+with polynomials A, B and T. T carries the motion at the record's two ends, which would otherwise leak, and
+B / A is the response. It holds between the lines too, so a peak narrower than they are keeps its height.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labid.signals.stretch import Stretch, onset, usable_stretch
+from labid.types import Array
+
+LEAST_COHERENCE = 0.8
+LARGEST_ERROR = 0.2  # standard deviation over magnitude
+
+_TERMS = 3  # of each polynomial
+_LINES_PER_INPUT = 12  # on either side of a fit's middle: three times its unknowns
+_OVERLAP = 4  # fits that each line enters
+_POINTS = 32  # at which each fit is evaluated, besides its peaks
+_FIRST_LINE = 2  # below it lie offsets and drift
+_MOST_FITS = 2000
+_REWEIGHTINGS = 2
+_LINES_AT_ONCE = 2**16
+_EARLY = 0.1  # of the record
+_RIDGE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Each output over the reference; NaN for a channel that is empty or constant."""
+
+    frequencies_hz: Array  # (points,) rising, and closer together at sharp peaks
+    frf: np.ndarray  # (points, outputs) complex
+    error: Array  # (points, outputs) its standard deviation over its magnitude
+    coherence: Array  # (points, outputs) the share of the output's power there that the inputs explain
+    explained: Array  # (outputs,) and the share of all its power in the band
+    resolution_hz: float  # the width of each fit
+
+    @property
+    def trusted(self) -> np.ndarray:
+        """(points, outputs): where the reference both excites the structure and explains the output."""
+        return (self.coherence > LEAST_COHERENCE) & (self.error < LARGEST_ERROR)
+
+
+def measure_responses(
+    values: Array,
+    rate_hz: float,
+    inputs: Sequence[int],
+    outputs: Sequence[int],
+    highest_hz: float = np.inf,
+    resolution_hz: float = 0.0,
+) -> Responses:
+    """The responses of the columns `outputs` of `values`, (samples, channels), to the first of `inputs`.
+
+    Each fit spans about `resolution_hz`, or as little as the record's length allows. A wider one is smoother,
+    but holds two modes at most. Short gaps (NaN) are bridged. A poor record gives no points, and no error.
+    """
+    stretch = usable_stretch(values, [*inputs, *outputs])
+    explained, empty = np.full(len(outputs), np.nan), np.empty((0, len(outputs)))
+    nothing = Responses(np.empty(0), empty.astype(complex), empty, empty, explained, 0.0)
+    if stretch is None or stretch.columns[0] != inputs[0]:
+        return nothing
+    moving = [place for place, column in enumerate(outputs) if column in stretch.columns]
+    driving = len(stretch.columns) - len(moving)
+    samples = _with_rest_before(stretch, driving)
+    lines, spacing_hz = np.fft.rfft(samples, axis=0)[1:], rate_hz / len(samples)
+    lines = lines[: int(len(lines) / stretch.spacing)]
+    last = int(min(highest_hz / spacing_hz + 1, len(lines)))
+    finest = _LINES_PER_INPUT * (driving + 1) / 2 * len(samples) / len(stretch.values)
+    half = int(max(finest, min(resolution_hz / spacing_hz, len(lines) - 1) / 2, 2 * last / _MOST_FITS))
+    if not moving or len(lines) <= 2 * half:
+        return nothing
+
+    hop = 2 * half // _OVERLAP
+    edges = np.append(np.arange(_FIRST_LINE, last - 1, hop), last - 1).astype(float)
+    if len(edges) < 2:
+        return nothing
+    middles = np.clip((edges[:-1] + hop // 2).astype(int), half, len(lines) - 1 - half)
+    parts = []
+    for fits in np.array_split(np.arange(len(middles)), len(middles) * 2 * half // _LINES_AT_ONCE + 1):
+        near = lines[middles[fits, None] + np.arange(-half, half + 1)]
+        bounds = (np.column_stack([edges[fits], edges[fits + 1]]) - middles[fits, None]) / half
+        with np.errstate(all="ignore"):
+            x, *curves = _local_curves(near[..., :driving], near[..., driving:], bounds)
+        parts.append([middles[fits, None] + half * x, *curves])
+    places, frf, error, coherence, noise, power = (np.concatenate(each) for each in zip(*parts, strict=True))
+
+    places, order = np.unique(places, return_index=True)
+    spread = np.full((3, len(order), len(outputs)), np.nan, dtype=complex)
+    frf = frf * stretch.scales[driving:] / stretch.scales[0]
+    spread[..., moving] = [each.reshape(-1, len(moving))[order] for each in (frf, error, coherence)]
+    explained[moving] = np.clip(1 - noise.sum(axis=0) / power.sum(axis=0), 0, 1)
+    hertz = (places + 1) * spacing_hz
+    return Responses(hertz, spread[0], spread[1].real, spread[2].real, explained, 2 * half * spacing_hz)
+
+
+def _with_rest_before(stretch: Stretch, inputs: int) -> Array:
+    """The samples, with more rest before a blow or a step that comes just after their start.
+
+    Such an input would otherwise look like motion that was there from the start.
+    """
+    values = stretch.values
+    first = onset(values[:, :inputs])
+    changes = np.sum(np.diff(values[:, :inputs], axis=0) ** 2, axis=1)
+    early = int(_EARLY * len(values))
+    if first is None or first > early or changes[early:].max() > _EARLY * changes[:early].max():
+        return values
+    rest = values[: (first + 1) // 2].mean(axis=0)
+    return np.vstack([np.tile(rest, (len(values) // 3, 1)), values])
+
+
+def _local_curves(inputs: np.ndarray, outputs: np.ndarray, bounds: Array) -> list[np.ndarray]:
+    """Fit (fits, lines, channels) of the transform, and evaluate each fit between its (fits, 2) bounds.
+
+    Returns the places, (fits, points), from -1 at a fit's first line to 1 at its last; there the response,
+    its error and the coherence, (fits, points, outputs); and the noise's and all power, (fits, outputs).
+    """
+    fits = [_LocalFits(inputs, outputs[..., column]) for column in range(outputs.shape[-1])]
+    low, high = bounds[:, :1], bounds[:, 1:]
+    # A pole may lie in one fit's share by its neighbour's reckoning, and the other way round.
+    slack = (high - low) / _POINTS / 2
+    peaks = np.hstack([each.peaks() for each in fits])
+    peaks = np.where((peaks > low - slack) & (peaks < high + slack), peaks, low)
+    x = np.hstack([low + (high - low) * np.arange(_POINTS) / _POINTS, peaks])
+    curves = zip(*(each.at(x) for each in fits), strict=True)
+    noise = np.column_stack([each.noise for each in fits])
+    return [x, *(np.stack(each, axis=-1) for each in curves), noise, np.mean(np.abs(outputs) ** 2, axis=1)]
+
+
+class _LocalFits:
+    """One output's fits. Each has as many poles, up to two, as the Bayesian information criterion allows."""
+
+    def __init__(self, inputs: np.ndarray, output: np.ndarray) -> None:
+        count, lines, self._sources = inputs.shape
+        self._inputs, self._powers = inputs, _powers(np.linspace(-1, 1, lines))
+        sources = np.concatenate([inputs, np.ones((count, lines, 1))], axis=2)
+        self._linear = (sources[..., None] * self._powers[:, None]).reshape(count, lines, -1)
+        terms, best = self._linear.shape[2], np.full(count, np.inf)
+        self._a = np.zeros((count, _TERMS), dtype=complex)
+        self._b = np.zeros((count, terms), dtype=complex)  # B of each input, and then T
+        self._poles, self.noise = np.zeros(count, dtype=int), np.zeros(count)
+        for poles in range(_TERMS):
+            a, b = self._fit(output, poles)
+            freedom = lines - terms - poles
+            squares = np.sum(np.abs(output - self._predicted(a, b)) ** 2, axis=1)
+            # A pole may settle on any line, so it pays for the choice too.
+            cost = (lines - terms) * np.log(squares) + 2 * poles * np.log(2 * lines)
+            better = cost < best
+            best[better], self._a[better], self._b[better] = cost[better], a[better], b[better]
+            self._poles[better], self.noise[better] = poles, squares[better] / freedom
+        self._a[np.isinf(best), 0] = 1.0
+
+    def _fit(self, output: np.ndarray, poles: int) -> tuple[np.ndarray, np.ndarray]:
+        """Least squares on A Y = B U + T, weighted by the last 1 / A (Sanathanan and Koerner 1963)."""
+        design = np.concatenate([self._linear, -output[..., None] * self._powers[:, 1 : poles + 1]], axis=2)
+        a = np.zeros((len(output), _TERMS), dtype=complex)
+        a[:, 0], terms = 1.0, self._linear.shape[2]
+        for _ in range(1 + _REWEIGHTINGS * bool(poles)):
+            weights = 1 / (np.abs(a @ self._powers.T) + _RIDGE)
+            weighted = design * weights[..., None]
+            loads = weighted.conj().swapaxes(1, 2) @ (output * weights)[..., None]
+            solution = (_inverse_gram(weighted) @ loads)[..., 0]
+            a[:, 1 : poles + 1] = solution[:, terms:]
+        return a, solution[:, :terms]
+
+    def _predicted(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return (self._linear @ b[..., None])[..., 0] / (a @ self._powers.T)
+
+    def peaks(self) -> Array:
+        """(fits, 2): the places nearest the roots of A; not finite where there is none."""
+        slope, curvature = self._a[:, 1:2], self._a[:, 2:]
+        return (-2 / (slope + np.sqrt(slope**2 - 4 * curvature) * [1, -1])).real
+
+    def at(self, x: Array) -> tuple[np.ndarray, Array, Array]:
+        """The response, its relative standard deviation and the coherence at (fits, points) places."""
+        powers = _powers(x)
+        a = powers @ self._a[..., None]
+        gains = powers @ self._b[:, :-_TERMS].reshape(len(x), -1, _TERMS).swapaxes(1, 2) / a
+        used = (np.arange(1, _TERMS) <= self._poles[:, None])[:, None]
+        by_poles = -self._predicted(self._a, self._b)[..., None] * self._powers[:, 1:] * used
+        jacobian = np.concatenate([self._linear, by_poles], axis=2) / (self._a @ self._powers.T)[..., None]
+        kept = [*range(_TERMS), *range(1 - _TERMS, 0)]  # the first input's B, and A
+        covariance = _inverse_gram(jacobian)[:, kept][:, :, kept]
+        slopes = np.concatenate([powers, -gains[..., :1] * powers[..., 1:] * used], axis=2) / a
+        variance = np.sum(slopes @ covariance * slopes.conj(), axis=2).real * self.noise[:, None]
+        input_power = self._inputs.swapaxes(1, 2) @ self._inputs.conj() / len(self._powers)
+        signal = np.sum(gains @ input_power * gains.conj(), axis=2).real
+        return (
+            gains[..., 0],
+            np.sqrt(variance) / np.abs(gains[..., 0]),
+            signal / (signal + self.noise[:, None]),
+        )
+
+
+def _powers(x: Array) -> Array:
+    return np.stack([np.ones_like(x), x, x * x], axis=-1)
+
+
+def _inverse_gram(design: np.ndarray) -> np.ndarray:
+    """(fits, terms, terms): of (fits, lines, terms) regressors, which may be of any size, or dependent."""
+    gram = design.conj().swapaxes(1, 2) @ design
+    sizes = np.sqrt(np.einsum("fii->fi", gram).real)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    scale = sizes[:, :, None] * sizes[:, None]
+    return np.linalg.inv(np.nan_to_num(gram / scale) + _RIDGE * np.eye(len(sizes.T))) / scale
