@@ -98,6 +98,7 @@ class AnalysePage(QWidget):
         self.kept.shown.connect(self._show_analysis)
         self.kept.ticked.connect(self._show_tab)
         self.tabs.currentChanged.connect(self._show_tab)
+        self.spectra.options_changed.connect(self._request_spectrum)
 
     def _lay_out(self, ask_open: Callable[[], object]) -> None:
         self.tabs = QTabWidget()
@@ -244,11 +245,12 @@ class AnalysePage(QWidget):
 
     def _request_spectrum(self) -> None:
         opened, analysis, window = self.opened, self.analysis, self.controls.chosen_window()
-        if opened is None or self._spectrum_of == (analysis, window):
+        options = self.spectra.options()
+        if opened is None or self._spectrum_of == (analysis, window, options):
             return
-        self._spectrum_of = (analysis, window)
+        self._spectrum_of = (analysis, window, options)
 
-        work = partial(window_spectrum, opened, analysis, window)
+        work = partial(window_spectrum, opened, analysis, window, options)
         self._spectrum_job.start(
             work, self.spectra.show_spectrum, partial(self._failed, "There is no spectrum")
         )

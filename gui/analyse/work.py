@@ -5,11 +5,10 @@ Those that write a file do so only once the user has agreed to replace what is a
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gui.analyse.source import Kept, Opened, Source, Window
 from gui.plots.envelope import Envelope
-from gui.plots.spectra import Spectrum, measure_spectrum
 from gui.shelf import Made, made
 from labid.errors import FilterError, LabidError
 from labid.modal_results import ModalAnalysis
@@ -21,6 +20,7 @@ from labid.types import Progress
 from labid.words import sentence
 
 if TYPE_CHECKING:
+    from labid.analysis.spectral import SpectralAnalysis
     from labid.diagnosis.results import Diagnosis
 
 Exportable = Record | Replay | Identification
@@ -103,19 +103,24 @@ def diagnose_window(opened: Opened, rig: Rig, window: Window, progress: Progress
 
 
 def window_spectrum(
-    opened: Opened, analysis: Identification | None, window: Window, progress: Progress
-) -> Spectrum:
+    opened: Opened,
+    analysis: Identification | None,
+    window: Window,
+    options: dict[str, Any],
+    progress: Progress,
+) -> "SpectralAnalysis":
     """The spectra of a time window and, if it is short enough to keep whole, of its replay."""
     from labid.analysis.replay import replay
+    from labid.analysis.spectral import spectral_analysis
     from labid.fitting.replaying import MOST_ROWS
 
     if analysis is None:
-        return measure_spectrum(opened.record.window(*window), None, None)
+        return spectral_analysis(opened.record.window(*window), **options)
     record, computed = opened.record_for(analysis.rig).window(*window), None
     if record.samples <= MOST_ROWS:
         with suppress(FilterError):  # a model that diverges has no spectrum
             computed = replay(record, parameters=analysis.values, progress=progress).response.channels
-    return measure_spectrum(record, computed, analysis.values)
+    return spectral_analysis(record, computed, analysis.values, **options)
 
 
 def write_report(opened: Opened, found: Identification | ModalAnalysis, path: Path) -> None:

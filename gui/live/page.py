@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +21,7 @@ from gui.plots.envelope import thinned
 from gui.plots.parameters import ParameterChart
 from gui.plots.scrolled import ScrolledChart
 from gui.plots.sketch import Sketch
-from gui.plots.spectra import SpectrumCard, measure_spectrum
+from gui.plots.spectra import SpectrumCard
 from gui.plots.storey import StoreyCard
 from gui.plots.traces import TraceCard, modelled, rig_lanes
 from gui.setup.document import RigDocument
@@ -222,10 +221,14 @@ class LivePage(QWidget):
         record = Record.from_arrays(rig, status.rate_hz, values.copy())
         found = {name: parameter.value for name, parameter in status.parameters.items()}
         known = found if found.keys() == rig.unknowns.keys() else None
-        work = partial(
-            measure_spectrum, record, model[:, : len(rig.channels)].copy() if has_model else None, known
-        )
-        self._spectrum_job.start(lambda _: work(), self.spectra.show_spectrum, self._no_spectrum)
+        modelled = model[:, : len(rig.channels)].copy() if has_model else None
+
+        def work(_: object) -> object:
+            from labid.analysis.spectral import spectral_analysis
+
+            return spectral_analysis(record, modelled, known)
+
+        self._spectrum_job.start(work, self.spectra.show_spectrum, self._no_spectrum)
 
     def _no_spectrum(self, error: BaseException) -> None:
         self.spectra.plot.set_caption(f"No spectrum: {error}")

@@ -1,149 +1,143 @@
 """Spectrum, frequency response and coherence, with the model's beside the measured ones."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox
 
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.text import unit_text
-from gui.widgets import Card, Choice, Legend
-from labid.record import Record
-from labid.signals.spectra import Spectra, spectra
+from gui.widgets import Card, Choice, Legend, label, row
 from labid.types import Array
 
-_VIEWS = ("FRF", "Phase", "Spectrum", "Coherence")
-_DECADES = {"FRF": 4, "Spectrum": 8}  # shown below the peak
-_POINTS = 500
+if TYPE_CHECKING:
+    from labid.analysis.spectral import SpectralAnalysis, View
 
-
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """What the card draws."""
-
-    names: tuple[str, ...]
-    units: tuple[str, ...]
-    reference: int
-    measured: Spectra
-    modelled: Spectra | None  # of the whole model's response, nonlinear elements and all
-    linear_hz: Array
-    linear: dict[str, np.ndarray]  # the exact frequency response of the linear part
-    highest_hz: float
-
-
-def measure_spectrum(
-    record: Record, modelled: Array | None, parameters: Mapping[str, float] | None
-) -> Spectrum:
-    """Ask labid for the spectra of a record and of the model's version of it. It runs as a job."""
-    from labid.analysis.modal import frequency_response, modes
-
-    rig, rate_hz = record.rig, record.rate_hz
-    inputs = [index for index, channel in enumerate(rig.channels if rig else ()) if channel.is_input]
-    reference = inputs[0] if inputs else 0
-    highest, linear_hz, linear = rate_hz / 2, np.empty(0), {}
-    if rig is not None and inputs and parameters is not None:
-        natural = modes(rig, dict(parameters)).frequencies_hz
-        if len(natural) and natural[-1] > 0:
-            highest = min(highest, 5 * float(np.ceil(1.25 * natural[-1] / 5)))
-        linear_hz = np.linspace(highest / _POINTS, highest, _POINTS)
-        linear = frequency_response(rig, dict(parameters), linear_hz)
-    measured = spectra(record.values, rate_hz, reference)
-    model = None if modelled is None else spectra(modelled, rate_hz, reference)
-    return Spectrum(record.names, record.units, reference, measured, model, linear_hz, linear, highest)
-
-
-def _height(view: str, values: np.ndarray) -> Array:
-    if view == "Phase":
-        return np.angle(values, deg=True)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log10(np.abs(values)) if view in _DECADES else values
+_VIEWS: dict[str, "View"] = {"FRF": "gain", "Phase": "phase", "Spectrum": "power", "Coherence": "coherence"}
+_RESOLUTIONS_HZ = {"Finest": 0.0} | {f"{hertz:g} Hz": hertz for hertz in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)}
+_AUTOMATIC = "Automatic"
+_POINTS = 1000
 
 
 class SpectrumCard(Card):
     """One view of one channel at a time."""
 
+    options_changed = Signal()
+
     def __init__(self, *, live: bool) -> None:
         self.chart = Chart("spectrum", interactive=not live)
         self.view, self.channel = Choice(_VIEWS), Choice()
         self.channel.setMinimumContentsLength(7)
-        legend = Legend(
-            {"measured": "beneath", "estimate" if live else "computed": "model", "linear part": "third"}
+        self._model_name, self._legend = "estimate" if live else "computed", Legend({})
+        tools = self._legend, self.view, self.channel, self.chart.export_button()
+        super().__init__("Spectra", self.chart, tools=tools)
+        self.reference, self.resolution = Choice([_AUTOMATIC]), Choice(_RESOLUTIONS_HZ)
+        self.reference.setToolTip(
+            "The channel that the others are divided by; by default the input that drives"
         )
-        super().__init__(
-            "Spectra", self.chart, tools=(legend, self.view, self.channel, self.chart.export_button())
+        self.resolution.setToolTip(
+            "The width of each local fit: a wider one is smoother, but holds two modes at most"
         )
-        self.whole = QCheckBox("Whole band")
+        self.whole, self.remark = QCheckBox("Whole band"), label("", "muted", wrap=True)
         if not live:
-            self.heading.insertWidget(3, self.whole)
-        self.whole.toggled.connect(self._draw)
-        self._spectrum: Spectrum | None = None
+            options = label("Reference"), self.reference, label("Resolution"), self.resolution, self.whole
+            self.body.insertLayout(1, row(*options, None))
+            self.body.addWidget(self.remark)
+        for changed in (self.reference.activated, self.resolution.activated, self.whole.toggled):
+            changed.connect(self.options_changed)
+        self._spectrum: SpectralAnalysis | None = None
         self._names: tuple[str, ...] = ()
         self.plot = self.chart.add_plot("", "Frequency (Hz)")
-        self.linear = self.plot.curve("third")
-        self.measured, self.model = self.plot.curve("beneath", 4), self.plot.curve("model", 1.3)
-        self.alone = self.plot.curve("measured")  # with no model to lie under
+        self.grey, self.doubtful = self.plot.band("faint", 40), self.plot.curve("faint")
+        self.measured, self.linear = self.plot.curve("beneath", 4), self.plot.curve("third")
+        self.model = self.plot.curve("model", 1.3)
+        self.alone = self.plot.curve("measured", 1.3)  # with no model to lie under
         self._lines: dict[object, tuple[Array, Array]] = {}
         self.plot.sigXRangeChanged.connect(self._draw_lines)
         self.view.currentIndexChanged.connect(self._draw)
         self.channel.currentIndexChanged.connect(self._draw)
 
+    def options(self) -> dict[str, Any]:
+        """The user's choices, as keywords of `spectral_analysis`."""
+        return {
+            "reference": self.reference.currentIndex() - 1 if self.reference.currentIndex() > 0 else None,
+            "resolution_hz": _RESOLUTIONS_HZ[self.resolution.currentText()],
+            "whole_band": self.whole.isChecked(),
+        }
+
     def reset(self, names: tuple[str, ...]) -> None:
         """Empty the plot, and offer these channels."""
         self._spectrum, self._names = None, names
         self.channel.offer(names, len(names) - 1)
+        self.reference.offer([_AUTOMATIC, *names])
         self.plot.set_caption("")
         self.plot.show_x(0, 20)
+        self.chart.set_hint("")
+        self.remark.setText("")
+        self.grey.outline(np.empty(0), np.empty(0))
         self._lines = {}
         self._draw_lines()
 
-    def show_spectrum(self, spectrum: Spectrum) -> None:
+    def show_spectrum(self, spectrum: "SpectralAnalysis") -> None:
         """Draw new spectra."""
         if spectrum.names != self._names:
             self.reset(spectrum.names)
+        is_new = self._spectrum is None or self._spectrum.reference != spectrum.reference
         self._spectrum = spectrum
+        if is_new and self.channel.currentIndex() == spectrum.reference:
+            self.channel.setCurrentIndex(
+                max(len(self._names) - 2, 0) if spectrum.reference else len(self._names) - 1
+            )
         self._draw()
 
     def _draw(self) -> None:
         if (spectrum := self._spectrum) is None:
             return
-        view, index = self.view.currentText(), self.channel.currentIndex()
-        name, reference = spectrum.names[index], spectrum.names[spectrum.reference]
-        key, caption = {
-            "FRF": ("frf", f"|{name} / {reference}|"),
-            "Phase": ("frf", f"{name} against {reference} (degrees)"),
-            "Spectrum": ("power", f"{name}, ({unit_text(spectrum.units[index]) or 'unit'})²/Hz"),
-            "Coherence": ("coherence", f"{name} with {reference}"),
-        }[view]
-        is_whole = self.whole.isChecked()
-        highest_hz = spectrum.measured.frequencies_hz.max(initial=1) if is_whole else spectrum.highest_hz
-        self._lines = lines = {}
-        measured = self.measured if spectrum.modelled else self.alone
-        for curve, found in ((measured, spectrum.measured), (self.model, spectrum.modelled)):
-            if found is not None:
-                shown = (found.frequencies_hz > 0) & (found.frequencies_hz <= highest_hz)
-                lines[curve] = found.frequencies_hz[shown], _height(view, getattr(found, key)[shown, index])
-        if key == "frf" and name in spectrum.linear:
-            lines[self.linear] = spectrum.linear_hz, _height(view, spectrum.linear[name])
-        self.plot.set_caption(caption)
-        if (axis := self.plot.getAxis("left")).logMode != (view in _DECADES):
-            axis.setLogMode(view in _DECADES)
-        self.plot.show_x(0, highest_hz)
-        self._scale(view, np.concatenate([heights for _, heights in lines.values()]))
+        view, column = _VIEWS[self.view.currentText()], self.channel.currentIndex()
+        curves, is_log = spectrum.curves(column, view), view in ("gain", "power")
+
+        def height(values: Array) -> Array:
+            return np.log10(np.maximum(values, 1e-300)) if is_log else values
+
+        measured = self.measured if len(curves.replayed[0]) or len(curves.linear[0]) else self.alone
+        lines = {
+            "measured": (measured, "beneath" if measured is self.measured else "measured", curves.measured),
+            self._model_name: (self.model, "model", curves.replayed),
+            "linear part": (self.linear, "third", curves.linear),
+            "unsure": (self.doubtful, "faint", curves.doubtful),
+        }
+        self._legend.show_entries({name: role for name, (_, role, (x, _)) in lines.items() if len(x)})
+        self._lines = {curve: (hertz, height(values)) for curve, _, (hertz, values) in lines.values()}
+        self._describe(spectrum, column, view)
+        if (axis := self.plot.getAxis("left")).logMode != is_log:
+            axis.setLogMode(is_log)
+        low, high = height(np.array(curves.limits))
+        if is_log:  # in steps, so that a live plot holds still
+            low, high = np.floor(2 * low) / 2, np.ceil(2 * high) / 2
+        self.plot.show_x(0, spectrum.highest_hz)
+        self.plot.setYRange(low, high, padding=0)
+        bands = curves.doubtful_bands
+        self.grey.outline(np.repeat(bands.ravel(), 2), np.tile([low, high, high, low], len(bands)))
         self._draw_lines()
 
+    def _describe(self, spectrum: "SpectralAnalysis", column: int, view: "View") -> None:
+        name, reference = spectrum.names[column], spectrum.names[spectrum.reference]
+        unit, ratio = unit_text(spectrum.units[column]), unit_text(spectrum.gain_unit(column))
+        captions = {
+            "gain": f"|{name} / {reference}|" + f", {ratio}" * bool(ratio),
+            "phase": f"{name} against {reference} (degrees)",
+            "power": f"{name}, ({unit or 'unit'})²/Hz",
+            "coherence": f"{name} with {reference}",
+        }
+        self.plot.set_caption(captions[view])
+        self.chart.set_hint("" if view == "power" else spectrum.why_nothing(column))
+        self.remark.setText("" if view == "power" else spectrum.method)
+
     def _draw_lines(self) -> None:
-        for curve in (self.measured, self.alone, self.model, self.linear):
+        for curve in (self.measured, self.alone, self.doubtful, self.model, self.linear):
             hertz, heights = self._lines.get(curve, (np.empty(0), np.empty(0)))
             first, last = np.searchsorted(hertz, self.plot.viewRange()[0])
             seen = slice(max(first - 1, 0), last + 1)
-            curve.setData(*thinned(hertz[seen], heights[seen], _POINTS))
-
-    def _scale(self, view: str, values: Array) -> None:
-        values = values[np.isfinite(values)]
-        if view not in _DECADES:
-            self.plot.fit_y(np.array([-160.0, 160.0] if view == "Phase" else [0.07, 0.95]))
-        elif len(values):
-            ends = [max(values.min(), values.max() - _DECADES[view]), values.max()]
-            self.plot.fit_y(np.round(2 * np.array(ends) + [-0.3, 0.3]) / 2)
+            curve.setData(*thinned(hertz[seen], self.plot.near_view(heights[seen]), _POINTS))

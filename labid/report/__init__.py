@@ -7,6 +7,7 @@ from typing import Any
 from labid import ranking
 from labid.analysis.measured import describe_modes, mode_pairs
 from labid.analysis.opening import record_with_rig
+from labid.analysis.spectral import spectral_analysis
 from labid.modal_results import ModalAnalysis
 from labid.output import check_output
 from labid.record import Record
@@ -64,6 +65,8 @@ def _identification_parts(
     # An analysis that an earlier release saved has no measured modes.
     pairs = result.mode_pairs or mode_pairs(window, result.values)
     measured = describe_modes(window, pairs.measured)
+    replayed = result.replay.response.channels if len(result.replay.time) == window.samples else None
+    spectral = spectral_analysis(window, replayed, result.values)
     return {
         "result": result,
         "record": record,
@@ -71,9 +74,10 @@ def _identification_parts(
         "ranking": ranking.ranking_with_saved(result, files[0] if files else None),
         "ranking_note": ranking.EXPLANATION,
         "checks": checks,
+        "spectral": spectral,
         "pairs": pairs,
         "measured": measured,
-        "figures": figures.draw_all(result, window, checks)
+        "figures": figures.draw_all(result, spectral, checks)
         | modal_figures.draw_all(measured, result.modes, pairs),
         "nonlinear": any(not element.linear for storey in rig.storeys for element in storey.elements),
         "command": provenance.command(result, record, files, options),

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from labid.analysis.modal import frequency_response
-from labid.record import Record
+from labid.analysis.spectral import SpectralAnalysis, View
 from labid.report.drawing import (
     FAINT,
     FINAL,
@@ -26,22 +25,22 @@ from labid.report.drawing import (
 )
 from labid.report.residuals import ResidualCheck
 from labid.results import Z_95, Identification
-from labid.signals.spectra import spectra
 
-_WEAK_DRIVE = 1e-3  # of the input's greatest power density
+_VIEWS: tuple[View, ...] = ("gain", "phase", "coherence")
+_GREY = "#ededed"
 
 
 def draw_all(
-    result: Identification, window: Record, checks: Sequence[ResidualCheck]
+    result: Identification, spectral: SpectralAnalysis, checks: Sequence[ResidualCheck]
 ) -> dict[str, str | None]:
-    """Every figure by name; None where this result has nothing to draw. `window` is the part replayed."""
+    """Every figure by name; None where this result has nothing to draw."""
     with report_style():
         return {
             "convergence": image(_convergence(result)),
             "ensemble": image(_effective_size(result)),
             "replay": image(_replay(result)),
             "loops": image(_storey_loops(result)),
-            "frf": image(_frequency_response(result, window)),
+            "frf": image(_frequency_response(result, spectral)),
             "residuals": image(_residuals(checks[:MOST_PANELS])),
         }
 
@@ -146,50 +145,37 @@ def _storey_loops(result: Identification) -> Figure | None:
     return figure
 
 
-def _frequency_response(result: Identification, window: Record) -> Figure | None:
-    rig, replay = result.rig, result.replay
-    inputs = [column for column, channel in enumerate(rig.channels) if channel.is_input]
-    if not inputs:
+def _frequency_response(result: Identification, spectral: SpectralAnalysis) -> Figure | None:
+    channels = result.rig.channels
+    if not channels[spectral.reference].is_input or not len(spectral.measured.frequencies_hz):
         return None
-    measured = spectra(window.values, window.rate_hz, inputs[0])
-    drive = np.nan_to_num(measured.power[:, inputs[0]])
-    highest = max(1.4 * np.nanmax(result.modes.frequencies_hz, initial=0), window.rate_hz / 50)
-    shown = (measured.frequencies_hz > 0) & (measured.frequencies_hz <= highest) & (drive > 0)
-    if shown.sum() < 2:
-        return None
-    frequencies = measured.frequencies_hz[shown]
-    weak = drive[shown] < _WEAK_DRIVE * drive[shown].max()
-    fine = np.linspace(frequencies[0], frequencies[-1], 1500)
-    linear = frequency_response(rig, result.values, fine)
-    # Analysed just as the measurement is, the replay shows what windowing and nonlinearity do to the FRF.
-    replayed = None
-    if len(replay.time) == window.samples:
-        replayed = spectra(replay.response.channels, window.rate_hz, inputs[0])
-
-    columns = [column for column in range(len(rig.channels)) if column not in inputs][:MOST_PANELS]
+    columns = [column for column, channel in enumerate(channels) if not channel.is_input][:MOST_PANELS]
     figure, grid = panels(len(columns), 3, 1.3, sharex=True, width_ratios=(2, 1, 1))
-    for column, (gain, phase, coherence) in zip(columns, grid, strict=True):
-        name = rig.channels[column].name
-        curves = [(frequencies, measured.frf[shown, column], MEASURED, "-", "Measured")]
-        if replayed is not None:
-            curves.append(
-                (frequencies, replayed.frf[shown, column], REPLAYED, "--", "Model, from its replay")
-            )
-        curves.append((fine, linear[name], FINAL, "-", "Model, linear part"))
-        for hertz, frf, colour, dashes, label in curves:
-            with np.errstate(divide="ignore"):
-                gain.plot(hertz, 20 * np.log10(np.abs(frf)), dashes, color=colour, label=label)
-            degrees = np.degrees(np.angle(frf * np.exp(0.75j * np.pi))) - 135  # wraps away from 0, ±90, 180
-            degrees[1:][np.abs(np.diff(degrees)) > 270] = np.nan
-            phase.plot(hertz, degrees, dashes, color=colour, linewidth=0.6)
-        coherence.plot(frequencies, measured.coherence[shown, column], color=MEASURED, linewidth=0.6)
-        for axes in (gain, phase, coherence) if weak.any() else ():
-            axes.fill_between(
-                frequencies, 0, 1, weak, transform=axes.get_xaxis_transform(), **SHADE, label="Little input"
-            )
-        name_axis(gain, name, "dB")
-        phase.set(ylabel="Phase (°)", ylim=(-320, 50), yticks=(-270, -180, -90, 0))
-        coherence.set(ylabel="Coherence", ylim=(0, 1.05), xlim=(0, frequencies[-1]))
+    for column, row in zip(columns, grid, strict=True):
+        row[0].set_yscale("log")
+        row[0].minorticks_off()
+        for axes, view in zip(row, _VIEWS, strict=True):
+            curves = spectral.curves(column, view)
+            for (hertz, values), colour, dashes, width, label in (
+                (curves.doubtful, FAINT, "-", 0.4, None),
+                (curves.measured, MEASURED, "-", 1.4, "Measured"),
+                (curves.replayed, REPLAYED, "--", 0.8, "Model, from its replay"),
+                (curves.linear, FINAL, "-", 0.6, "Model, linear part"),
+            ):
+                if len(hertz):
+                    axes.plot(hertz, values, dashes, color=colour, linewidth=width, label=label)
+            if len(bands := curves.doubtful_bands):
+                axes.broken_barh(
+                    [(low, high - low) for low, high in bands],
+                    (0, 1),
+                    transform=axes.get_xaxis_transform(),
+                    facecolor=_GREY,
+                    label="Not excited, or not coherent",
+                )
+            axes.set(xlim=(0, spectral.highest_hz), ylim=curves.limits)
+        name_axis(row[0], channels[column].name, spectral.gain_unit(column))
+        row[1].set(ylabel="Phase (°)", yticks=(-270, -180, -90, 0))
+        row[2].set(ylabel="Coherence")
     return finish(figure, grid[-1], *["Frequency (Hz)"] * 3)
 
 

@@ -20,6 +20,7 @@ LEAST_COHERENCE = 0.8
 LARGEST_ERROR = 0.2  # standard deviation over magnitude
 
 _TERMS = 3  # of each polynomial
+_ORDERS = ((0, 3), (1, 2), (1, 3), (2, 3))  # that are tried: roots of A, and terms of B and T
 _LINES_PER_INPUT = 12  # on either side of a fit's middle: three times its unknowns
 _OVERLAP = 4  # fits that each line enters
 _POINTS = 32  # at which each fit is evaluated, besides its peaks
@@ -134,40 +135,41 @@ def _local_curves(inputs: np.ndarray, outputs: np.ndarray, bounds: Array) -> lis
 
 
 class _LocalFits:
-    """One output's fits. Each has as many poles, up to two, as the Bayesian information criterion allows."""
+    """One output's fits. Each has the orders that the Bayesian information criterion prefers."""
 
     def __init__(self, inputs: np.ndarray, output: np.ndarray) -> None:
-        count, lines, self._sources = inputs.shape
+        count, lines, _ = inputs.shape
         self._inputs, self._powers = inputs, _powers(np.linspace(-1, 1, lines))
         sources = np.concatenate([inputs, np.ones((count, lines, 1))], axis=2)
         self._linear = (sources[..., None] * self._powers[:, None]).reshape(count, lines, -1)
-        terms, best = self._linear.shape[2], np.full(count, np.inf)
-        self._a = np.zeros((count, _TERMS), dtype=complex)
-        self._b = np.zeros((count, terms), dtype=complex)  # B of each input, and then T
-        self._poles, self.noise = np.zeros(count, dtype=int), np.zeros(count)
-        for poles in range(_TERMS):
-            a, b = self._fit(output, poles)
-            freedom = lines - terms - poles
-            squares = np.sum(np.abs(output - self._predicted(a, b)) ** 2, axis=1)
-            # A pole may settle on any line, so it pays for the choice too.
-            cost = (lines - terms) * np.log(squares) + 2 * poles * np.log(2 * lines)
-            better = cost < best
-            best[better], self._a[better], self._b[better] = cost[better], a[better], b[better]
-            self._poles[better], self.noise[better] = poles, squares[better] / freedom
-        self._a[np.isinf(best), 0] = 1.0
+        self._design = np.concatenate([self._linear, -output[..., None] * self._powers[:, 1:]], axis=2)
+        # (orders, unknowns): which are free of B for each input, of T, and of A after its leading 1
+        free = np.array(
+            [
+                np.append(np.tile(np.arange(_TERMS) < terms, sources.shape[2]), np.arange(1, _TERMS) <= roots)
+                for roots, terms in _ORDERS
+            ]
+        )
+        a, b = (np.array(each) for each in zip(*(self._fit(output, each) for each in free), strict=True))
+        squares = np.sum(np.abs(output - self._predicted(a, b)) ** 2, axis=2)
+        # A root may settle on any line, so it pays for that choice too.
+        penalties = (free.sum(axis=1) + np.array(_ORDERS)[:, 0]) * np.log(2 * lines)
+        costs = np.nan_to_num((lines - b.shape[2]) * np.log(squares) + penalties[:, None], nan=np.inf)
+        best = costs.argmin(axis=0), np.arange(count)
+        self._a, self._b, self._free = a[best], b[best], free[best[0]]
+        self.noise = squares[best] / (lines - self._free.sum(axis=1))
+        self._rivals = a, b, np.exp(costs[best] - costs)
 
-    def _fit(self, output: np.ndarray, poles: int) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(self, output: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Least squares on A Y = B U + T, weighted by the last 1 / A (Sanathanan and Koerner 1963)."""
-        design = np.concatenate([self._linear, -output[..., None] * self._powers[:, 1 : poles + 1]], axis=2)
-        a = np.zeros((len(output), _TERMS), dtype=complex)
-        a[:, 0], terms = 1.0, self._linear.shape[2]
-        for _ in range(1 + _REWEIGHTINGS * bool(poles)):
-            weights = 1 / (np.abs(a @ self._powers.T) + _RIDGE)
+        design, terms = self._design[..., free], self._linear.shape[2]
+        unknowns = np.zeros((len(output), len(free)), dtype=complex)
+        for _ in range(1 + _REWEIGHTINGS * free[terms:].any()):
+            weights = 1 / (np.abs(1 + unknowns[:, terms:] @ self._powers[:, 1:].T) + _RIDGE)
             weighted = design * weights[..., None]
             loads = weighted.conj().swapaxes(1, 2) @ (output * weights)[..., None]
-            solution = (_inverse_gram(weighted) @ loads)[..., 0]
-            a[:, 1 : poles + 1] = solution[:, terms:]
-        return a, solution[:, :terms]
+            unknowns[:, free] = (_inverse_gram(weighted) @ loads)[..., 0]
+        return np.insert(unknowns[:, terms:], 0, 1.0, axis=1), unknowns[:, :terms]
 
     def _predicted(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return (self._linear @ b[..., None])[..., 0] / (a @ self._powers.T)
@@ -182,13 +184,17 @@ class _LocalFits:
         powers = _powers(x)
         a = powers @ self._a[..., None]
         gains = powers @ self._b[:, :-_TERMS].reshape(len(x), -1, _TERMS).swapaxes(1, 2) / a
-        used = (np.arange(1, _TERMS) <= self._poles[:, None])[:, None]
-        by_poles = -self._predicted(self._a, self._b)[..., None] * self._powers[:, 1:] * used
-        jacobian = np.concatenate([self._linear, by_poles], axis=2) / (self._a @ self._powers.T)[..., None]
+        by_roots = -self._predicted(self._a, self._b)[..., None] * self._powers[:, 1:]
+        jacobian = np.concatenate([self._linear, by_roots], axis=2) / (self._a @ self._powers.T)[..., None]
         kept = [*range(_TERMS), *range(1 - _TERMS, 0)]  # the first input's B, and A
-        covariance = _inverse_gram(jacobian)[:, kept][:, :, kept]
-        slopes = np.concatenate([powers, -gains[..., :1] * powers[..., 1:] * used], axis=2) / a
+        covariance = _inverse_gram(jacobian * self._free[:, None])[:, kept][:, :, kept]
+        slopes = np.concatenate([powers, -gains[..., :1] * powers[..., 1:]], axis=2) / a
+        slopes *= self._free[:, None, kept]
         variance = np.sum(slopes @ covariance * slopes.conj(), axis=2).real * self.noise[:, None]
+        # Where other orders fit nearly as well and yet disagree, that is uncertainty too.
+        rival_a, rival_b, odds = self._rivals
+        apart = np.abs(powers @ rival_b[..., :_TERMS, None] / (powers @ rival_a[..., None]) - gains[..., :1])
+        variance += np.nansum(odds[..., None] * apart[..., 0] ** 2, axis=0) / odds.sum(axis=0)[:, None]
         input_power = self._inputs.swapaxes(1, 2) @ self._inputs.conj() / len(self._powers)
         signal = np.sum(gains @ input_power * gains.conj(), axis=2).real
         return (
