@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from labid.analysis.spectral import SpectralAnalysis, View
 
 _VIEWS: dict[str, "View"] = {"FRF": "gain", "Phase": "phase", "Spectrum": "power", "Coherence": "coherence"}
-_RESOLUTIONS_HZ = {"Finest": 0.0} | {f"{hertz:g} Hz": hertz for hertz in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)}
 _AUTOMATIC = "Automatic"
+_RESOLUTIONS_HZ = {_AUTOMATIC: 0.0} | {f"{hertz:g} Hz": hertz for hertz in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)}
 _POINTS = 1000
 
 

@@ -54,8 +54,9 @@ class SpectralAnalysis:
         """How the responses were measured, for a caption."""
         if not len(self.measured.frequencies_hz):
             return ""
+        widths = " or ".join(f"{hertz:.2g}" for hertz in self.measured.widths_hz)
         return (
-            f"Local rational fits, each {self.measured.resolution_hz:.2g} Hz wide. Grey: "
+            f"Local rational fits, each {widths} Hz wide. Grey: "
             f"{self.names[self.reference]} did not excite it or does not explain it (coherence under "
             f"{LEAST_COHERENCE:g}, or a standard deviation over {100 * LARGEST_ERROR:.0f} %)."
         )
@@ -101,10 +102,8 @@ class SpectralAnalysis:
         values, replayed, linear = shown(self.measured), none, none
         edges = np.flatnonzero(np.diff(~trusted, prepend=False, append=False)).reshape(-1, 2)
         bands = np.concatenate([[0.0], hertz, [self.highest_hz]])[edges + np.array([0, 1])]
-        if self.replayed and len(hertz):
-            at = self.replayed.frequencies_hz
-            rows = (np.interp(at, hertz, trusted) > 0.5) | (view == "coherence")
-            replayed = at, np.where(rows, shown(self.replayed), np.nan)
+        if self.replayed:
+            replayed = self.replayed.frequencies_hz, shown(self.replayed)
         if view != "coherence" and self.names[column] in self.linear:
             linear = self.linear_hz, _part(view, self.linear[self.names[column]])
         # The doubtful curve reaches to its trusted neighbours, so that the two join.
@@ -130,7 +129,7 @@ def spectral_analysis(
     """Measure a record, and the (samples, channels) that its rig's model gives with these `values`.
 
     `reference` is a column, by default the input that drives the structure. `resolution_hz` is the width over
-    which the curves are smoothed, by default the finest. A model's modes set the top of the band.
+    which the curves are smoothed, by default automatic. A model's modes set the top of the band.
     """
     rig, rate_hz = record.rig, record.rate_hz
     natural_hz = modes(rig, values).frequencies_hz if rig and values is not None else np.empty(0)

@@ -22,6 +22,8 @@ LARGEST_ERROR = 0.2  # standard deviation over magnitude
 _TERMS = 3  # of each polynomial
 _ORDERS = ((0, 3), (1, 2), (1, 3), (2, 3))  # that are tried: roots of A, and terms of B and T
 _LINES_PER_INPUT = 12  # on either side of a fit's middle: three times its unknowns
+_WIDER = 3
+_AS_WELL = 1.5  # ratio of two fits' noise, which chance exceeds in about one case of five
 _OVERLAP = 4  # fits that each line enters
 _POINTS = 32  # at which each fit is evaluated, besides its peaks
 _FIRST_LINE = 2  # below it lie offsets and drift
@@ -41,7 +43,7 @@ class Responses:
     error: Array  # (points, outputs) its standard deviation over its magnitude
     coherence: Array  # (points, outputs) the share of the output's power there that the inputs explain
     explained: Array  # (outputs,) and the share of all its power in the band
-    resolution_hz: float  # the width of each fit
+    widths_hz: tuple[float, ...]  # of the fits
 
     @property
     def trusted(self) -> np.ndarray:
@@ -59,12 +61,13 @@ def measure_responses(
 ) -> Responses:
     """The responses of the columns `outputs` of `values`, (samples, channels), to the first of `inputs`.
 
-    Each fit spans about `resolution_hz`, or as little as the record's length allows. A wider one is smoother,
-    but holds two modes at most. Short gaps (NaN) are bridged. A poor record gives no points, and no error.
+    Each fit spans about `resolution_hz`, if the record is long enough. A wider one is smoother, but holds two
+    modes at most. By default it is the narrowest, or a wider one wherever that fits as well. Short gaps (NaN)
+    are bridged. A poor record gives no points, and no error.
     """
     stretch = usable_stretch(values, [*inputs, *outputs])
     explained, empty = np.full(len(outputs), np.nan), np.empty((0, len(outputs)))
-    nothing = Responses(np.empty(0), empty.astype(complex), empty, empty, explained, 0.0)
+    nothing = Responses(np.empty(0), empty.astype(complex), empty, empty, explained, ())
     if stretch is None or stretch.columns[0] != inputs[0]:
         return nothing
     moving = [place for place, column in enumerate(outputs) if column in stretch.columns]
@@ -82,14 +85,11 @@ def measure_responses(
     edges = np.append(np.arange(_FIRST_LINE, last - 1, hop), last - 1).astype(float)
     if len(edges) < 2:
         return nothing
-    middles = np.clip((edges[:-1] + hop // 2).astype(int), half, len(lines) - 1 - half)
-    parts = []
-    for fits in np.array_split(np.arange(len(middles)), len(middles) * 2 * half // _LINES_AT_ONCE + 1):
-        near = lines[middles[fits, None] + np.arange(-half, half + 1)]
-        bounds = (np.column_stack([edges[fits], edges[fits + 1]]) - middles[fits, None]) / half
-        with np.errstate(all="ignore"):
-            x, *curves = _local_curves(near[..., :driving], near[..., driving:], bounds)
-        parts.append([middles[fits, None] + half * x, *curves])
+    halves = [half] if resolution_hz or len(lines) <= 2 * _WIDER * half else [half, _WIDER * half]
+    bounds = np.column_stack([edges[:-1], edges[1:]])
+    chunks = np.array_split(bounds, min(len(bounds) * 2 * halves[-1] // _LINES_AT_ONCE + 1, len(bounds)))
+    with np.errstate(all="ignore"):
+        parts = [_local_curves(lines[:, :driving], lines[:, driving:], each, halves) for each in chunks]
     places, frf, error, coherence, noise, power = (np.concatenate(each) for each in zip(*parts, strict=True))
 
     places, order = np.unique(places, return_index=True)
@@ -97,8 +97,8 @@ def measure_responses(
     frf = frf * stretch.scales[driving:] / stretch.scales[0]
     spread[..., moving] = [each.reshape(-1, len(moving))[order] for each in (frf, error, coherence)]
     explained[moving] = np.clip(1 - noise.sum(axis=0) / power.sum(axis=0), 0, 1)
-    hertz = (places + 1) * spacing_hz
-    return Responses(hertz, spread[0], spread[1].real, spread[2].real, explained, 2 * half * spacing_hz)
+    hertz, widths = (places + 1) * spacing_hz, tuple(2 * each * spacing_hz for each in halves)
+    return Responses(hertz, spread[0], spread[1].real, spread[2].real, explained, widths)
 
 
 def _with_rest_before(stretch: Stretch, inputs: int) -> Array:
@@ -116,29 +116,40 @@ def _with_rest_before(stretch: Stretch, inputs: int) -> Array:
     return np.vstack([np.tile(rest, (len(values) // 3, 1)), values])
 
 
-def _local_curves(inputs: np.ndarray, outputs: np.ndarray, bounds: Array) -> list[np.ndarray]:
-    """Fit (fits, lines, channels) of the transform, and evaluate each fit between its (fits, 2) bounds.
+def _local_curves(
+    inputs: np.ndarray, outputs: np.ndarray, bounds: Array, halves: list[int]
+) -> list[np.ndarray]:
+    """Fit the (lines, channels) transforms about each of the (fits, 2) bounds, `halves` lines to either side.
 
-    Returns the places, (fits, points), from -1 at a fit's first line to 1 at its last; there the response,
-    its error and the coherence, (fits, points, outputs); and the noise's and all power, (fits, outputs).
+    Returns (fits, points) places between the bounds, in lines; there the response, its error and the
+    coherence, (fits, points, outputs); and the power of the noise and of all, (fits, outputs).
     """
-    fits = [_LocalFits(inputs, outputs[..., column]) for column in range(outputs.shape[-1])]
     low, high = bounds[:, :1], bounds[:, 1:]
-    # A pole may lie in one fit's share by its neighbour's reckoning, and the other way round.
+    fits = [[_LocalFits(inputs, output, (low + high) / 2, half) for half in halves] for output in outputs.T]
+    # A peak may lie within one fit's bounds by its neighbour's reckoning, and the other way round.
     slack = (high - low) / _POINTS / 2
-    peaks = np.hstack([each.peaks() for each in fits])
+    peaks = np.hstack([each.peaks() for own in fits for each in own])
     peaks = np.where((peaks > low - slack) & (peaks < high + slack), peaks, low)
-    x = np.hstack([low + (high - low) * np.arange(_POINTS) / _POINTS, peaks])
-    curves = zip(*(each.at(x) for each in fits), strict=True)
-    noise = np.column_stack([each.noise for each in fits])
-    return [x, *(np.stack(each, axis=-1) for each in curves), noise, np.mean(np.abs(outputs) ** 2, axis=1)]
+    places = np.hstack([low + (high - low) * np.arange(_POINTS) / _POINTS, peaks])
+    curves = []
+    for narrow, *wider in fits:
+        frf, error, coherence = narrow.at(places)
+        for wide in wider:
+            as_well = (wide.noise < _AS_WELL * narrow.noise)[:, None]
+            wide_frf, wide_error, _ = wide.at(places)
+            frf, error = np.where(as_well, wide_frf, frf), np.where(as_well, wide_error, error)
+        curves.append((frf, error, coherence, narrow.noise, narrow.power))
+    return [places, *(np.stack(each, axis=-1) for each in zip(*curves, strict=True))]
 
 
 class _LocalFits:
     """One output's fits. Each has the orders that the Bayesian information criterion prefers."""
 
-    def __init__(self, inputs: np.ndarray, output: np.ndarray) -> None:
-        count, lines, _ = inputs.shape
+    def __init__(self, inputs: np.ndarray, output: np.ndarray, middles: Array, half: int) -> None:
+        self._middles, self._half = np.clip(middles.astype(int), half, len(output) - 1 - half), half
+        near = self._middles + np.arange(-half, half + 1)
+        inputs, output, (count, lines) = inputs[near], output[near], near.shape
+        self.power = np.mean(np.abs(output) ** 2, axis=1)
         self._inputs, self._powers = inputs, _powers(np.linspace(-1, 1, lines))
         sources = np.concatenate([inputs, np.ones((count, lines, 1))], axis=2)
         self._linear = (sources[..., None] * self._powers[:, None]).reshape(count, lines, -1)
@@ -177,13 +188,13 @@ class _LocalFits:
     def peaks(self) -> Array:
         """(fits, 2): the places nearest the roots of A; not finite where there is none."""
         slope, curvature = self._a[:, 1:2], self._a[:, 2:]
-        return (-2 / (slope + np.sqrt(slope**2 - 4 * curvature) * [1, -1])).real
+        return self._middles + self._half * (-2 / (slope + np.sqrt(slope**2 - 4 * curvature) * [1, -1])).real
 
-    def at(self, x: Array) -> tuple[np.ndarray, Array, Array]:
+    def at(self, places: Array) -> tuple[np.ndarray, Array, Array]:
         """The response, its relative standard deviation and the coherence at (fits, points) places."""
-        powers = _powers(x)
+        powers = _powers((places - self._middles) / self._half)
         a = powers @ self._a[..., None]
-        gains = powers @ self._b[:, :-_TERMS].reshape(len(x), -1, _TERMS).swapaxes(1, 2) / a
+        gains = powers @ self._b[:, :-_TERMS].reshape(len(places), -1, _TERMS).swapaxes(1, 2) / a
         by_roots = -self._predicted(self._a, self._b)[..., None] * self._powers[:, 1:]
         jacobian = np.concatenate([self._linear, by_roots], axis=2) / (self._a @ self._powers.T)[..., None]
         kept = [*range(_TERMS), *range(1 - _TERMS, 0)]  # the first input's B, and A

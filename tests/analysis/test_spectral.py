@@ -56,7 +56,7 @@ def test_the_user_may_choose_any_reference():
     record = hammer_record()
     assert "a0 does not explain" in spectral_analysis(record, reference=0).why_nothing(3)
     found = spectral_analysis(record, None, {}, reference=1, resolution_hz=2)
-    assert found.measured.resolution_hz == pytest.approx(2) and "is the reference" in found.why_nothing(1)
+    assert found.measured.widths_hz == pytest.approx([2]) and "is the reference" in found.why_nothing(1)
     curves = found.curves(3, "gain")
     assert np.interp(HERTZ[0], *curves.measured) == pytest.approx(
         np.interp(HERTZ[0], *curves.linear), rel=0.02

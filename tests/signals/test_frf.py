@@ -72,8 +72,8 @@ def test_what_was_not_driven_is_not_trusted():
 
 def test_a_wider_resolution_is_smoother():
     values = with_noise(record("random", 3.0), 0.05)
-    fine, wide = (measure_responses(values, RATE, [0], [1], 14, each) for each in (0, 4))
-    assert (fine.resolution_hz, wide.resolution_hz) == pytest.approx((1.2, 4))
+    fine, wide = (measure_responses(values, RATE, [0], [1], 14, each) for each in (0.1, 4))
+    assert fine.widths_hz + wide.widths_hz == pytest.approx((1.2, 4))
     errors = [
         np.median(np.abs(each.frf / exact(each.frequencies_hz, 3.0)[:, :1] - 1)) for each in (fine, wide)
     ]
