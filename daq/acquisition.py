@@ -22,6 +22,11 @@ _RISKY_PAUSE = 0.75  # share of the lead
 _SETTLE_MORE_S = 1.0
 
 
+Listener = Callable[[int, Volts], str | None]
+"""Hears each block, with the number of its first sample, before more drive is sent. It runs in the loop, so
+it must be quick. It may steer a waveform, and ends the run by returning a reason."""
+
+
 @dataclass(frozen=True)
 class Ending:
     """How a run ended, and why."""
@@ -77,7 +82,9 @@ class Acquisition:
         responses: Sequence[ResponseLimit] = (),
         requests: Requests | None = None,
         trigger: TriggerLevel | None = None,
+        listen: Listener | None = None,
     ) -> None:
+        self.listen = listen
         self.trigger = Trigger(trigger, timeline.rest) if trigger and not drive else None
         self.setup, self.timeline = setup, timeline
         self.requests = requests or Requests()
@@ -140,7 +147,7 @@ class Acquisition:
             played, self._queued = self._queued[:count], self._queued[count:]
             try:
                 if first >= 0:
-                    self._watch(volts)
+                    self._watch(first, volts)
                 else:
                     self._settle(volts)
                 self._write(count)
@@ -214,8 +221,10 @@ class Acquisition:
             return self._read
         return self._drive.end + self.timeline.tail
 
-    def _watch(self, volts: Volts) -> None:
+    def _watch(self, first: int, volts: Volts) -> None:
         broken = self._monitor.check(volts)
+        if self.listen and not broken and not self.requests.ending:
+            broken = self.listen(first, volts)
         if broken and self._drive:
             self.requests.abort(broken)
         elif broken and not self._limit_noted:
@@ -251,6 +260,7 @@ class Acquisition:
             self.notes.append(f"A change of the drive was refused: {error}")
         else:
             self._changes.append(drive.change(amplitude, frequency))
+            self.listen = None  # what it expected was of the drive before
 
     def _deliver(self, deliver: Callable[[Block], None], first: int, volts: Volts, played: Volts) -> None:
         changes, self._changes = tuple(self._changes), []

@@ -68,7 +68,7 @@ class Sweep:
 class _RandomPhases:
     """Draws periodic frames of unit variance, with fixed lines in a band and random phases."""
 
-    def __init__(self, band: Band, rate_hz: float, samples: int, slope: int, seed: int) -> None:
+    def __init__(self, band: Band, rate_hz: float, samples: int, slope: float, seed: int) -> None:
         check_frequency(band[1], rate_hz)
         frequencies = np.fft.rfftfreq(samples, 1 / rate_hz)
         self.lines = np.flatnonzero((frequencies >= band[0] * (1 - 1e-9)) & (frequencies <= band[1]))
@@ -112,7 +112,7 @@ class BandLimitedRandom:
     A frame that would pass 1 is drawn again. Clipping it instead would put jerks outside the band.
     """
 
-    def __init__(self, band: Band, rate_hz: float, slope: int, seed: int) -> None:
+    def __init__(self, band: Band, rate_hz: float, slope: float, seed: int) -> None:
         frame_s = max(8 / band[0], 8 / (band[1] - band[0]), 4.0)
         self._hop = 2 ** math.ceil(math.log2(min(frame_s * rate_hz, _LONGEST_FRAME) / 2))
         self._phases = _RandomPhases(band, rate_hz, 2 * self._hop, slope, seed)

@@ -47,5 +47,15 @@ class Table:
         self._lags = (first, second)
         points = np.concatenate([self._points, np.array(positions).clip(-self._stroke, self._stroke)])
         self._points = points[-5:]
-        windows = points[np.arange(len(_SPLINE))[:, None] + np.arange(len(drive))]
-        return np.asarray((windows[:, :, None] * _SPLINE[:, None]).sum(axis=0))
+        return spline_path(points)
+
+
+def spline_path(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(points - 5, 6) polynomials of a smooth path; the k-th starts near point k + 2."""
+    windows = points[np.arange(len(_SPLINE))[:, None] + np.arange(len(points) - 5)]
+    return np.asarray((windows[:, :, None] * _SPLINE[:, None]).sum(axis=0))
+
+
+def spline_gain(cycles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """That path's size over its points', for a wave of so many cycles a sample."""
+    return (66 + 52 * np.cos(2 * np.pi * cycles) + 2 * np.cos(4 * np.pi * cycles)) / 120

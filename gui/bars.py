@@ -81,16 +81,14 @@ class StatusBar(QStatusBar):
             self.addPermanentWidget(widget)
         self.addPermanentWidget(self.file, 1)
         self.addPermanentWidget(self.space)
-        self._duration_s = 1.0
 
     def show_place(self, words: str, path: Path) -> None:
         """Say where records go."""
         self.file.setText(f"{words} {path}")
         self.file.setToolTip(tooltip(str(path)))
 
-    def begin(self, duration_s: float, path: Path, place: str) -> None:
+    def begin(self, path: Path, place: str) -> None:
         """Start afresh for a run; `place` says which of a series it is."""
-        self._duration_s = duration_s
         self.reset("Preparing")
         self.show_place(f"{place}, to" if place else "Recording to", path)
 
@@ -109,8 +107,8 @@ class StatusBar(QStatusBar):
     def show_status(self, status: "RunStatus") -> None:
         """Show a run under way."""
         self.phase.setText(_PHASES.get(status.phase, "Stopping"))
-        self.progress.setValue(round(self.progress.maximum() * min(status.elapsed_s / self._duration_s, 1)))
-        self.elapsed.setText(f"{clock(status.elapsed_s)} of {clock(self._duration_s)}")
+        self.progress.setValue(round(self.progress.maximum() * min(status.elapsed_s / status.duration_s, 1)))
+        self.elapsed.setText(f"{clock(status.elapsed_s)} of {clock(status.duration_s)}")
         self.lag.setText(
             "Filter stopped" if status.filter_error else f"Filter lag {status.filter_lag_s:.2f} s"
         )

@@ -39,6 +39,8 @@ _VALUE = r'(?P<value>true|false|-?\d+(\.\d+)?|"[\w-]+")'
 _BARE_KEY = r"(?<![^\s(])[a-z]+(?:_[a-z]+)+(?=[\s,;:)]|\.?$|\.\s)"  # in quotes or a path, it is the user's
 _OPTIONS = {
     r"with --from and --to|\(--from, --to\)": "under Time",
+    r"with --level": "in Series",
+    r"([Rr])un labid tune": "press Tune",
     r"use --track": "tick Track",
     r"with --rig": "in Set-up",
     r"([Gg]ive) --rate": r"\1 the Sample rate",

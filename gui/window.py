@@ -263,7 +263,7 @@ class MainWindow(QMainWindow):
         self.run.stop("Stop was pressed")
 
     def _began(self, rig: Rig, path: Path) -> None:
-        self.status.begin(rig.excitation.duration, path, self.run.place)
+        self.status.begin(path, self.run.place)
         self._show_state()
 
     def _ended(self, result: "RunResult | SeriesResult | None") -> None:

@@ -6,8 +6,10 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDoubleSpinBox
 
+from gui.text import unit_text
 from gui.widgets import Card, button, form_grid, label
 from labid.rig import Rig
+from labid.rig.bench import FROM_FILE
 from labid.words import sentence
 
 
@@ -35,25 +37,39 @@ class DriveCard(Card):
     def __init__(self, adjust: Callable[[str, float], bool], ask_series: Callable[[], object]) -> None:
         self._adjust = adjust
         self.amplitude, self.frequency = _Number("V", 0.05, 100), _Number("Hz", 0.1, 50_000)
-        self._kind, self._frequency_title = label("", "muted"), label("Frequency")
-        form = form_grid((label("Amplitude"), self.amplitude), (self._frequency_title, self.frequency))
+        self.level, self._kind = _Number("%", 5, 10_000), label("", "muted")
+        self.level.setDecimals(1)
+        boxes = {"amplitude": self.amplitude, "level": self.level, "frequency": self.frequency}
+        self._rows = {key: (label(sentence(key)), box) for key, box in boxes.items()}
+        form = form_grid(*self._rows.values())
         form.setColumnStretch(1, 1)
-        self.series = button("Series…", ask_series, tip="Several amplitudes or repeats, one record each")
+        self.series = button(
+            "Series…", ask_series, tip="Several amplitudes, levels or repeats, one record each"
+        )
         super().__init__("Drive", form, self.series, tools=[self._kind])
-        self.amplitude.valueChanged.connect(lambda: self._changed("amplitude", self.amplitude))
-        self.frequency.valueChanged.connect(lambda: self._changed("frequency", self.frequency))
+        for key, box in boxes.items():
+            box.valueChanged.connect(lambda *_, key=key, box=box: self._changed(key, box))
 
     def set_rig(self, rig: Rig) -> None:
         """Show the drive that a run of this rig starts with."""
         drive = rig.excitation
-        band = "" if drive.kind in ("sine", "ground-motion") else f", {drive.band[0]:g}–{drive.band[1]:g} Hz"
+        band = "" if drive.kind in ("sine", *FROM_FILE) else f", {drive.band[0]:g}–{drive.band[1]:g} Hz"
         kind = sentence(drive.kind.replace("-", " "))
         self._kind.setText("Acquire only" if rig.daq.acquire_only else kind + band)
         self.amplitude.show_value(drive.amplitude)
         self.frequency.show_value(drive.frequency)
         self.amplitude.setEnabled(not rig.daq.acquire_only)
-        for part in (self._frequency_title, self.frequency):
-            part.setVisible(drive.kind == "sine" and not rig.daq.acquire_only)
+        self.amplitude.setSuffix(f" {unit_text(drive.unit)}")
+        self.level.show_value(100 * drive.level)
+        shown = {
+            "amplitude": drive.kind not in FROM_FILE,
+            "level": drive.kind == "ground-motion" and not rig.daq.acquire_only,
+            "frequency": drive.kind == "sine" and not rig.daq.acquire_only,
+        }
+        for key, parts in self._rows.items():
+            for part in parts:
+                part.setVisible(shown[key])
 
     def _changed(self, key: str, box: _Number) -> None:
-        box.show_value(box.value() if self._adjust(key, box.value()) else box.in_force)
+        value = round(box.value() / 100, 6) if box is self.level else box.value()
+        box.show_value(box.value() if self._adjust(key, value) else box.in_force)

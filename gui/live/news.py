@@ -2,12 +2,13 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gui.banners import Strip
 from gui.guide import way_to, window_words
 from gui.jobs import Latest
 from gui.live.plan import cautions, plan_text, trigger_text
+from gui.setup.bases import as_basis
 from gui.setup.document import RigDocument
 from gui.text import change_text
 from gui.widgets import buttons
@@ -18,10 +19,15 @@ if TYPE_CHECKING:
     from labid.experiment import RunStatus
 
 
-def _warnings(rig: Rig, values: dict[str, float], progress: object) -> dict[str, str]:
+def _warnings(rig: Rig, basis: dict[str, Any] | None, progress: object) -> tuple[list[str], str]:
+    """What the preview warns of, and the key to look at."""
     from labid.experiment import preview_drive
 
-    return cautions(preview_drive(rig, parameters=values))
+    preview = preview_drive(rig, parameters=as_basis(basis))
+    size = "level" if rig.excitation.kind == "ground-motion" else "amplitude"
+    return cautions(preview), size if any(
+        each.code == "limit-likely" for each in preview.warnings
+    ) else "band"
 
 
 class RunStrip(Strip):
@@ -43,13 +49,13 @@ class RunStrip(Strip):
         self.say(plan_text(document.rig), "card")
         self._forecast.cancel()
         if document.path or document.is_modified:  # a preset needs no warning, and must start at once
-            work = partial(_warnings, document.rig, document.identified())
+            work = partial(_warnings, document.rig, document.bases.chosen(document.rig))
             self._forecast.start(work, self._warn, lambda error: None)  # Start says what is wrong
 
-    def _warn(self, warnings: dict[str, str]) -> None:
+    def _warn(self, found: tuple[list[str], str]) -> None:
+        warnings, key = found
         if warnings:
-            key = "amplitude" if "limit-likely" in warnings else "band"
-            self.say("\n".join(warnings.values()), "caution", *buttons(way_to(self, ("excitation", key))))
+            self.say("\n".join(warnings), "caution", *buttons(way_to(self, ("excitation", key))))
 
     def begin(self, rig: Rig, place: str) -> None:
         """Start afresh for a run; `place` says which of a series it is."""

@@ -133,7 +133,8 @@ class LivePage(QWidget):
         self._show_rig(rig)
         self.banner.begin(rig, self._run.place)
         self.drive.series.setEnabled(False)
-        self.parameters.show_span(0, min(rig.excitation.duration, 30))
+        self.drive.level.setEnabled(False)
+        self.parameters.show_span(0, min(rig.excitation.duration or 30, 30))
         self.traces.chart.set_hint("Preparing. The first time, compiling the filter can take half a minute.")
         self._timer.start()
 
@@ -203,7 +204,7 @@ class LivePage(QWidget):
     def _draw_parameters(self) -> None:
         if self._status is None or not len(self._history.time):
             return
-        end_s = min(30 * 2 ** np.ceil(np.log2(max(self._now_s / 30, 1))), self._rig.excitation.duration)
+        end_s = min(30 * 2 ** np.ceil(np.log2(max(self._now_s / 30, 1))), self._status.duration_s)
         self.parameters.show_span(0, float(end_s))
         self.parameters.show_history(self._history.time, *np.hsplit(self._history.values, 2))
         self.parameters.show_values(self._status.parameters)
@@ -240,6 +241,7 @@ class LivePage(QWidget):
     def _end(self, result: object) -> None:
         self._timer.stop()
         self.drive.series.setEnabled(True)
+        self.drive.level.setEnabled(True)
         self.traces.draw_in_full()
         self.drive.set_rig(self._document.rig)
         self._show_rest()
@@ -266,7 +268,7 @@ class LivePage(QWidget):
         if not self._run.is_active:
             self._document.set(("excitation", key), value)
             return True
-        if self._run.experiment is None:
+        if self._run.experiment is None or key == "level":
             return False
         try:
             self._run.experiment.adjust(**{key: value})

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from gui.guide import window_words
 from gui.text import first_few, unit_text
 from labid.rig import Rig
+from labid.rig.wording import signal_text, size_text
 from labid.words import listed
 
 if TYPE_CHECKING:
@@ -20,11 +21,12 @@ _NAMES_SAID = 8
 class Repeats:
     """The runs of a series."""
 
-    amplitudes: tuple[float, ...] | None  # V; None where labid does not drive
+    amplitudes: tuple[float, ...] | None  # None where labid does not drive, or the drive has none
     repeats: int
     pause_s: float | None  # None leaves it to the model
     resumes: Path | None = None  # the stopped series that this goes on with, without a run's number
     remainder: "Remainder | None" = None  # its runs, once they have been checked for a confirmation
+    levels: tuple[str, ...] | None = None  # of a ground motion, each with its unit
 
     @property
     def steps(self) -> dict[str, Any]:
@@ -35,7 +37,11 @@ class Repeats:
     @property
     def runs(self) -> int:
         """How many are played, as far as is known."""
-        return len(self.remainder.left) if self.remainder else len(self.amplitudes or (0,)) * self.repeats
+        return (
+            len(self.remainder.left)
+            if self.remainder
+            else len(self.levels or self.amplitudes or (0,)) * self.repeats
+        )
 
 
 def drives_hardware(rig: Rig) -> bool:
@@ -43,13 +49,25 @@ def drives_hardware(rig: Rig) -> bool:
     return rig.daq.device != "sim" and not rig.daq.acquire_only
 
 
-def _signal_text(rig: Rig, amplitudes: Sequence[float] | None = None) -> str:
+def _signal_text(rig: Rig, series: Repeats | None = None) -> str:
     drive = rig.excitation
-    volts = f"{listed([f'{each:g}' for each in amplitudes or [drive.amplitude]])} V"
+    amplitudes = (series and series.amplitudes) or [drive.amplitude]
+    size = f"{listed([f'{each:g}' for each in amplitudes])} {unit_text(drive.unit)}"
+    levels = listed(series.levels) if series and series.levels else size_text(drive)
     return {
-        "sine": f"sine of {volts} at {drive.frequency:g} Hz",
-        "ground-motion": f"ground motion {Path(drive.file).name}, scaled by {drive.scale:g}, within {volts}",
-    }.get(drive.kind, f"{drive.kind} signal of {volts}, {drive.band[0]:g} to {drive.band[1]:g} Hz")
+        "sine": f"sine of {size} at {drive.frequency:g} Hz",
+        "ground-motion": f"ground motion, {signal_text(drive)}, at {levels}"
+        + f", within {size}" * (not rig.table),
+        "recorded": f"copy of {signal_text(drive)}",
+    }.get(drive.kind, f"{drive.kind} signal of {size}, {drive.band[0]:g} to {drive.band[1]:g} Hz")
+
+
+def length_text(rig: Rig) -> str:
+    """How long a run of this rig lasts."""
+    drive = rig.excitation
+    return (
+        f"{drive.duration:g} s" if drive.duration and drive.kind != "recorded" else "the length of its file"
+    )
 
 
 def trigger_text(rig: Rig) -> str:
@@ -68,30 +86,37 @@ def plan_text(rig: Rig) -> str:
         does = f"waits until {trigger_text(rig)}, records" if rig.daq.trigger else "only records"
     names = first_few(list(rig.unknowns), _NAMES_SAID, "more")
     found = f", and identifies {listed(names)}" if names else ""
-    return f"A run {does} for {rig.excitation.duration:g} s{found}."
+    return f"A run {does} for {length_text(rig)}{found}."
 
 
-def cautions(preview: "DrivePreview") -> dict[str, str]:
-    """A preview's warnings by their codes. Of several channels near their limits, the nearest speaks."""
+def cautions(preview: "DrivePreview") -> list[str]:
+    """A preview's warnings in the window's words.
+
+    Of several channels near their limits, the nearest speaks.
+    """
     shares = {each.channel: each.spread[1] / each.limit for each in preview.peaks if each.limit}
-    said = {}
-    for code in dict.fromkeys(each.code for each in preview.warnings):
-        alike = [each for each in preview.warnings if each.code == code]
-        worst, *others = sorted(alike, key=lambda each: -shares.get(each.subject, 0))
-        also = f" Check {listed([each.subject for each in others])} too." if others else ""
-        said[code] = window_words(worst.message) + also
-    return said
+    near = sorted(
+        (each for each in preview.warnings if each.code == "limit-likely"),
+        key=lambda each: -shares[each.subject],
+    )
+    also = f" Check {listed([each.subject for each in near[1:]])} too." if near[1:] else ""
+    return [
+        window_words(each.message) + also * (each in near)
+        for each in preview.warnings
+        if each not in near[1:]
+    ]
 
 
-def confirmation(rig: Rig, series: Repeats | None, warnings: Sequence[str]) -> str:
+def confirmation(rig: Rig, series: Repeats | None, warnings: Sequence[str], more: Sequence[str] = ()) -> str:
     """What the user agrees to before a real table moves."""
     drive = rig.excitation
     stroke = f" and {1e3 * drive.max_stroke:g} mm" if drive.max_stroke else ""
     facts = [
-        f"Output: {rig.daq.output}",
-        f"Drive: {_signal_text(rig, series.amplitudes if series else None)}",
-        f"Duration: {drive.duration:g} s" + (f" for each of {series.runs} runs" if series else ""),
+        f"Output: {rig.daq.output or rig.daq.device}",
+        f"Drive: {_signal_text(rig, series)}",
+        f"Duration: {length_text(rig)}" + (f" for each of {series.runs} runs" if series else ""),
         f"Limits: {drive.max_voltage or 0:g} V{stroke}",
+        *more,
     ]
     opening = "This will move the real table."
     if series and series.runs > 1:

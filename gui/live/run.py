@@ -64,7 +64,7 @@ class Run(QObject):
     @property
     def place(self) -> str:
         """Which run of a series this is, or ""."""
-        return f"Run {self.series.number} of {len(self.series.plan)}" if self.series else ""
+        return self.series.place if self.series else ""
 
     def start(self, rig: Rig, path: Path, series: Repeats | None = None, *, confirmed: bool = False) -> None:
         """Start a run or a series, unless one is under way. Each simulated run has new noise."""

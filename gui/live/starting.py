@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
@@ -11,10 +13,12 @@ from gui import dialogs
 from gui.focus import commit_typing
 from gui.jobs import Latest
 from gui.live.plan import Repeats, cautions, confirmation, drives_hardware
+from gui.setup.bases import as_basis
 from gui.setup.document import RigDocument
 from gui.setup.files import refuse_mistake
+from gui.text import unit_text
 from labid.errors import RunError
-from labid.rig import Rig, change_rig
+from labid.rig import Rig
 
 _REFUSED = "The run did not start"
 
@@ -24,28 +28,33 @@ class _Checked:
     series: Repeats | None  # with its pause worked out
     problems: list[str]
     warnings: tuple[str, ...] = ()
+    facts: tuple[str, ...] = ()
 
 
-def _check(rig: Rig, series: Repeats | None, values: dict[str, float], progress: object) -> _Checked:
+def _check(rig: Rig, series: Repeats | None, basis: dict[str, Any] | None, progress: object) -> _Checked:
     """Every reason for which a run would be refused, so that nobody clears the table in vain."""
-    from labid.experiment import check_device, plan_series, preview_drive, remainder_of, usual_pause_s
+    from labid.experiment import check_device, plan_series, preview_series, remainder_of, usual_pause_s
 
-    amplitudes = sorted(set((series and series.amplitudes) or [rig.excitation.amplitude]))
-    if series and series.resumes:
-        plan = plan_series(rig, series.resumes, **series.steps)
-        series = replace(series, remainder=(remainder := remainder_of(plan, resume=True)))
-        amplitudes = sorted({plan[number - 1][0].excitation.amplitude for number in remainder.left})
-    rigs = [change_rig(rig, excitation={"amplitude": each}) for each in amplitudes]
-    problems = [problem for each in rigs for problem in preview_drive(each, predict=False).problems]
+    rigs = [rig]
+    if series:
+        plan = plan_series(rig, series.resumes or Path("series.h5"), **series.steps)
+        if series.resumes:
+            series = replace(series, remainder=(remainder := remainder_of(plan, resume=True)))
+            plan = [plan[number - 1] for number in remainder.left]
+        rigs = [each for each, _ in plan]
+    preview = preview_series(rigs, as_basis(basis))[1]
+    problems = list(preview.problems)
     try:
         check_device(rig)
     except RunError as error:
         problems.insert(0, str(error))
     if problems:
-        return _Checked(series, list(dict.fromkeys(problems)))
+        return _Checked(series, problems)
     if series and series.pause_s is None:
         series = replace(series, pause_s=usual_pause_s(rig))
-    return _Checked(series, [], tuple(cautions(preview_drive(rigs[-1], parameters=values)).values()))
+    expected = "; ".join(f"{each.channel} {each.text} {unit_text(each.unit)}" for each in preview.peaks)
+    facts = [f"Expected peaks: {expected}", f"They rest on {preview.basis}"] if expected else []
+    return _Checked(series, [], tuple(cautions(preview)), tuple(facts))
 
 
 class Starter(QObject):
@@ -75,7 +84,7 @@ class Starter(QObject):
             return
         if drives_hardware(rig := self._document.rig):
             self.checking.emit(True)
-            work = partial(_check, rig, series, self._document.identified())
+            work = partial(_check, rig, series, self._document.bases.chosen(rig))
             self._checking.start(work, partial(self._confirm, rig), self._failed)
         else:
             self.cleared.emit(rig, series, False)
@@ -95,7 +104,7 @@ class Starter(QObject):
         if checked.problems:
             dialogs.refuse(self._window, _REFUSED, "\n".join(checked.problems))
         elif rig == self._document.rig:
-            text = confirmation(rig, checked.series, checked.warnings)
+            text = confirmation(rig, checked.series, checked.warnings, checked.facts)
             launch = partial(self.cleared.emit, rig, checked.series, True)
             dialogs.ask(self._window, "Drive the real table?", text, {"Drive the table": launch})
 

@@ -51,7 +51,7 @@ class ParameterChart(Chart):
                 band.setPath(QPainterPath())
             row.plot.set_caption(with_unit(name, rig.unit_of(name)))
             row.plot.fit_y(np.array(rig.unknowns[name].range or (0.0, 1.0)))
-        self.show_span(0, rig.excitation.duration)
+        self.show_span(0, rig.excitation.duration or 30)
         self.reset_view()
 
     def _build(self, names: Sequence[str]) -> None:

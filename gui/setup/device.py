@@ -1,5 +1,6 @@
 """The device's settings, and the search for NI hardware."""
 
+from importlib.metadata import entry_points
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -74,11 +75,18 @@ class DeviceSection(QWidget):
         discovery.failed.connect(self._failed)
 
     def _editor(self, setting: Setting, location: Location) -> Editor:
+        if setting.key == "device":
+            added = {name: name for name in sorted(entry_points(group="labid.devices").names - {"sim", "ni"})}
+            choices = {"simulated": "sim", "NI hardware": "ni"} | added
+            return document_editor(self._document, setting, location, choices)
         outputs = (lambda: self._discovery.outputs) if setting.key == "output" else None
         return document_editor(self._document, setting, location, outputs)
 
     def _show_used(self) -> None:
         daq = self._document.tables["daq"]
+        self.form.show_row(
+            "options", daq.get("device", "sim") not in ("sim", "ni") or bool(daq.get("options"))
+        )
         for key in self.form.editors:
             if "trigger" in key:
                 is_used = bool(daq.get("trigger") or (key == "trigger" and daq.get("acquire_only")))

@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 from gui import preferences
 from gui.focus import commit_typing
 from gui.guide import window_words
+from gui.setup.bases import Bases
 from gui.text import equation
 from labid.campaign_results import Result
 from labid.errors import RigError
@@ -33,6 +34,7 @@ class RigDocument(QObject):
     def __init__(self, parent: QObject, rig: Rig) -> None:
         super().__init__(parent)
         self._analysis: Identification | None = None
+        self.bases = Bases(self)
         self.load(rig, None)
 
     def load(self, rig: Rig, path: Path | None, *, is_new: bool = False) -> None:
@@ -118,8 +120,9 @@ class RigDocument(QObject):
         return _first_difference(before, self.tables)
 
     def note_analysis(self, analysis: Identification) -> None:
-        """Remember the result on show, for unknowns that are fixed later."""
+        """Remember the result on show, for predictions and for unknowns that are fixed later."""
         self._analysis = analysis
+        self.bases.note(analysis)
 
     def may_take(self, result: Result) -> bool:
         """Whether a result is of a rig with this one's name. Simulated values suit no real rig."""

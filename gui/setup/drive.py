@@ -1,21 +1,21 @@
 """The drive signal, previewed against its limits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from gui import dialogs
+from gui import dialogs, widgets
 from gui.banners import Banner
 from gui.guide import locate, way_to, window_words
 from gui.jobs import Latest
 from gui.live.plan import cautions
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
+from gui.setup.bases import as_basis
 from gui.setup.document import RigDocument
 from gui.setup.forecast import Forecast
 from gui.setup.forms import Form, document_editor
@@ -28,6 +28,7 @@ from labid.words import sentence
 
 if TYPE_CHECKING:
     from labid.experiment import DrivePreview
+    from labid.experiment.earthquake import Choice
 
 # Keys that only some signals use. Any other key is always shown.
 _USED_BY = {
@@ -36,7 +37,10 @@ _USED_BY = {
     "flat": ("sweep", "multisine", "random"),
     "period": ("sweep", "multisine"),
     "seed": ("multisine", "random"),
-    **dict.fromkeys(("file", "column", "scale", "compression"), ("ground-motion",)),
+    "unit": ("sine", "sweep", "multisine", "random"),
+    "file": ("ground-motion", "recorded"),
+    **dict.fromkeys(("amplitude", "duration"), ("sine", "sweep", "multisine", "random", "ground-motion")),
+    **dict.fromkeys(("column", "scale", "level", "compression"), ("ground-motion",)),
 }
 
 
@@ -47,6 +51,8 @@ class _Preview:
     limits: tuple[float | None, float | None]
     problems: tuple[str, ...]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    choices: tuple["Choice", ...]
 
 
 def _preview(rig: Rig, progress: object) -> _Preview:
@@ -55,13 +61,13 @@ def _preview(rig: Rig, progress: object) -> _Preview:
     drive = preview_drive(rig, predict=False)
     time, values = thinned(drive.time, np.column_stack([drive.volts, 1e3 * drive.stroke_m]), 2500)
     limits = drive.max_voltage, drive.max_stroke and 1e3 * drive.max_stroke
-    return _Preview(time, values, limits, drive.problems, drive.notes)
+    return _Preview(time, values, limits, drive.problems, drive.notes, tuple(cautions(drive)), drive.choices)
 
 
-def _predict(rig: Rig, values: dict[str, float], progress: object) -> "DrivePreview":
+def _predict(rig: Rig, basis: dict[str, Any] | None, progress: object) -> "DrivePreview":
     from labid.experiment import preview_drive
 
-    return preview_drive(rig, parameters=values)
+    return preview_drive(rig, parameters=as_basis(basis))
 
 
 class DriveSection(QWidget):
@@ -80,10 +86,14 @@ class DriveSection(QWidget):
         self.curves = [plot.curve("measured") for plot in plots]
         self.limits = [[plot.line("danger", 0, upright=False) for _ in range(2)] for plot in plots]
         tools = (Legend({"signal": "measured", "limit": "danger"}), self.chart.export_button())
-        self.forecast, self._basis = Forecast(), label("", "muted")
+        self.forecast, self.basis = Forecast(), label("", "muted", wrap=True)
+        self.bases = widgets.Choice()
+        self.bases.setMinimumContentsLength(30)
+        self.bases.setToolTip(tooltip("The values that predictions rest on. The choice is kept."))
+        self.bases.textActivated.connect(lambda title: document.bases.choose(document.rig, title))
         bars = scrolling(holding(column(self.forecast)))
         bars.setFixedHeight(7 * (self.fontMetrics().height() + 4) + 6)
-        expected = Card("What the model expects", bars, tools=[self._basis])
+        expected = Card("What the model expects", bars, self.basis, tools=[self.bases])
         views = column(Card("Preview", self.chart, tools=tools), expected)
         views.setStretch(0, 1)
         self.setLayout(layout := row(column(settings, self.banner), views))
@@ -92,6 +102,11 @@ class DriveSection(QWidget):
         self._empty("")
         self._previewed: Rig | None = None
         document.changed.connect(self._refresh)
+        document.bases.changed.connect(self._predict_anew)
+
+    def _predict_anew(self) -> None:
+        self._previewed = None
+        self._refresh()
 
     def showEvent(self, event: object) -> None:
         self._refresh()
@@ -100,7 +115,14 @@ class DriveSection(QWidget):
         kind = self.form.editors["kind"].value
         for key, kinds in _USED_BY.items():
             self.form.show_row(key, kind in kinds or key in self._document.problem)
-        self.browse.setVisible(kind == "ground-motion")
+        is_tuned = bool(self._document.tables.get("table"))
+        if kind == "ground-motion" and is_tuned:
+            self.form.show_row("amplitude", False)
+        self.browse.setVisible(kind in _USED_BY["file"])
+        self.browse.setText("Choose a record…" if kind == "recorded" else "Choose a ground motion…")
+        titles, chosen = self._document.bases.titles(self._document.rig)
+        self.bases.offer(titles)
+        self.bases.setCurrentText(chosen)
         if self._document.problem:
             self._previewing.cancel()
             self._previewed = None
@@ -108,12 +130,14 @@ class DriveSection(QWidget):
         elif self.isVisible() and self._previewed != self._document.rig:
             self._previewed = self._document.rig
             self.chart.set_hint("Working out the signal…")
+            self.forecast.clear()
+            self.basis.clear()
             self._previewing.start(partial(_preview, self._previewed), self._show, self._failed)
 
     def _empty(self, hint: str) -> None:
         self.banner.hide()
         self.forecast.clear()
-        self._basis.clear()
+        self.basis.clear()
         self.chart.set_hint(hint)
         for curve, lines in zip(self.curves, self.limits, strict=True):
             curve.setData([], [])
@@ -130,32 +154,32 @@ class DriveSection(QWidget):
             for line, end in zip(self.limits[index], ends, strict=False):
                 line.setValue(end)
                 line.show()
-        rig, values = self._document.rig, self._document.identified()
+        rig = self._document.rig
         self._say(preview)
-        self._basis.setText("working it out…")
+        self.basis.setText("Working it out…")
         self._previewing.start(
-            partial(_predict, rig, values),
-            partial(self._predicted, rig, bool(values), preview),
+            partial(_predict, rig, self._document.bases.chosen(rig)),
+            partial(self._predicted, rig, preview),
             self._not_predicted,
         )
 
-    def _predicted(self, rig: Rig, is_identified: bool, shown: _Preview, predicted: "DrivePreview") -> None:
+    def _predicted(self, rig: Rig, shown: _Preview, predicted: "DrivePreview") -> None:
         self.forecast.show_preview(rig, predicted)
-        basis = "with the values last identified" if is_identified else "over the unknowns' ranges"
-        if not predicted.frequencies_hz:
-            self._basis.setText("nothing yet")
-        else:
-            self._basis.setText(basis if rig.unknowns else "")
-        self._say(replace(shown, notes=predicted.notes), list(cautions(predicted).values()))
+        self.basis.setText(f"This rests on {predicted.basis}." if predicted.basis else "Nothing yet.")
+        self._say(replace(shown, notes=predicted.notes, warnings=tuple(cautions(predicted))))
 
     def _not_predicted(self, error: BaseException) -> None:
-        self._basis.setText("nothing, as the model cannot be run")
-        self._basis.setToolTip(tooltip(window_words(error)))
+        self.basis.setText("Nothing, as the model cannot be run.")
+        self.basis.setToolTip(tooltip(window_words(error)))
 
-    def _say(self, preview: _Preview, warnings: Sequence[str] = ()) -> None:
+    def _say(self, preview: _Preview) -> None:
         if preview.problems:
             reasons = [sentence(window_words(problem)) for problem in preview.problems]
-            ways = buttons(way_to(self, locate("\n".join(preview.problems))))
+            fits = {
+                f"Change the {each.key}": partial(self._document.set, ("excitation", each.key), each.value)
+                for each in preview.choices
+            }
+            ways = buttons(fits or way_to(self, locate("\n".join(preview.problems))))
             self.banner.say("\n".join(["A run would be refused:", *reasons]), "problem", *ways)
         elif self._document.rig.daq.acquire_only:
             self.banner.say("The device is set to acquire only, so nothing is sent to the table.")
@@ -163,8 +187,8 @@ class DriveSection(QWidget):
             volts, stroke = np.abs(preview.values).max(axis=0, initial=0)
             verdict = "within the limits" if any(preview.limits) else "no limits are set"
             peaks = f"The drive's peaks are {volts:.3g} V and {stroke:.3g} mm: {verdict}."
-            lines = [peaks, *warnings, *map(window_words, preview.notes)]
-            self.banner.say("\n".join(lines), "caution" if warnings else "info")
+            lines = [peaks, *preview.warnings, *map(window_words, preview.notes)]
+            self.banner.say("\n".join(lines), "caution" if preview.warnings else "info")
 
     def _failed(self, error: BaseException) -> None:
         self._empty("")
@@ -174,4 +198,6 @@ class DriveSection(QWidget):
         def chosen(paths: list[Path]) -> None:
             self.form.editors["file"].set_value(str(paths[0]))
 
-        dialogs.choose_files(self, "Choose a ground motion", "All files (*);;PEER (*.at2 *.AT2)", chosen)
+        dialogs.choose_files(
+            self, self.browse.text().rstrip("…"), "All files (*);;PEER (*.at2 *.AT2)", chosen
+        )

@@ -15,7 +15,6 @@ from gui.widgets import Choice, label, row, set_role
 from labid.rig.places import Values, read, write
 from labid.rig.schema import Location
 
-_CHOICES = {"sim": "simulated", "ni": "NI hardware"}
 _LONGEST_SHOWN = 26  # letters: any number fits, and a path scrolls
 
 
@@ -200,6 +199,9 @@ class ChoiceEditor(Editor):
         super().refresh()
         shown = [text for text, value in self._choices.items() if value == self.value]
         with QSignalBlocker(self.box):
+            if not shown and isinstance(self.value, str):  # such as a device that is not installed here
+                self._choices[self.value], shown = self.value, [self.value]
+                self.box.addItem(self.value)
             self.box.setCurrentIndex(self.box.findText(shown[0]) if shown else -1)
 
 
@@ -249,7 +251,7 @@ def create_editor(setting: Setting, store: Store, location: Location) -> Editor:
             ChoiceEditor(*place, {"yes": True, "no": False}) if setting.is_optional else SwitchEditor(*place)
         )
     if get_origin(kind) is Literal:
-        return ChoiceEditor(*place, {_CHOICES.get(choice, str(choice)): choice for choice in get_args(kind)})
+        return ChoiceEditor(*place, {str(choice): choice for choice in get_args(kind)})
     if kind == tuple[float, float]:
         return PairEditor(*place)
     parsers: dict[Any, Callable[[str], object]] = {

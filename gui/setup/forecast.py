@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _LIMIT_AT = 0.75  # of a bar's length
 _HELP = (
     "The shaded part is the drive's band. A bar is the peak that the model expects, the line over it the "
-    "spread over the unknowns' ranges, and the red mark the limit."
+    "spread over the uncertain values, and the red mark the limit."
 )
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
 
@@ -109,7 +109,5 @@ class Forecast(QWidget):
 def _peak_text(peak: "PredictedPeak") -> str:
     unit = unit_text(peak.unit)
     return (
-        f"{peak.peak:.2g} {unit}, no limit"
-        if peak.limit is None
-        else f"{peak.peak:.2g} of {peak.limit:.3g} {unit}"
+        f"{peak.text} {unit}, no limit" if peak.limit is None else f"{peak.text}, of {peak.limit:.3g} {unit}"
     )

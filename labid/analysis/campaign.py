@@ -22,10 +22,12 @@ from labid.ranking import analysis_name
 from labid.record import Record
 from labid.results import Identification, Notice
 from labid.rig import Rig, load_rig
+from labid.rig.wording import signal_text, size_text
 from labid.saved import Saved, chosen_file, folder_of, number_of, preferred_analyses, save_analysis
 from labid.saved.notes import read_note
 from labid.storage.reading import created_at
 from labid.types import Progress, no_progress
+from labid.units import STANDARD_GRAVITY
 
 _OWN = (".h5", ".hdf5")
 _FOREIGN = {suffix for known in FORMATS for suffix in known.suffixes}
@@ -90,13 +92,17 @@ def _drive(record: Record) -> str:
         return ""
     if record.rig.daq.acquire_only:
         return "acquired only"
-    drive = record.rig.excitation
-    what = f"{drive.kind}, {drive.band[0]:g} to {drive.band[1]:g} Hz"
-    if drive.kind in ("sine", "ground-motion"):
-        what = f"sine, {drive.frequency:g} Hz" if drive.kind == "sine" else Path(drive.file).name
-    return f"{what}, {drive.amplitude:g} V" + ", changed in the run" * bool(
-        record.details.get("drive_changes")
-    )
+    drive, motion = record.rig.excitation, record.details.get("motion", {})
+    parts = [signal_text(drive), size_text(drive)]
+    if drive.kind == "ground-motion" and not motion:  # an earlier release's, which had no levels
+        parts[1] = f"within {drive.amplitude:g} V"
+    elif "level" in motion:
+        parts[1] += f", {motion['peak_acceleration'] / STANDARD_GRAVITY:.2g} g"
+        if drive.kind == "ground-motion" and motion["band_hz"][0] != drive.band[0]:
+            parts.append(f"cut below {motion['band_hz'][0]:.2g} Hz")
+    if motion.get("correction"):
+        parts.append(f"correction {motion['correction']}")
+    return ", ".join(parts + ["changed in the run"] * bool(record.details.get("drive_changes")))
 
 
 def _own_record(path: Path, rig: Rig | None = None) -> Record | None:

@@ -72,8 +72,8 @@ def _explain(error: OSError) -> str:
 def main() -> None:
     """Shake a structure, record it, and identify its stiffness and damping.
 
-    Start with `labid demo`. RIG is a rig file or a preset: frame, stiffened, wires or imperfect. RECORD is a
-    labid record (HDF5), which carries its rig, or another program's file together with --rig.
+    Start with `labid demo`. RIG is a rig file or a preset: frame, stiffened, wires, imperfect, servo, shaker
+    or motor. RECORD is a labid record (HDF5), which carries its rig, or another program's file with --rig.
     """
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labid.cli import options, preview, watching
+from labid.cli import basis, options, preview, watching
 from labid.cli.analyse import show_identification
 from labid.cli.terminal import print_json, progress, say, show, tell, warn
 from labid.output import check_output
@@ -29,7 +29,7 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
 @click.command()
 @click.argument("rig_name", metavar="RIG")
 @options.output("The new record, FILE.h5.", required=True)
-@click.option("--device", type=click.Choice(["sim", "ni"]), help="The simulated rig, or NI hardware.")
+@preview.device
 @preview.duration
 @click.option(
     "--amplitude",
@@ -40,7 +40,17 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
     help="Peak drive; repeat it for a series.",
 )
 @click.option(
-    "--repeats", type=click.IntRange(1), metavar="N", help="A series: so many runs at each amplitude."
+    "--level",
+    "levels",
+    multiple=True,
+    metavar="F",
+    help="Factor on a ground motion: 0.25, 25% or a peak such as 0.1g; repeat it for a series.",
+)
+@click.option(
+    "--repeats",
+    type=click.IntRange(1),
+    metavar="N",
+    help="A series: so many runs at each amplitude or level.",
 )
 @click.option("--pause", type=options.Number(), metavar="S", help="Rest between the runs of a series.")
 @click.option("--resume", is_flag=True, help="Play only the runs that a stopped series still lacks.")
@@ -51,7 +61,8 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
 @click.option(
     "--ranges-from", type=options.FILE, metavar="RECORD", help="Find missing ranges in this record."
 )
-@click.option("--fast", is_flag=True, help="Let the simulated device outrun the clock.")
+@basis.parameters
+@preview.fast
 @click.option("--acquire-only", is_flag=True, help="Record without driving the table.")
 @click.option(
     "--trigger",
@@ -61,7 +72,7 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
 )
 @click.option("--pre-trigger", type=options.Number(), metavar="S", help="Time kept before the trigger.")
 @click.option("--trigger-timeout", type=options.Number(), metavar="S", help="Give up waiting after this.")
-@click.option("--yes", is_flag=True, help="Drive a real table without asking first.")
+@preview.yes
 @options.overwrite
 @options.as_json
 def run(
@@ -70,6 +81,7 @@ def run(
     device: str | None,
     duration: float | None,
     amplitudes: tuple[float, ...],
+    levels: tuple[str, ...],
     repeats: int | None,
     pause: float | None,
     resume: bool,
@@ -78,6 +90,7 @@ def run(
     seed: int | None,
     track: bool | None,
     ranges_from: Path | None,
+    parameters: Path | None,
     fast: bool,
     acquire_only: bool,
     trigger: dict[str, Any],
@@ -93,7 +106,15 @@ def run(
     exits with 3. A series writes FILE-1.h5, FILE-2.h5 and so on, and any stop ends it;
     --resume goes on with it. The NI backend has not yet run on hardware.
     """
-    from labid.experiment import Experiment, Series, check_device, plan_series, remainder_of, usual_pause_s
+    from labid.experiment import (
+        Experiment,
+        Series,
+        check_device,
+        plan_series,
+        remainder_of,
+        steps_of,
+        usual_pause_s,
+    )
     from labid.formats import open_record
     from labid.rig import load_rig
 
@@ -105,7 +126,7 @@ def run(
         filter={"name": filter_name, "particles": particles, "seed": seed, "track": track},
         simulation={"seed": seed},
     )
-    is_series = len(amplitudes) > 1 or repeats is not None
+    is_series = len(amplitudes) > 1 or len(levels) > 1 or repeats is not None
     for is_mistake, advice in (
         (
             fast and rig.daq.device != "sim",
@@ -122,8 +143,11 @@ def run(
     ):
         if is_mistake:
             raise click.UsageError(f"{advice}.")
-    steps: dict[str, Any] = {"amplitudes": amplitudes or None, "repeats": repeats or 1}
-    plan = plan_series(rig, output, **steps) if is_series else [(rig, output)]
+    sizes: dict[str, Any] = {"amplitudes": amplitudes or None, "levels": levels or None}
+    if levels and len(amplitudes) == 1:  # it bounds the stroke at every level
+        sizes["amplitudes"] = None
+    steps: dict[str, Any] = sizes | {"repeats": repeats or 1}
+    plan = plan_series(rig, output, **steps) if is_series else [(steps_of(rig, **sizes)[0], output)]
     if is_series:
         steps["resume"] = remainder = remainder_of(plan, resume=resume, overwrite=overwrite)
         plan = [(plan[number - 1][0], path) for number, path in remainder.left.items()]
@@ -135,7 +159,7 @@ def run(
     check_device(rig)  # a missing driver is the first thing to know
     earlier = open_record(ranges_from, rig) if ranges_from else None
     pause_s = usual_pause_s(rig) if is_series and pause is None else pause or 0.0
-    preview.look_ahead([each for each, _ in plan], pause_s, yes)
+    preview.look_ahead([each for each, _ in plan], pause_s, yes, basis.read_basis(parameters, rig))
     confirmed = rig.daq.device != "sim" and not rig.daq.acquire_only  # look_ahead raises without consent
     how: dict[str, Any] = {
         "fast": fast,
@@ -144,11 +168,11 @@ def run(
         "ranges_from": earlier,
     }
     if is_series:
-        _run_series(Series(rig, output, pause_s=pause_s, **steps, **how), as_json)
+        _run_series(Series(rig, output, pause_s=pause, **steps, **how), as_json)
         return
-    result = watching.watch(Experiment(rig, output, **how))
+    result = watching.watch(Experiment(*plan[0], **how))
     if as_json:
-        print_json(watching.run_json(result))
+        print_json(watching.run_json(result) | watching.size_json(plan[0][0]))
     elif result.samples:
         watching.show_run(result)
     watching.exit_unless_complete(result)
@@ -157,10 +181,7 @@ def run(
 def _run_series(series: "Series", as_json: bool) -> None:
     result = watching.watch_series(series)
     if as_json:
-        runs = [
-            watching.run_json(run) | {"amplitude": None if rig.daq.acquire_only else rig.excitation.amplitude}
-            for rig, run in series.played
-        ]
+        runs = [watching.run_json(run) | watching.size_json(rig) for rig, run in series.played]
         kept = [str(path) for path in result.kept]
         print_json({"status": result.status, "reason": result.reason, "runs": runs, "kept": kept})
     else:
@@ -207,14 +228,22 @@ def _span(terminals: tuple[str, ...]) -> str:
 @click.command()
 @options.as_json
 def devices(as_json: bool) -> None:
-    """List the NI devices that the driver knows."""
-    from labid.experiment import list_devices
+    """List the NI devices that the driver knows, and those that other packages add."""
+    from daq.device import DeviceError
+    from labid.experiment import added_devices, list_devices
     from labid.tables import Table
 
-    found = list_devices()
+    added, found = [(name, entry.module) for name, entry in added_devices().items()], []
+    try:
+        found = list_devices()
+    except DeviceError as error:
+        if not added:
+            raise
+        tell(f"No NI devices: {error}", "yellow")
     if as_json:
-        print_json({"devices": [asdict(device) for device in found]})
+        print_json({"devices": [asdict(device) for device in found], "added": [name for name, _ in added]})
         return
+    show(Table("Devices that other packages add", ("Name", "Module"), "ll", added))
     rows = []
     for device in found:
         remarks = {
@@ -228,5 +257,5 @@ def devices(as_json: bool) -> None:
     show(Table("NI devices", ("Name", "Product", "Inputs", "Outputs", "Remarks"), "lllll", rows))
     for problem in filter(None, (device.problem for device in found)):
         tell(problem, "yellow")
-    if not found:
+    if not (found or added):
         say("The driver knows no NI device. Check the cable, and look for the device in NI MAX.")

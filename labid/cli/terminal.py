@@ -60,6 +60,17 @@ def warn(notices: Iterable["Notice"]) -> None:
     """Print warnings with their codes."""
     for notice in notices:
         tell(f"Warning [{notice.code}]: {notice.message}", "yellow")
+        _told().add(notice.message)
+
+
+def was_told(message: str) -> bool:
+    """Whether this command has given this warning already."""
+    return message in _told()
+
+
+def _told() -> set[str]:
+    context = click.get_current_context(silent=True)
+    return context.meta.setdefault("labid.told", set()) if context else set()
 
 
 def show(table: "Table") -> None:
@@ -118,8 +129,7 @@ def progress(detail: Callable[[], str] = str) -> Iterator["Progress"]:
 
 def _once_per_command() -> Callable[[str], None]:
     """Like `tell`, without the lines that an earlier step of the same command has told."""
-    context = click.get_current_context(silent=True)
-    told: set[str] = context.meta.setdefault("labid.told", set()) if context else set()
+    told = _told()
 
     def tell_once(text: str) -> None:
         if text not in told:

@@ -4,10 +4,12 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from labid.cli.terminal import ABORTED, INTERRUPTED, progress, say, show, simulated_mark, tell
+from labid.cli.terminal import ABORTED, INTERRUPTED, progress, say, show, simulated_mark, tell, was_told
 
 if TYPE_CHECKING:
-    from labid.experiment import Experiment, RunResult, RunStatus, Series, SeriesResult
+    from labid.experiment import Experiment, RunResult, RunSequence, RunStatus, Series, SeriesResult
+    from labid.experiment.sequence import Outcome
+    from labid.rig import Rig
     from labid.types import Progress
 
 _PHASES = {
@@ -36,7 +38,7 @@ class _News:
         self._told: set[str] = set()
 
     def tell(self, state: "RunStatus | RunResult", heading: str = "", *others: str) -> None:
-        news = [*others, *(f"Note: {note}" for note in state.notes)]
+        news = [*others, *(f"Note: {note}" for note in state.notes if not was_told(note))]
         news += [f"Change: {each.parameter} at {each.time_s:.2f} s" for each in state.changes]
         if state.filter_error:
             news.append(f"Warning: the filter failed, which does not end the recording: {state.filter_error}")
@@ -65,26 +67,24 @@ def watch(experiment: "Experiment") -> "RunResult":
     return result
 
 
-def watch_series(series: "Series") -> "SeriesResult":
+def watch_series(series: "RunSequence[Outcome]") -> "Outcome":
     """Run a series, showing the progress and the news of each run."""
     news = _News()
 
-    def heading(number: int) -> str:
-        return f"Run {number} of {len(series.plan)}: "
-
     def catch_up() -> None:
-        for result in series.results:
-            news.tell(result, heading(result.number))
+        for place, result in zip(series.places, series.results, strict=False):
+            news.tell(result, f"{place}: ")
 
     with progress(detail=lambda: _live_detail(series.experiment.status())) as report:
 
         def update(stage: str, fraction: float) -> None:
             catch_up()
-            if series.pause_left_s:
-                following = next((n for n in series.remainder.left if n > series.number), series.number)
-                report(f"Pausing before run {following} (Ctrl+C ends the series)", fraction)
+            if series.activity:
+                report(stage, fraction)
+            elif series.pause_left_s:
+                report(f"Pausing after {series.place.lower()} (Ctrl+C ends the {series.noun})", fraction)
             else:
-                news.follow(series.experiment, report, heading(series.number))
+                news.follow(series.experiment, report, f"{series.place}: ")
 
         outcome = series.run(update)
     catch_up()
@@ -117,6 +117,15 @@ def run_json(result: "RunResult") -> dict[str, Any]:
     return {"output": str(result.path) if result.samples else None} | document
 
 
+def size_json(rig: "Rig") -> dict[str, float | None]:
+    """How strongly a run was driven."""
+    drive, is_driven = rig.excitation, not rig.daq.acquire_only
+    return {
+        "amplitude": drive.amplitude if is_driven else None,
+        "level": drive.level if is_driven and drive.kind == "ground-motion" else None,
+    }
+
+
 def show_run(result: "RunResult") -> None:
     """Print a run that has samples."""
     from labid import tables
@@ -135,13 +144,14 @@ def show_run(result: "RunResult") -> None:
 
 def show_series(series: "Series", result: "SeriesResult") -> None:
     """Print a row for each record."""
+    from labid.rig.wording import size_text
     from labid.tables import Table, plus_minus
 
     names = list(series.plan[0][0].unknowns)
     rows = [
         [
             str(run.path),
-            "" if rig.daq.acquire_only else f"{rig.excitation.amplitude:g}",
+            "" if rig.daq.acquire_only else size_text(rig.excitation),
             run.status,
             *(
                 plus_minus(each.value, each.std) if (each := run.parameters.get(name)) else ""
@@ -153,4 +163,4 @@ def show_series(series: "Series", result: "SeriesResult") -> None:
     ]
     simulated = simulated_mark(any(run.simulated for run in result.runs))
     title = f"Records{simulated}, with the live filter's values (labid identify refines them)"
-    show(Table(title, ("Record", "Drive, V", "Status", *names), "lrl" + "r" * len(names), rows))
+    show(Table(title, ("Record", "Drive", "Status", *names), "lrl" + "r" * len(names), rows))

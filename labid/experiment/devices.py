@@ -1,7 +1,8 @@
-"""The device that a rig asks for. Each is imported only when used, as both are slow to load."""
+"""The device that a rig asks for. Each is imported only when used, as all are slow to load."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from difflib import get_close_matches
+from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from daq.simulated import RANGE_VOLTS, Fault, SimulatedDevice
 from labid.errors import RunError
 from labid.experiment.actual import actual_values, check_simulation, random_stream
 from labid.experiment.calibration import scales
-from labid.experiment.excitation import build_drive, timeline
+from labid.experiment.plan import plan_run
 from labid.experiment.triggering import SIMULATED_WAIT_S
 from labid.rig import Rig, change_rig
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from daq.ni import DeviceDescription
 
 _UNDECLARED_NOISE = 1e-4  # of an input's range
+_OWN = ("sim", "ni")
 
 
 def list_devices() -> "list[DeviceDescription]":
@@ -29,25 +31,60 @@ def list_devices() -> "list[DeviceDescription]":
     return daq.ni.list_devices()
 
 
-def check_device(rig: Rig) -> None:
-    """Raise RunError if the driver, or hardware that the rig names, is missing. Reserves nothing."""
-    if rig.daq.device == "sim":
-        return
-    import daq.ni
+def added_devices() -> dict[str, EntryPoint]:
+    """The devices that installed packages add, by name. None of their code is loaded."""
+    found = {each.name: each for each in entry_points(group="labid.devices") if each.name not in _OWN}
+    return dict(sorted(found.items()))
 
-    try:
-        daq.ni.check_request(device_request(rig))
-    except DeviceError as error:
-        raise RunError(str(error)) from None
+
+def check_device(rig: Rig) -> None:
+    """Raise RunError if the driver, package or hardware that the rig names is missing. Reserves nothing."""
+    if rig.daq.device == "ni":
+        import daq.ni
+
+        try:
+            daq.ni.check_request(device_request(rig))
+        except DeviceError as error:
+            raise RunError(str(error)) from None
+    elif rig.daq.device != "sim":
+        _entry_point(rig.daq.device)
 
 
 def create_device(rig: Rig, fast: bool) -> Device:
     """The device named in [daq], not yet open."""
     if rig.daq.device == "sim":
         return simulated_device(rig, fast=fast)
-    import daq.ni
+    if rig.daq.device == "ni":
+        import daq.ni
 
-    return daq.ni.NIDevice()
+        return daq.ni.NIDevice()
+    entry = _entry_point(rig.daq.device)
+    try:
+        device = entry.load()(**rig.daq.options)
+    except DeviceError as error:
+        raise RunError(str(error)) from None
+    except Exception as error:
+        raise RunError(
+            f"the device {entry.name!r} could not be made ({type(error).__name__}: {error}); check options "
+            f"in [daq], and the package that has {entry.module}"
+        ) from None
+    if lacking := [name for name in vars(Device) if not name.startswith("_") and not hasattr(device, name)]:
+        raise RunError(
+            f"the device {entry.name!r} lacks {', '.join(lacking)}; tell the authors of {entry.module}"
+        )
+    return device
+
+
+def _entry_point(name: str) -> EntryPoint:
+    added = added_devices()
+    if name not in added:
+        known = [*_OWN, *added]
+        hint = "".join(f"did you mean {each!r}? Or " for each in get_close_matches(name, known, n=1))
+        raise RunError(
+            f"daq, device: there is no device {name!r}; {hint}install the package that adds it, or use one "
+            "of " + ", ".join(known)
+        )
+    return added[name]
 
 
 def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
@@ -67,7 +104,7 @@ def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
     faults = [Fault(f.kind, f.time, names.index(f.channel) if f.channel else 0) for f in simulation.faults]
     seed = int(random_stream(rig, "sensors").integers(2**63))
     plant = SimulatedRig(rig)
-    controller = _own_controller(rig) if rig.daq.trigger else np.zeros
+    controller = _own_controller(rig) if rig.daq.acquire_only else np.zeros
     return SimulatedDevice(
         plant,
         noise,
@@ -81,16 +118,31 @@ def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
 
 
 def _own_controller(rig: Rig) -> Callable[[int], Volts]:
-    """What gives a simulated trigger something to wait for: the rig's drive, begun once it is armed."""
-    driven = change_rig(rig, daq={"acquire_only": False, "trigger": ""})
+    """What moves a simulated table that labid only records: its motor, or for a trigger the rig's drive."""
+    from labid.experiment.tables import motor_motion
+
+    table, rate_hz = rig.simulation.table, rig.daq.rate
     try:
-        line = timeline(driven, rig.daq.rate)
-        wait = round((rig.daq.pre_trigger + SIMULATED_WAIT_S) * rig.daq.rate) - line.rest
-        drive, _ = build_drive(driven, replace(line, samples=line.samples + wait, rest=line.rest + wait))
+        if table and table.kind == "motor":
+            line = plan_run(rig, rate_hz).line
+            volts = motor_motion(table, rig.excitation.frequency, line)
+        elif rig.daq.trigger:
+            plan = plan_run(change_rig(rig, daq={"acquire_only": False, "trigger": ""}), rate_hz)
+            assert plan.drive
+            line, volts = plan.line, plan.drive.take(plan.line.samples)
+        else:
+            return np.zeros
     except DriveError as error:
-        raise RunError(f"the simulated table cannot play the rig's drive for the trigger: {error}") from None
-    assert drive
-    return drive.take
+        raise RunError(f"the simulated table cannot play the rig's drive by itself: {error}") from None
+    # With a trigger, it begins once that is armed.
+    position = line.rest - round((rig.daq.pre_trigger + SIMULATED_WAIT_S) * rate_hz) if rig.daq.trigger else 0
+
+    def take(samples: int) -> Volts:
+        nonlocal position
+        position += samples
+        return volts[np.arange(position - samples, position).clip(0, len(volts) - 1)]
+
+    return take
 
 
 def device_request(rig: Rig) -> DeviceRequest:

@@ -8,7 +8,7 @@ from daq.acquisition import Block
 from daq.device import Device
 from labid.errors import RunError
 from labid.experiment.devices import create_device
-from labid.experiment.preparation import prepare, refuse_unsafe
+from labid.experiment.preparation import prepare, safe_plan
 from labid.record import Record, allocate_samples
 from labid.rig import Rig, change_rig, load_rig
 from labid.signals.rest import rest_statistics
@@ -43,7 +43,7 @@ def measure_rest(
     rig = load_rig(rig)
     duration = max(rig.daq.rest, 2.0, 16 / rig.daq.rate) if duration is None else duration
     rig = change_rig(rig, daq={"acquire_only": True, "trigger": ""}, excitation={"duration": duration})
-    refuse_unsafe(rig, rig.daq.device != "sim", confirmed=False)
+    safe_plan(rig, rig.daq.rate, rig.daq.device != "sim", confirmed=False)
     record = _acquire(rig, device or create_device(rig, fast=True), fast=False)
     if record.status != "complete":
         raise RunError(record.reason)

@@ -1,8 +1,11 @@
 """The simulator's own integrator: classical Runge-Kutta in absolute coordinates, apart from the filters'.
 
 Bodies are the floors, the attached masses, the table and the wall, in that order. A state is [displacements
-and velocities of all bodies, one z per element]; those of the table are set from its path.
+and velocities of all bodies, one z per element, displacement and velocity of the table's second mass].
+Those of the table are set from its path, unless it has a mass and so moves by its forces.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +20,27 @@ QUANTITIES = ("displacement", "velocity", "acceleration", "force", "base-shear")
 Places = NDArray[np.uint32]  # unsigned, which spares each look-up the check for a negative index
 
 
+STOP_OMEGA = 1000.0  # rad/s, of the table against an end stop
+_BRAKING = 1000.0  # 1/s: how steeply the force per mass falls off at the highest speed
+
+
+class Platform(Bundle):
+    """A table that moves by its forces, in SI units. With no mass, it follows its path exactly instead."""
+
+    mass: float = 0.0
+    stiffness: float = 0.0  # of its suspension
+    damping: float = 0.0
+    servo_stiffness: float = 0.0  # feedback, which is part of the actuator's force
+    servo_damping: float = 0.0
+    friction: float = 0.0
+    smoothing: float = 1.0
+    max_force: float = math.inf
+    max_speed: float = math.inf
+    stroke: float = math.inf
+    second_mass: float = 0.0
+    second_omega: float = 0.0
+
+
 class Frame(Bundle):
     """A structure with its actual values."""
 
@@ -29,7 +53,8 @@ class Frame(Bundle):
     attached: Array  # (attached masses, 2): stiffness and damping
     element_bodies: Places  # (elements, 3): its two bodies, and its kind
     elements: Array  # (elements, numbers)
-    free: Places  # the rows of the state that are integrated: all but those of the table and the wall
+    platform: Platform
+    free: Places  # the rows of the state that are integrated
 
 
 @inline
@@ -76,6 +101,29 @@ def _rates(frame: Frame, state: Array, force: float, out: Array) -> float:
     return shear
 
 
+@inline
+def _table_acceleration(
+    platform: Platform, state: Array, x: float, v: float, command: float, shear: float, out: Array
+) -> float:
+    """Under the commanded force and the frame's shear. Fills in the rates of the second mass too."""
+    push = command - platform.servo_stiffness * x - platform.servo_damping * v
+    braking = _BRAKING * platform.mass
+    push = min(max(push, -braking * (platform.max_speed + v)), braking * (platform.max_speed - v))
+    total = min(max(push, -platform.max_force), platform.max_force) + shear
+    total -= platform.stiffness * x + platform.damping * v
+    slip = v / platform.smoothing
+    total -= platform.friction * (math.tanh(slip) if abs(slip) < 10 else math.copysign(1.0, slip))
+    if abs(x) > platform.stroke:
+        side = math.copysign(1.0, x)
+        total -= (
+            side * platform.mass * STOP_OMEGA * max(STOP_OMEGA * (abs(x) - platform.stroke) + side * v, 0.0)
+        )
+    last, omega = len(state) - 1, platform.second_omega
+    pull = omega * (omega * (state[last - 1] - x) + 0.1 * (state[last] - v))  # 5 % of critical damping
+    out[last - 1], out[last] = state[last], -pull
+    return (total + platform.second_mass * pull) / platform.mass
+
+
 @kernel
 def integrate(
     frame: Frame,
@@ -90,7 +138,8 @@ def integrate(
 ) -> Array:
     """Advance `state` in place, and return each channel's SI value at the start of `every` so many substeps.
 
-    path: (samples, 6) polynomials of the table's displacement, or else of the applied force.
+    path: (samples, 6) polynomials of the table's displacement, or of the force on a table that has a mass;
+        unless `moves_table`, of the force applied at the floors.
     kicks: (samples, substeps, floors) random steps in velocity, or no rows.
     channels: rows of the index in QUANTITIES, the body, and the body that it is measured against.
     """
@@ -98,6 +147,7 @@ def integrate(
     bodies, readings = table + 2, np.empty((len(path) * substeps // every, len(channels)))
     slope, trial, total = np.empty(size), state.copy(), np.empty(size)
     x = v = a = force = 0.0
+    is_pushed = frame.platform.mass > 0
     for k in range(len(path)):
         for step in range(substeps):
             for stage in range(4):
@@ -105,8 +155,13 @@ def integrate(
                 if stage != 2:  # which is at the same time as the one before
                     x, v, a = _along(path[k], (step + reach) / substeps, rate_hz)
                     force, x, v, a = (0.0, x, v, a) if moves_table else (x, 0.0, 0.0, 0.0)
-                trial[table], trial[bodies + table] = x, v
+                if not is_pushed:
+                    trial[table], trial[bodies + table] = x, v
                 shear = _rates(frame, trial, force, slope)
+                if is_pushed:
+                    a = _table_acceleration(
+                        frame.platform, trial, trial[table], trial[bodies + table], x, shear, slope
+                    )
                 slope[bodies + table] = a
                 if stage == 0 and step % every == 0:
                     for c in range(len(channels)):

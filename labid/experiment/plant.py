@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from daq.device import DeviceError
-from daq.table import Table
 from labid.experiment.actual import actual_values, random_stream
-from labid.experiment.calibration import drives_forces, force_gain, scales, table_gain
-from labid.experiment.integrator import QUANTITIES, Frame, integrate
+from labid.experiment.calibration import drives_forces, scales
+from labid.experiment.integrator import QUANTITIES, STOP_OMEGA, Frame, Platform, integrate
 from labid.experiment.sensors import SimulatedSensors, are_ideal
+from labid.experiment.tables import simulated_table
 from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
 from labid.model.linear import body_of, elements_of, fastest_rates, frame_matrices, numbers_of, value_of
 from labid.rig import Rig
@@ -26,7 +26,7 @@ class SimulatedRig:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._channels = np.array([_placed(rig, channel) for channel in rig.channels], dtype=np.int64)
+        self._channels = np.array([placed(rig, channel) for channel in rig.channels], dtype=np.int64)
         self._scales = scales(rig)
         self._moves_table = not drives_forces(rig)
 
@@ -34,23 +34,17 @@ class SimulatedRig:
         """Come to rest, and compile the integrator."""
         rig, simulation = self._rig, self._rig.simulation
         self._rate_hz, self._sample = rate_hz, 0
-        if not self._moves_table:
-            self._table = Table(rate_hz, force_gain(rig), simulation.bandwidth)
-        else:
-            # A model without an input stands on fixed ground.
-            gain = table_gain(rig) if any(channel.is_table for channel in rig.channels) else 0.0
-            self._table = Table(rate_hz, gain, simulation.bandwidth, simulation.stroke)
-
+        self._follow, platform = simulated_table(rig, rate_hz)
         values = actual_values(rig)
         phases = [(0, values)]
         for change in sorted(simulation.changes, key=lambda change: change.time):
             values = values | {change.parameter: change.value}
             phases.append((math.ceil(change.time * rate_hz - 1e-6), values))
-        steps_a_second = max(_steps_a_second(rig, values) for _, values in phases)
-        self._substeps = max(math.ceil(steps_a_second / rate_hz - 1e-6), 2)
-        self._phases = [(first, _frame(rig, values)) for first, values in phases]
+        steps = max(1 / _LONGEST_STEP_S, *(steps_a_second(rig, values, platform, 10) for _, values in phases))
+        self._substeps = max(math.ceil(steps / rate_hz - 1e-6), 2)
+        self._phases = [(first, frame_of(rig, values, platform)) for first, values in phases]
         frame, values = self._phases[0][1], phases[0][1]
-        self._state = np.zeros(2 * (len(frame.masses) + 2) + len(frame.elements))
+        self._state = state_at_rest(frame)
         self._random, self._drifts = random_stream(rig, "process"), random_stream(rig, "drift")
         self._sensors = None if are_ideal(rig) else SimulatedSensors(rig, values, rate_hz, self._substeps)
         self._gains = np.array([value_of(channel.gain, values, 1.0) for channel in rig.channels])
@@ -62,7 +56,7 @@ class SimulatedRig:
 
     def respond(self, drive: Array) -> Array:
         """The sensors' volts, (samples, channels), for the next drive samples about neutral."""
-        path, parts = self._table.follow(drive), [np.zeros((0, len(self._channels)))]
+        path, parts = self._follow(drive), [np.zeros((0, len(self._channels)))]
         while len(path):
             while len(self._phases) > 1 and self._phases[1][0] <= self._sample:
                 del self._phases[0]
@@ -101,14 +95,14 @@ class SimulatedRig:
         return self._sensors.read(motion) if self._sensors else motion
 
 
-def _table(rig: Rig) -> int:
+def table_body(rig: Rig) -> int:
     """The table's place among the bodies; the wall comes after it."""
     return sum(1 + len(storey.attached) for storey in rig.storeys)
 
 
-def _placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
+def placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
     """What a channel measures, on which body, and against which."""
-    table = _table(rig)
+    table = table_body(rig)
     body = body_of(rig, channel) if channel.floor else table
     against = table if channel.relative else table + 1
     if channel.measures == "drift":
@@ -117,8 +111,9 @@ def _placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
     return QUANTITIES.index(channel.quantity), body, against
 
 
-def _frame(rig: Rig, values: Mapping[str, float]) -> Frame:
-    table, (floor_masses, stiffness, damping) = _table(rig), frame_matrices(rig, values)
+def frame_of(rig: Rig, values: Mapping[str, float], platform: Platform) -> Frame:
+    """The structure at these values, on this table."""
+    table, (floor_masses, stiffness, damping) = table_body(rig), frame_matrices(rig, values)
     attached = [
         (floor, *numbers_of(each, values).values())
         for floor, storey in enumerate(rig.storeys)
@@ -133,7 +128,7 @@ def _frame(rig: Rig, values: Mapping[str, float]) -> Frame:
     forced = [each.floor for each in rig.channels if each.measures == "force"]
     attached_rows = np.reshape(attached, (-1, 4))  # floor, mass, stiffness, damping
     element_rows = np.reshape(elements, (-1, 3 + ELEMENT_NUMBERS))
-    moves = [True] * table + [False, False]
+    moves = [True] * table + [platform.mass > 0, False]
     return Frame(
         masses=np.append(floor_masses, attached_rows[:, 1]),
         forces=np.bincount(np.array(forced, dtype=int), minlength=len(rig.storeys) + 1)[1:].astype(float),
@@ -144,14 +139,31 @@ def _frame(rig: Rig, values: Mapping[str, float]) -> Frame:
         attached=attached_rows[:, 2:].astype(float),
         element_bodies=element_rows[:, :3].astype(np.uint32),
         elements=element_rows[:, 3:].astype(float),
-        free=np.flatnonzero([*moves, *moves, *[True] * len(elements)]).astype(np.uint32),
+        platform=platform,
+        free=np.flatnonzero(
+            [*moves, *moves, *[True] * len(elements), *[platform.second_mass > 0] * 2]
+        ).astype(np.uint32),
     )
 
 
-def _steps_a_second(rig: Rig, values: Mapping[str, float]) -> float:
-    """Ten steps to a radian of the fastest mode, and one to the fastest decay."""
+def state_at_rest(frame: Frame) -> Array:
+    """The integrator's first state."""
+    return np.zeros(2 * (len(frame.masses) + 2) + len(frame.elements) + 2)
+
+
+def steps_a_second(rig: Rig, values: Mapping[str, float], platform: Platform, per_radian: float) -> float:
+    """So many steps to a radian of the fastest mode, and one to the fastest decay."""
     omega, decay = fastest_rates(rig, values, drift=0.05, rate=1.0)
-    steps = max(1 / _LONGEST_STEP_S, 10 * omega, decay)
+    if mass := platform.mass:
+        # The lightest floor stands in for the frame that is tied to the table.
+        floor_mass = min(value_of(storey.mass, values) for storey in rig.storeys)
+        tied = omega**2 * min(floor_mass / mass, 1e4) + platform.second_omega**2 * (
+            1 + platform.second_mass / mass
+        )
+        omega = max(omega, math.sqrt((platform.stiffness + platform.servo_stiffness) / mass + tied))
+        damping = platform.damping + platform.servo_damping + platform.friction / platform.smoothing / 2
+        decay = max(decay, damping / mass, STOP_OMEGA * math.isfinite(platform.stroke))
+    steps = max(per_radian * omega, decay)
     if steps > _MOST_STEPS_A_SECOND:
         raise DeviceError(
             f"the structure is too stiff to simulate: it needs {steps:.2g} steps a second; "

@@ -1,5 +1,6 @@
 """From a rig and a device to an acquisition that is known to be within its limits."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +10,11 @@ from daq.acquisition import Acquisition, Requests
 from daq.device import Device, DeviceError, DeviceSetup
 from daq.signals import DriveError
 from daq.simulated import SimulatedDevice
-from labid.errors import RunError
+from labid.errors import LabidError, RunError
 from labid.experiment.actual import actual_values, range_notes
 from labid.experiment.calibration import scales
 from labid.experiment.devices import device_request
-from labid.experiment.excitation import build_drive, timeline
+from labid.experiment.plan import Plan, Planner, plan_run
 from labid.experiment.safety import drive_limits, missing_for_hardware, response_limits, shows_stroke
 from labid.experiment.triggering import trigger_level, trigger_problems
 from labid.filling import fill_in
@@ -31,40 +32,64 @@ class Prepared:
     empty: Record  # all that is known of the record before its first sample; the device has filled in its rig
     scale: Array  # SI units per volt
     notes: tuple[str, ...]
+    plan: Plan
 
 
-def refuse_unsafe(rig: Rig, hardware: bool, confirmed: bool) -> None:
-    """Raise RunError with every reason, known before a device is opened, for which the run may not start."""
-    problems = (missing_for_hardware(rig) if hardware else []) + trigger_problems(rig)
+def examine(
+    rig: Rig, rate_hz: float, hardware: bool, planner: Planner = plan_run
+) -> tuple[Plan | None, list[str]]:
+    """The run's plan, if one can be made, and every reason for which the run may not start."""
+    plan, problems = None, []
     try:
-        line = timeline(rig, rig.daq.rate)
-        if rig.excitation.kind != "ground-motion":  # reading its file can take a while
-            build_drive(rig, line)
-    except DriveError as error:
+        plan = planner(rig, rate_hz)
+    except (DriveError, LabidError) as error:
         problems.append(str(error))
-    if not rig.daq.acquire_only:
-        problems += drive_limits(rig, hardware).problems(rig.excitation.amplitude)
-        if hardware and not confirmed and not problems:
-            problems.append("this run would move a real table; check that it is clear, and confirm the run")
-    if problems:
+    minds_stroke = plan.minds_stroke if plan else rig.table is not None
+    if plan and plan.drive:
+        problems += plan.problems or drive_limits(rig, hardware, minds_stroke).problems(plan.amplitude)
+    return plan, (missing_for_hardware(rig, minds_stroke) if hardware else []) + trigger_problems(
+        rig
+    ) + problems
+
+
+def safe_plan(rig: Rig, rate_hz: float, hardware: bool, confirmed: bool, planner: Planner = plan_run) -> Plan:
+    """The run's plan, or RunError with every reason for which the run may not start."""
+    plan, problems = examine(rig, rate_hz, hardware, planner)
+    if hardware and not (confirmed or problems or rig.daq.acquire_only):
+        problems.append("this run would move a real table; check that it is clear, and confirm the run")
+    if problems or plan is None:
         raise RunError("\n".join(problems))
+    return plan
 
 
-def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Requests | None = None) -> Prepared:
+def prepare(
+    rig: Rig,
+    device: Device,
+    confirmed: bool = False,
+    requests: Requests | None = None,
+    planner: Planner = plan_run,
+) -> Prepared:
     """Open the device and check the run against what it really does. The caller closes the device."""
     try:
         setup = device.open(device_request(rig))
         hardware = rig.daq.device != "sim" or not setup.simulated
-        refuse_unsafe(rig, hardware, confirmed)
-        line = timeline(rig, setup.rate_hz)
-        drive, notes = build_drive(rig, line)
-        limits = drive_limits(rig, hardware)
-        trigger = trigger_level(rig, setup.rate_hz)
+        plan = safe_plan(rig, setup.rate_hz, hardware, confirmed, planner)
+        line, drive, notes = plan.line, plan.drive, [*plan.notes, *(each.message for each in plan.warnings)]
+        if not math.isclose(line.rate_hz, setup.rate_hz):
+            raise RunError(
+                f"the drive is for {line.rate_hz:g} samples a second, and the device runs at "
+                f"{setup.rate_hz:g}; set that rate in [daq]"
+            )
+        limits = drive_limits(rig, hardware, plan.minds_stroke)
+        trigger = trigger_level(rig, line)
         if trigger and trigger.volts >= setup.input_ranges[trigger.column]:
             raise RunError(f"the trigger's level, {trigger.subject}, is beyond that input's range; lower it")
-        acquisition = Acquisition(device, setup, line, drive, limits, response_limits(rig), requests, trigger)
+        responses = response_limits(rig)
+        acquisition = Acquisition(
+            device, setup, line, drive, limits, responses, requests, trigger, plan.listen
+        )
         if drive:
-            acquisition.check(rig.excitation.amplitude)
+            acquisition.check(plan.amplitude)
     except (DeviceError, DriveError) as error:
         raise RunError(str(error)) from None
 
@@ -76,6 +101,8 @@ def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Request
     }
     if inputs := _known_responses(setup):
         details["inputs"] = inputs
+    if plan.motion:
+        details["motion"] = plan.motion
     if trigger:
         details["trigger_s"] = trigger.before / setup.rate_hz
     if isinstance(device, SimulatedDevice):
@@ -96,9 +123,15 @@ def prepare(rig: Rig, device: Device, confirmed: bool = False, requests: Request
     empty = fill_in(empty, empty.names)
     assert empty.rig
     notes += [notice.message for notice in empty.warnings] + _coupling_notes(empty.rig, setup)
-    if drive and hardware and limits.table_gain and not any(map(shows_stroke, empty.rig.channels)):
-        notes.append("No sensor shows the table's whole stroke, so its limit rests on table_gain")
-    return Prepared(acquisition, replace(empty, warnings=()), scale, (*setup.notes, *notes))
+    if (
+        drive
+        and hardware
+        and not any(map(shows_stroke, empty.rig.channels))
+        and (limits.table_gain or rig.table)
+    ):
+        grounds = "table_gain" if limits.table_gain else "the tuning"
+        notes.append(f"No sensor shows the table's whole stroke, so its limit rests on {grounds}")
+    return Prepared(acquisition, replace(empty, warnings=()), scale, (*setup.notes, *notes), plan)
 
 
 def _known_responses(setup: DeviceSetup) -> dict[str, dict[str, float]]:

@@ -12,12 +12,12 @@ import numpy as np
 from daq.signals import DriveError
 from labid.errors import RecordError, RunError
 from labid.experiment.actual import actual_values
-from labid.experiment.excitation import build_drive, timeline
+from labid.experiment.plan import is_shaped, plan_run
 from labid.filling import fill_in
 from labid.output import is_being_written
 from labid.record import Record
 from labid.rig import Rig, rig_to_dict
-from labid.storage.reading import read_drive, read_hdf5
+from labid.storage.reading import read_drive, read_hdf5, read_wanted
 from labid.storage.whereabouts import unused_name
 from labid.words import listed_briefly, plural
 
@@ -129,8 +129,9 @@ def _difference(record: Record, rig: Rig) -> str:
 
 
 def _settings(rig: Rig) -> dict[str, Any]:
-    """The rig's tables, without its name, its filter and its limits."""
+    """The rig's tables, without its name, its filter, its limits and what its table has learnt."""
     tables = rig_to_dict(rig)
+    tables["table"] = "tuned" if rig.table else "not tuned"
     del tables["name"], tables["filter"]
     for table, keys in _FREE_KEYS.items():
         tables[table] = {key: value for key, value in tables[table].items() if key not in keys}
@@ -159,11 +160,15 @@ def _differences(then: Any, now: Any, place: tuple[str, ...]) -> Iterator[str]:
 def _has_drive(record: Record, rig: Rig) -> bool:
     """Whether the record played this rig's drive, up to any change that was made by hand."""
     try:
-        drive, _ = build_drive(rig, line := timeline(rig, record.rate_hz))
+        plan = plan_run(rig, record.rate_hz)
     except DriveError as error:
         raise RunError(str(error)) from None
+    drive, line = plan.drive, plan.line
     if drive is None:
         return True
+    if is_shaped(rig) and plan.wanted is not None:  # its volts may have been learnt from the run before
+        wanted = read_wanted(Path(record.label))
+        return wanted is not None and wanted.shape == plan.wanted.shape and np.allclose(wanted, plan.wanted)
     changed_at = [round(each["time_s"] * record.rate_hz) for each in record.details.get("drive_changes", ())]
     samples = min([line.samples, *changed_at])
     for first in range(0, samples, _SAMPLES_AT_ONCE):

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -21,7 +22,8 @@ from labid.experiment.devices import create_device
 from labid.experiment.guard import Guarded, guard
 from labid.experiment.live import LiveFilter
 from labid.experiment.meters import Meters
-from labid.experiment.preparation import Prepared, prepare, refuse_unsafe
+from labid.experiment.plan import Planner, plan_run, tuned_values
+from labid.experiment.preparation import Prepared, prepare, safe_plan
 from labid.experiment.recorder import Recorder
 from labid.experiment.safety import check_adjustment, drive_limits
 from labid.experiment.status import Phase, RunResult, RunStatus, reason_for
@@ -43,7 +45,8 @@ class Experiment:
 
     `fast` lets the simulated device outrun the clock. Driving hardware needs `confirmed`. `identify` runs the
     rig's filter live. `device` replaces the one that the rig names. Unknowns that have no range get one for
-    the live filter from the record `ranges_from`, or else from the run's first seconds of motion.
+    the live filter from the record `ranges_from`, or else from the run's first seconds of motion. A `planner`
+    makes the drive in place of the rig's own; the limits hold all the same.
     """
 
     @checked
@@ -58,15 +61,19 @@ class Experiment:
         identify: bool = True,
         device: Device | None = None,
         ranges_from: Record | str | PathLike[str] | None = None,
+        planner: Planner = plan_run,
     ) -> None:
         self.rig, self.path = load_rig(rig), Path(path)
         self.details: dict[str, Any] = {}  # plain JSON that the record is to keep; fill it before `start`
+        self.number, self.place = 1, ""  # in a series: its number, and which run it is in words
         self._hardware = self.rig.daq.device != "sim"
         if not self._hardware:
             check_simulation(self.rig)
         elif fast and device is None:
             raise RunError("only the simulated device can outrun the clock; run without fast")
-        refuse_unsafe(self.rig, self._hardware, confirmed)
+        plan = safe_plan(self.rig, self.rig.daq.rate, self._hardware, confirmed, planner)
+        self.duration_s = (plan.line.samples - 1) / plan.line.rate_hz
+        self._planner, self._is_adjustable = planner, plan.is_adjustable
         try:
             check_destination(self.path, overwrite)
         except RecordError as error:
@@ -89,7 +96,7 @@ class Experiment:
         self._free_at_start = free_bytes(self.path)
         self._samples = 0
         names = tuple(channel.name for channel in self.rig.channels)
-        self._meters = Meters(names, self.rig.daq.neutral, self.rig.excitation.amplitude)
+        self._meters = Meters(names, self.rig.daq.neutral, plan.amplitude)
         self._acquired = self._closed = False
         self._give_up_at = math.inf
         self._guarded = Guarded(self.stop, self._requests.abort, lambda: self._closed)
@@ -124,9 +131,15 @@ class Experiment:
         """Glide to a new peak (V) or sine frequency (Hz), and record it; RunError if beyond the limits."""
         if self._acquired or self._requests.ending:
             raise RunError("the run is ending, so its drive cannot change; start another")
+        if not self._is_adjustable:
+            raise RunError("this drive was worked out and checked for one size; stop, and start another")
         limits = (
             self._prepared.acquisition.limits if self._prepared else drive_limits(self.rig, self._hardware)
         )
+        if self.rig.table:  # no prediction covers the changed drive, so the worst frequency stands for it
+            from labid.experiment.forward import largest_gain
+
+            limits = replace(limits, table_gain=largest_gain(self.rig, tuned_values(self.rig)))
         check_adjustment(self.rig, limits, self._rate_hz, amplitude, frequency)
         self._requests.adjustments.append((amplitude, frequency))
 
@@ -175,6 +188,7 @@ class Experiment:
             posteriors=live.posteriors,
             changes=live.changes,
             notes=self._all_notes(),
+            duration_s=self.duration_s,
         )
 
     def drain(self) -> tuple[list[tuple[int, Array]], list[Estimates]]:
@@ -249,6 +263,7 @@ class Experiment:
             max_filter_lag_s=live.most_behind / rate_hz,
             filter_seconds=live.seconds,
             notes=self._all_notes(),
+            number=self.number,
         )
         guard.remove(self._guarded)
         self._done.set()
@@ -259,7 +274,9 @@ class Experiment:
             cleanup.callback(writer.release)
             device = self._device or create_device(self.rig, self._fast)
             cleanup.callback(device.close)
-            prepared = self._prepared = prepare(self.rig, device, self._confirmed, self._requests)
+            prepared = self._prepared = prepare(
+                self.rig, device, self._confirmed, self._requests, self._planner
+            )
             prepared.empty.details.update(self.details)
             if self._identify:
                 self._filter.start(
@@ -275,7 +292,7 @@ class Experiment:
                 return ending
             self._note_space(prepared)
             try:
-                writer.create(prepared.empty, prepared.scale, self._overwrite)
+                writer.create(prepared.empty, prepared.scale, self._overwrite, prepared.plan.wanted)
             except RecordError as error:
                 writer.close("aborted", str(error))
                 raise

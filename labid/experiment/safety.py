@@ -1,6 +1,9 @@
 """A rig's limits in the loop's terms, and what hardware needs before it may move."""
 
-from daq.limits import DriveLimits, ResponseLimit
+import math
+from dataclasses import replace
+
+from daq.limits import CLIPPING, DriveLimits, ResponseLimit
 from daq.signals import DriveError, check_frequency
 from daq.simulated import RANGE_VOLTS
 from labid.errors import RunError
@@ -9,9 +12,14 @@ from labid.rig import Rig
 from labid.rig.channels import Channel
 
 
-def drive_limits(rig: Rig, hardware: bool) -> DriveLimits:
-    """The limits on the drive. Hardware has only the user's; the simulator adds its own travel and range."""
+def drive_limits(rig: Rig, hardware: bool, minds_stroke: bool = False) -> DriveLimits:
+    """The limits on the drive. Hardware has only the user's; the simulator adds its own travel and range.
+
+    Where the plan `minds_stroke`, the volts alone say nothing of the stroke.
+    """
     drive, forces = rig.excitation, drives_forces(rig)
+    if minds_stroke:
+        return replace(drive_limits(rig, hardware), table_gain=None)
     if hardware:
         gain = None if forces else rig.daq.table_gain
         return DriveLimits(drive.max_voltage, drive.max_stroke, gain, rig.daq.neutral)
@@ -22,6 +30,14 @@ def drive_limits(rig: Rig, hardware: bool) -> DriveLimits:
         rig.daq.neutral,
         (-RANGE_VOLTS, RANGE_VOLTS),
     )
+
+
+def channel_limits(rig: Rig) -> list[float | None]:
+    """Each channel's limit in its own unit, or the reading at which it clips if that is less."""
+    return [
+        each.limit and min(each.limit, CLIPPING * (each.range or math.inf) * abs(scale) / each.si_factor)
+        for each, scale in zip(rig.channels, scales(rig).tolist(), strict=True)
+    ]
 
 
 def _follows_stroke(channel: Channel) -> bool:
@@ -66,7 +82,7 @@ def check_adjustment(
             raise RunError(str(error)) from None
 
 
-def missing_for_hardware(rig: Rig) -> list[str]:
+def missing_for_hardware(rig: Rig, minds_stroke: bool = False) -> list[str]:
     """What the rig must state before hardware is read or driven."""
     missing = [
         f"channel {channel.name!r} has no sensitivity; give its volts per {channel.own_unit}"
@@ -82,8 +98,10 @@ def missing_for_hardware(rig: Rig) -> list[str]:
     if not drives_forces(rig):
         if rig.excitation.max_stroke is None:
             missing.append("driving hardware needs a stroke limit; set max_stroke in [excitation]")
-        if rig.daq.table_gain is None:
-            missing.append("the stroke cannot be told from the drive; set table_gain in [daq], in m/V")
+        if rig.daq.table_gain is None and not (minds_stroke or rig.table):
+            missing.append(
+                "the stroke cannot be told from the drive; set table_gain in [daq], in m/V, or run labid tune"
+            )
     if all(channel.limit is None for channel in rig.channels):
         missing.append("driving hardware needs a response limit; set limit on at least one channel")
     return missing

@@ -37,6 +37,7 @@ class RunStatus:
     posteriors: dict[str, tuple[Array, Array]]  # grid and density
     changes: tuple[Change, ...]  # flagged by the filter
     notes: tuple[str, ...]
+    duration_s: float = 0.0  # of the whole run, as planned
 
 
 @dataclass(frozen=True, eq=False)

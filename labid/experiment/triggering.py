@@ -1,5 +1,8 @@
 """A rig's trigger in the loop's terms."""
 
+import math
+
+from daq.drive import Timeline
 from daq.trigger import TriggerLevel
 from labid.experiment.calibration import scales
 from labid.rig import Rig
@@ -16,7 +19,7 @@ def trigger_problems(rig: Rig) -> list[str]:
     problems = []
     if not daq.acquire_only:
         problems.append("a trigger waits for motion that labid does not cause; acquire only, or remove it")
-    if daq.pre_trigger >= rig.excitation.duration:
+    if daq.pre_trigger >= (rig.excitation.duration or math.inf):
         problems.append(
             f"a pre-trigger of {daq.pre_trigger:g} s fills the whole record; make the duration longer than it"
         )
@@ -31,19 +34,19 @@ def trigger_problems(rig: Rig) -> list[str]:
     return problems
 
 
-def trigger_level(rig: Rig, rate_hz: float) -> TriggerLevel | None:
+def trigger_level(rig: Rig, line: Timeline) -> TriggerLevel | None:
     """The trigger of a rig that has no `trigger_problems`."""
     daq, column = rig.daq, _column(rig)
     if column is None or daq.trigger_level is None:
         return None
     channel, timeout_s = rig.channels[column], daq.trigger_timeout
     if timeout_s is None and daq.device == "sim":  # nothing moves once its controller has finished
-        timeout_s = SIMULATED_WAIT_S + rig.excitation.duration
+        timeout_s = SIMULATED_WAIT_S + (line.samples - 1) / line.rate_hz
     return TriggerLevel(
         column,
         f"{daq.trigger_level:g} {channel.own_unit} on channel {channel.name!r}",
         abs(daq.trigger_level * channel.si_factor / scales(rig)[column]),
-        max(round(daq.pre_trigger * rate_hz), 6),
+        max(round(daq.pre_trigger * line.rate_hz), 6),
         timeout_s,
     )
 

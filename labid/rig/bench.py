@@ -1,18 +1,25 @@
 """The tables of a rig file that describe the test bench: [daq], [excitation] and [simulation]."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import JsonValue, model_validator
 
 from labid.rig.fields import Table, setting
+from labid.rig.table import SimulatedTable
+from labid.units import to_si
 
+USUAL_DURATION_S = 20.0
+FROM_FILE = ("ground-motion", "recorded")  # the kinds of drive that have a length of their own
 _WEEK_S = 7 * 24 * 3600
 
 
 class DaqSettings(Table):
     """The device, and the table that it drives."""
 
-    device: Literal["sim", "ni"] = setting("sim", help="The simulated rig, or NI hardware")
+    device: Literal["sim", "ni"] | str = setting(
+        "sim", help="The simulated rig, NI hardware, or the name of a device that another package adds"
+    )
+    options: dict[str, JsonValue] = setting({}, help="What such a device is given, as keywords")
     rate: float = setting(500.0, help="Sample rate asked for", unit="Hz", ge=1, le=100_000)
     output: str = setting("", help="Output that drives the table, such as Dev1/ao0")
     acquire_only: bool = setting(False, help="Record only, for a table with its own controller")
@@ -41,10 +48,11 @@ class DaqSettings(Table):
 class Excitation(Table):
     """The drive signal and its limits."""
 
-    kind: Literal["sine", "sweep", "multisine", "random", "ground-motion"] = setting(
-        "random", help="The drive signal"
+    kind: Literal["sine", "sweep", "multisine", "random", "ground-motion", "recorded"] = setting(
+        "random", help="The drive signal; recorded plays the volts of an earlier run again"
     )
-    amplitude: float = setting(1.0, help="Peak drive about neutral; no signal exceeds it", unit="V", ge=0)
+    amplitude: float = setting(1.0, help="Peak of the signal about neutral, in its unit", ge=0)
+    unit: str = setting("V", help="V, or on a tuned table a unit of its own motion, such as mm, m/s or g")
     frequency: float = setting(2.0, help="Frequency of a sine", unit="Hz", gt=0)
     band: tuple[float, float] = setting((1.0, 14.0), help="Band of the other signals", unit="Hz")
     flat: Literal["drive", "velocity", "acceleration"] = setting(
@@ -55,12 +63,17 @@ class Excitation(Table):
         None, help="Time of one sweep, or period of a multisine; chosen if left out", unit="s", ge=0.1
     )
     seed: int = setting(1, help="Seed of the random and multisine signals", ge=0, lt=2**63)
-    file: str = setting("", help="Ground motion: the file with its acceleration, such as a PEER AT2")
+    file: str = setting("", help="A ground motion, such as a PEER AT2; or the record to play again")
     column: str | None = setting(None, help="Ground motion: its column, where the file has several")
     scale: float = setting(1.0, help="Ground motion: factor on its acceleration", gt=0)
+    level: float = setting(1.0, help="Ground motion: a further factor, which a series steps", gt=0)
     compression: float = setting(1.0, help="Ground motion: how many times faster it plays", gt=0, le=100)
-    duration: float = setting(
-        20.0, help="Length of the record, rest and ramps included", unit="s", gt=0, le=_WEEK_S
+    duration: float | None = setting(
+        None,
+        help="Length of the record, rest and ramps included; 20, or as long as the file needs, if left out",
+        unit="s",
+        gt=0,
+        le=_WEEK_S,
     )
     ramp: float = setting(1.0, help="Length of the ramps up and down, and of changes", unit="s", ge=0.1)
     stop_ramp: float = setting(
@@ -71,12 +84,35 @@ class Excitation(Table):
         None, help="Largest table displacement allowed, from the middle", unit="m", gt=0
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_duration(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("duration") is None and given.get("kind") not in FROM_FILE:
+            return given | {"duration": USUAL_DURATION_S}
+        return given
+
+    def default_of(self, key: str) -> Any:
+        return (
+            USUAL_DURATION_S if key == "duration" and self.kind not in FROM_FILE else super().default_of(key)
+        )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.unit != "V" and (to_si(self.unit) or ("",))[0] not in ("m", "m/s", "m/s^2"):
+            raise ValueError(f"the unit {self.unit!r} fits no drive; use V, or one such as mm, m/s or g")
         low, high = self.band
         if not 0 < low < high:
             raise ValueError(f"the band [{low:g}, {high:g}] is not usable; write 0 < low < high, in Hz")
         return self
+
+
+def frees_duration(before: dict[str, Any], kind: Any) -> bool:
+    """Whether a change to this kind of drive drops a duration that was only the usual one."""
+    return (
+        kind in FROM_FILE
+        and before.get("kind") not in FROM_FILE
+        and before.get("duration") == USUAL_DURATION_S
+    )
 
 
 class Fault(Table):
@@ -109,8 +145,11 @@ class Simulation(Table):
     process_noise: float = setting(
         0.0, help="Size of the random accelerations that disturb each floor", unit="m/s^1.5", ge=0
     )
-    bandwidth: float = setting(40.0, help="Frequency at which the table is 3 dB down", unit="Hz", gt=0)
+    bandwidth: float = setting(
+        40.0, help="Frequency at which the table's command is 3 dB down", unit="Hz", gt=0
+    )
     stroke: float = setting(0.02, help="Travel of the table, from the middle to a stop", unit="m", gt=0)
+    table: SimulatedTable | None = setting(None, help="A table with real faults; an ideal servo if left out")
     force_gain: float | None = setting(
         None, help="Force per volt, for a rig driven by forces; chosen if left out", unit="N/V", gt=0
     )

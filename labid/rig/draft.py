@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from labid.rig.bench import frees_duration
 from labid.rig.channel_edits import change_quantity, change_unit, drop_trigger
 from labid.rig.elements import AnyElement
 from labid.rig.fields import Table
@@ -62,6 +63,8 @@ class Draft:
                 return done and f"{channel.get('name', f'Channel {index + 1}')}: {done}."
             case ("channels", _, "name") if before and value:
                 self._follow_channel(before, value)
+            case ("excitation", "kind") if frees_duration(self.tables["excitation"], value):
+                del self.tables["excitation"]["duration"]
         write(self.tables, location, value)
         return self._declare(before)
 

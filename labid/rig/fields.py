@@ -13,6 +13,10 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def default_of(self, key: str) -> Any:
+        """The value that a key has if it is left out."""
+        return type(self).model_fields[key].default
+
 
 class Measured(float):
     """A known number with a standard deviation, written `{ value = 1.87, std = 0.01 }`."""

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from labid.errors import RecordError, RigError
 from labid.output import check_text, new_file
+from labid.rig.bench import frees_duration
 from labid.rig.declarations import all_choices
 from labid.rig.decoding import decode_rig
 from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
@@ -56,7 +57,7 @@ def parse_rig(text: str, source: str = "rig") -> Rig:
 
 def _fold_choices(value: Any, key: str = "") -> Any:
     """Tables in which a choice, such as measures = "Base shear", is spelt as it is declared."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and key != "options":
         return {
             name: _fold_choices(each, "filter" if (key, name) == ("filter", "name") else name)
             for name, each in value.items()
@@ -121,6 +122,8 @@ def change_rig(rig: Rig | str | PathLike[str], **tables: Mapping[str, Any]) -> R
     A value of None leaves its key as it is.
     """
     merged = rig_to_dict(load_rig(rig))
+    if frees_duration(merged["excitation"], tables.get("excitation", {}).get("kind")):
+        del merged["excitation"]["duration"]
     for name, changes in tables.items():
         if not isinstance(merged.get(name, {}), dict):
             raise RigError(

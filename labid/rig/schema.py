@@ -13,6 +13,7 @@ from labid.rig.elements.cubic import Cubic
 from labid.rig.fields import Table, declaration, setting
 from labid.rig.filtering import FilterSettings
 from labid.rig.structure import Storey, Structure, Unknown
+from labid.rig.table import TableModel
 
 MAX_STOREYS = 200
 LONGEST_DELAY_S = 10.0
@@ -76,6 +77,7 @@ class Rig(Table):
     daq: DaqSettings = DaqSettings()
     excitation: Excitation = Excitation()
     simulation: Simulation = Simulation()
+    table: TableModel | None = setting(None, help="The table's model, which labid tune writes")
 
     def uses(self) -> Iterator[Use]:
         """Every physical number of the structure and the sensors."""

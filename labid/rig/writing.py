@@ -28,10 +28,22 @@ def rig_to_toml(rig: Rig, *, complete: bool = False) -> str:
         if isinstance(value, tuple):
             blocks += [_block(f"[[{key}]]", _entries(table, complete), complete) for table in value]
         elif isinstance(value, Table | dict):
-            blocks.append(_block(f"[{key}]", _entries(value, complete), complete))
+            entries = dict(_entries(value, complete))
+            inner = {name: each for name, each in entries.items() if _is_long_table(value, each, complete)}
+            blocks.append(
+                _block(f"[{key}]", (each for each in entries.items() if each[0] not in inner), complete)
+            )
+            blocks += [_block(f"[{key}.{name}]", _entries(inner[name], complete), complete) for name in inner]
         else:
             blocks.insert(0, f"{key} = {toml_value(value, complete)}\n")
     return "\n".join(blocks)
+
+
+def _is_long_table(holder: Any, value: Any, complete: bool) -> bool:
+    """Whether a table within another needs a heading, as an inline one cannot be broken over lines."""
+    return (
+        isinstance(holder, Table) and isinstance(value, Table) and len(toml_value(value, complete)) > _WIDTH
+    )
 
 
 def update_toml(old: str, rig: Rig) -> str:
@@ -68,7 +80,7 @@ def _without_defaults(table: Any, written: Any) -> Any:
     return {
         key: _without_defaults(getattr(table, key), value)
         for key, value in written.items()
-        if plain(getattr(table, key)) != fields[key].default or (key == "kind" and is_tagged)
+        if plain(getattr(table, key)) != table.default_of(key) or (key == "kind" and is_tagged)
     }
 
 
@@ -78,7 +90,7 @@ def _entries(table: Table | dict[str, Any], complete: bool) -> Iterator[tuple[st
         return
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
-        wanted = complete or plain(value) != field.default or key in _ALWAYS_WRITTEN
+        wanted = complete or plain(value) != table.default_of(key) or key in _ALWAYS_WRITTEN
         if wanted and value not in (None, (), {}) and (value != "" or field.default != ""):
             yield key, value
 

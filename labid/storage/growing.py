@@ -38,14 +38,15 @@ class RecordWriter:
         self._image, self._overwrite, self._has_failed = b"", False, False
         self._process = _start_process()
 
-    def create(self, empty: Record, scale: Array, overwrite: bool) -> None:
+    def create(self, empty: Record, scale: Array, overwrite: bool, wanted: Array | None = None) -> None:
         """Create the file, described by a record without samples and by each channel's SI units per volt.
 
+        `wanted` is the displacement that the table is to have at each sample.
         An older file steps aside when the first samples come, and goes only when the record is closed.
         If a write fails, it gets its name back.
         """
         unfinished = replace(empty, status="interrupted", reason=_INTERRUPTED)
-        self._image, self._overwrite = self._ask(header(unfinished, scale)), overwrite
+        self._image, self._overwrite = self._ask(header(unfinished, scale, wanted)), overwrite
         if not (overwrite and self.path.exists()):
             self._open()
 

@@ -39,7 +39,7 @@ def software_versions() -> dict[str, str]:
     return {"labid": __version__, "python": platform.python_version(), "system": platform.system()} | packages
 
 
-def header(record: Record, scale: Array | None) -> dict[str, Any]:
+def header(record: Record, scale: Array | None, wanted: Array | None = None) -> dict[str, Any]:
     """All of a record but its samples. With `scale`, SI units per volt, it takes volts and the drive."""
     channels = len(record.names)
     check_text("\n".join((*record.names, *record.units)), "a channel's name or unit")
@@ -57,6 +57,8 @@ def header(record: Record, scale: Array | None) -> dict[str, Any]:
         check_text(fixed["rig"], "the rig")
     if record.full_scale is not None:
         fixed["full_scale"] = np.array(record.full_scale, dtype=np.float64)
+    if wanted is not None:
+        fixed["wanted"] = wanted
     growing: dict[str, tuple[int, ...]] = {"samples": (channels,)}
     if scale is not None:
         growing |= {"drive": (), "drive_changes": (3,)}

@@ -61,6 +61,13 @@ def read_drive(path: Path, first: int, count: int) -> Array:
         return np.zeros(0)
 
 
+def read_wanted(path: Path) -> Array | None:
+    """The displacement (m) that the table was to have at each sample, if the record says."""
+    with suppress(*UNREADABLE), opened(path) as (file, _):
+        return np.asarray(file["wanted"][()])
+    return None
+
+
 def _read_rows(path: Path, dataset: str, first: int, count: int) -> Array:
     try:
         with opened(path) as (file, _):

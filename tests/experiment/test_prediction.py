@@ -80,5 +80,5 @@ def test_what_cannot_be_predicted_is_said(monkeypatch):
     assert "too stiff" in preview_drive(oscillator(stiffness=1e15)).notes[-1]
     no_gain = oscillator().model_copy(update={"daq": change_rig("wires", daq={"device": "ni"}).daq})
     assert "what a volt of drive does" in preview_drive(no_gain).notes[-1]
-    monkeypatch.setattr("labid.experiment.prediction._BUDGET_S", -1.0)
+    monkeypatch.setattr("labid.experiment.prediction._MOST_WORK", 1.0)
     assert "first 0 s only" in preview_drive(oscillator()).notes[-1]

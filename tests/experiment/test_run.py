@@ -237,7 +237,7 @@ def test_a_ground_motion_plays_whole_and_within_the_amplitude(tmp_path):
     assert preview.problems == ()
     assert np.abs(preview.stroke_m).max() == pytest.approx(0.3 / (2 * np.pi * 4) ** 2, rel=0.05)
     assert np.abs(simulate(rig).channel("base")).max() == pytest.approx(0.3 / (2 * np.pi * 4), rel=0.2)
-    assert "too short" in preview_drive(change_rig(rig, excitation={"duration": 5})).notes[-1]
+    assert "too short" in preview_drive(change_rig(rig, excitation={"duration": 5})).warnings[0].message
     assert "set file" in preview_drive(change_rig(rig, excitation={"file": ""})).problems[0]
 
 

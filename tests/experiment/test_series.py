@@ -80,7 +80,7 @@ def test_a_computer_that_wakes_in_a_pause_starts_no_other_run(pausing, monkeypat
 
     clocks = {"time": clock(time.time), "monotonic": clock(time.monotonic)}
     monkeypatch.setattr(
-        "labid.experiment.series.time", SimpleNamespace(sleep=lambda _: asleep_s.append(4000), **clocks)
+        "labid.experiment.sequence.time", SimpleNamespace(sleep=lambda _: asleep_s.append(4000), **clocks)
     )
     result = pausing.run()
     assert (result.status, len(result.runs)) == ("stopped", 1) and "slept" in result.reason
