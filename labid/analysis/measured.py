@@ -258,7 +258,7 @@ def _described(
         )
     if growth := growth_note(window.values, window.rate_hz, inputs, outputs):
         notes.append(growth)
-    elif not modes:
+    elif not len(modes.clear_hz):
         notes.append(why_no_mode(window.values, window.rate_hz, inputs, outputs, bool(len(modes.tones_hz))))
     return ModalAnalysis(
         modes,
