@@ -14,6 +14,7 @@ from scipy.signal import resample_poly
 import labid
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.simulation import fit_replays, replay_error
+from labid.model.builder import system_of
 
 ORDERS = {"displacement": 0, "velocity": 1, "acceleration": 2}
 KINDS = ("wire", "cubic", "friction", "bouc-wen")
@@ -131,7 +132,7 @@ def _fit(record: labid.Record, start: dict[str, float], moving: bool) -> float:
 
 def race(record: labid.Record, answer: dict[str, float]) -> np.ndarray:
     """(2, 2) for labid's fit and for SciPy's: the seconds and the replay error, averaged over the starts."""
-    excerpt, unknowns = Excerpt.of(record, record.rig), record.rig.unknowns
+    excerpt, unknowns = Excerpt.of(record, system_of(record.rig)), record.rig.unknowns
     fits = [
         lambda start: replay_error(fit_replays(excerpt, [start], lambda _: None)[0]),
         lambda start: _fit(record, start, excerpt.moving),

@@ -67,7 +67,7 @@ def work(path: Path, rig: Rig, filtering: bool) -> float:
     began = time.perf_counter()
     record = open_record(path, rig)
     if filtering:
-        from labid.filters import compile_filter, create_filter
+        from labid.analysis.live import compile_filter, create_filter
 
         compile_filter(rig)
         began = time.perf_counter()
@@ -104,8 +104,8 @@ def main() -> None:
         print(work(Path(options.job[1]), rig, options.job[0] == "filter"))
         return
 
+    from labid.analysis.live import compile_filter
     from labid.experiment import simulate
-    from labid.filters import compile_filter
 
     compile_filter(rig)
     minute = simulate(rig, duration=60, seed=1)

@@ -2,7 +2,8 @@
 
     python benchmarks/pinned.py [--write]
 
-A value may move by 0.1 of its standard deviation, and that by 10 %. Warnings and findings must be the same.
+A value may move by 0.1 of its standard deviation, and that by 15 %: it includes a scatter over 16
+segments, which is no surer. Warnings and findings must be the same.
 `--write` pins the present results; do that only for a change that is meant to move them.
 """
 
@@ -20,7 +21,7 @@ import labid
 
 PINS = Path(__file__).with_suffix(".json")
 CASES = [f"identify {seed}" for seed in range(1, 37)] + [f"diagnose {seed}" for seed in range(1, 25)]
-TOLERANCE = 0.1
+TOLERANCE, WIDTH_TOLERANCE = 0.1, 0.15
 
 
 def outcome(case: str) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def departures(pinned: dict[str, Any], found: dict[str, Any]) -> Iterator[str]:
         return
     for name, (value, std) in pinned["parameters"].items():
         moved, widened = (found["parameters"][name][0] - value) / std, found["parameters"][name][1] / std
-        if abs(moved) > TOLERANCE or abs(widened - 1) > TOLERANCE:
+        if abs(moved) > TOLERANCE or abs(widened - 1) > WIDTH_TOLERANCE:
             yield f"{name} moved by {moved:.2f} std, which is {widened:.2f} times as wide"
 
 

@@ -26,7 +26,8 @@ import numpy as np
 import peers
 
 import labid
-from labid.filters import compile_filter, default_particles
+from labid.analysis.live import compile_filter
+from labid.filters import default_particles
 from labid.rig import rig_from_dict, rig_to_dict
 from labid.rig.filtering import FILTER_NAMES
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from labid.analysis.live import compile_filter, create_filter
 from labid.errors import FilterError
 from labid.experiment import simulate
-from labid.filters import compile_filter, create_filter, default_particles
+from labid.filters import default_particles
 from labid.record import Record
 from labid.rig import Rig, change_rig, load_rig
 from labid.rig.filtering import FILTER_NAMES

@@ -19,7 +19,7 @@ from labid.types import Array
 from labid.words import plural
 
 if TYPE_CHECKING:
-    from labid.rig import Rig
+    pass
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -81,23 +81,21 @@ def fit(value: Any, hint: Any, name: str, title: str) -> Any:
         raise ArgumentError(f"{title}: {name} is {given}; give {_describe(hint)}") from None
 
 
-def samples_for(rig: "Rig", values: Any, name: str) -> Array:
-    """A user's samples as (samples, channels), in the rig's order. `name` is what errors call them.
+def samples_for(channels: Sequence[Any], values: Any, name: str) -> Array:
+    """A user's samples as (samples, channels), in the order of these. `name` is what errors call them.
 
     Columns that have names, as in a pandas DataFrame, a dict or a structured array, are taken by those.
     """
-    channels = ", ".join(channel.name for channel in rig.channels)
+    names = ", ".join(channel.name for channel in channels)
     labels = _column_labels(values)
     if labels is not None:
-        columns = [_numbers(values[_label_of(channel, labels, name)], name) for channel in rig.channels]
+        columns = [_numbers(values[_label_of(channel, labels, name)], name) for channel in channels]
         if any(column.ndim != 1 or len(column) != len(columns[0]) for column in columns):
-            raise RecordError(
-                f"{name}: the columns differ in shape; give {channels} a number for each sample"
-            )
+            raise RecordError(f"{name}: the columns differ in shape; give {names} a number for each sample")
         return np.column_stack(columns)
     samples = _numbers(values, name)
-    if samples.ndim != 2 or samples.shape[1] != len(rig.channels):
-        raise RecordError(f"{name} has shape {samples.shape}; give one column for each of {channels}")
+    if samples.ndim != 2 or samples.shape[1] != len(channels):
+        raise RecordError(f"{name} has shape {samples.shape}; give one column for each of {names}")
     return samples
 
 

@@ -58,7 +58,7 @@ class Record:
         Columns that have names, as in a pandas DataFrame or a dict, are taken by name, in any order.
         """
         rig = load_rig(rig)
-        values = samples_for(rig, values, "values")
+        values = samples_for(rig.channels, values, "values")
         names = tuple(channel.name for channel in rig.channels)
         if not 0 < rate_hz < math.inf:
             raise RecordError(f"rate_hz is {rate_hz:g}; give a positive sample rate in Hz")

@@ -85,6 +85,17 @@ def test_no_package_imports_from_one_above_it():
     assert upward == []
 
 
+def test_only_the_builder_reads_the_rigs_description_of_the_structure():
+    harmless = ("labid.rig.elements", "labid.rig.filtering")  # the force laws, and the filter's settings
+    readers = {
+        module
+        for module, imports in imports_by_module().items()
+        if module.startswith(("labid.model", "labid.filters", "labid.fitting"))
+        and any(each.startswith("labid.rig") and not each.startswith(harmless) for each in imports)
+    }
+    assert readers == {"labid.model.builder"}
+
+
 def test_the_whole_public_api_loads_neither_qt_nor_the_ni_package():
     code = "import sys; from labid import *; print(*sys.modules)"
     loaded = subprocess.run(

@@ -4,40 +4,43 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from labid.analysis.modal import frequency_response
-from labid.model.linear import angular_frequencies
+from labid.model.linear import angular_frequencies, matrices, motions
+from labid.model.system import System
 from labid.results import Alternative, Notice
-from labid.rig import Rig
-from labid.rig.channels import Channel
 
 _MOST_LISTED = 4
 _TELLING = 0.02  # relative difference of the frequency responses
 
 
 def _telling_floor(
-    rig: Rig, values: Mapping[str, float], others: Sequence[Mapping[str, float]]
+    system: System, values: Mapping[str, float], others: Sequence[Mapping[str, float]]
 ) -> int | None:
     """The floor without an observed sensor whose response differs most from that of the nearest rival."""
-    floors = sorted(set(range(1, len(rig.storeys) + 1)) - {each.floor for each in rig.observed})
-    source = next(
-        (each for each in rig.channels if each.is_input), Channel(name="table", measures="velocity")
-    )
-    probes = [Channel(name=f"probe {floor}", measures="velocity", floor=floor) for floor in floors]
-    probed, hertz = (
-        rig.model_copy(update={"channels": (source, *probes)}),
-        angular_frequencies(rig, values) / (2 * np.pi),
-    )
-    if not (floors and hertz[-1] > 0):
+    seen, omega = [each.row[: system.frame] for each in system.observed], angular_frequencies(system, values)
+    floors = [
+        i for i, row in enumerate(np.eye(system.frame)) if not any(np.array_equal(row, each) for each in seen)
+    ]
+    if not (floors and omega[-1] > 0):
         return None
-    band = np.linspace(0.3 * hertz[0], 1.2 * hertz[-1], 400)[1:]
-    ours, *theirs = (
-        np.array(list(frequency_response(probed, each, band).values())) for each in (values, *others)
+    s, n = 1j * np.linspace(0.3 * omega[0], 1.2 * omega[-1], 400)[1:], len(system.dofs)
+
+    def response(values: Mapping[str, float]) -> np.ndarray:
+        if system.inputs:
+            return motions(system, values, s)[0][:, :n, 0] + system.influence[:, 0] * system.supports[n]
+        stiffness, damping, mass = matrices(system, values)
+        dynamic = stiffness + s[:, None, None] * (damping + s[:, None, None] * mass)
+        return np.linalg.solve(dynamic, stiffness @ system.rigid)
+
+    ours = response(values)
+    differences = np.min(
+        [np.median(np.abs(response(each) / ours - 1), axis=0)[floors] for each in others], axis=0
     )
-    differences = np.min([np.median(np.abs(each - ours) / np.abs(ours), axis=1) for each in theirs], axis=0)
-    return floors[differences.argmax()] if differences.max() > _TELLING else None
+    return floors[differences.argmax()] + 1 if differences.max() > _TELLING else None
 
 
-def ambiguity_warning(rig: Rig, values: Mapping[str, float], alternatives: Sequence[Alternative]) -> Notice:
+def ambiguity_warning(
+    system: System, values: Mapping[str, float], alternatives: Sequence[Alternative]
+) -> Notice:
     """`ambiguous`, about the unknown that differs most."""
     nearest = alternatives[0].parameters
     names = sorted(values, key=lambda name: -abs(nearest[name].value - values[name]) / nearest[name].std)
@@ -48,8 +51,8 @@ def ambiguity_warning(rig: Rig, values: Mapping[str, float], alternatives: Seque
         if name in (differing or names)[:_MOST_LISTED]
     )
     others = [{name: each.value for name, each in rival.parameters.items()} for rival in alternatives]
-    floor = _telling_floor(rig, values, others)
-    hidden = [each.name for each in rig.channels if each.floor == floor and not each.identify]
+    floor = _telling_floor(system, values, others)
+    hidden = [each.name for each in system.sensors if floor and each.row[floor - 1] and not each.used]
     if hidden:
         remedy = f"Giving the filters {hidden[0]} (identify = true) would settle it"
     elif floor:

@@ -8,8 +8,8 @@ from labid.analysis.ambiguity import ambiguity_warning
 from labid.errors import RecordError
 from labid.fitting.estimate import Estimate, correlation_of
 from labid.fitting.excerpt import Excerpt
+from labid.model.system import Parameter, System
 from labid.results import Z_95, Alternative, FilterResult, Notice
-from labid.rig import Rig
 from labid.signals.modal import MeasuredModes
 from labid.signals.rest import is_still
 from labid.types import Array
@@ -23,8 +23,8 @@ _LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 
 def refuse_stillness(excerpt: Excerpt, measured: Callable[[], MeasuredModes]) -> None:
     """Raise RecordError for a window in which nothing moves, as no number could come from it."""
-    record, rig = excerpt.record, excerpt.rig
-    if rig.unknowns and is_still(record, excerpt.observed_columns) and measured().faint.all():
+    record = excerpt.record
+    if excerpt.system.unknowns and is_still(record, excerpt.observed_columns) and measured().faint.all():
         raise RecordError(
             f"{record.label}: nothing moves in these {record.duration_s:g} s. The floors' sensors show only "
             "noise, so no stiffness or damping can be found. Check that the table was driven and the "
@@ -33,13 +33,17 @@ def refuse_stillness(excerpt: Excerpt, measured: Callable[[], MeasuredModes]) ->
 
 
 def fit_warnings(
-    rig: Rig, estimate: Estimate, alternatives: Sequence[Alternative], frequencies_hz: Array, rate_hz: float
+    system: System,
+    estimate: Estimate,
+    alternatives: Sequence[Alternative],
+    frequencies_hz: Array,
+    rate_hz: float,
 ) -> Iterator[Notice]:
     """All that the final values give cause for. `frequencies_hz` are their modes."""
     yield from _aliasing_warnings(frequencies_hz, rate_hz)
     if alternatives:
-        yield ambiguity_warning(rig, estimate.values, alternatives)
-    yield from _parameter_warnings(rig, estimate, frequencies_hz)
+        yield ambiguity_warning(system, estimate.values, alternatives)
+    yield from _parameter_warnings(system, estimate, frequencies_hz)
     if estimate.refinement and not estimate.refinement.converged:
         message = (
             "The refinement was still moving when it was ended. Narrow the ranges, or fix some unknowns."
@@ -51,36 +55,29 @@ def _rounded(number: float) -> str:
     return f"{float(f'{number:.2g}'):g}"
 
 
-def _better_drive(rig: Rig, name: str, frequencies_hz: Array) -> str:
-    use = rig.use_of(name)
-    if use.key == "offset":
+def _better_drive(unknown: Parameter, frequencies_hz: Array) -> str:
+    if unknown.role == "offset":
         return "Start the record with a second of rest"
     drive = "a random signal, a multisine or a sweep"
     if frequencies_hz[0] > 0:
         drive += f" from about {_rounded(0.4 * frequencies_hz[0])} to {_rounded(1.2 * frequencies_hz[-1])} Hz"
-    harder = ", hard enough to work the element" if "element" in use.place else ""
+    harder = ", hard enough to work the element" if "elements" in unknown.location else ""
     return f"Drive with {drive}, so that it covers the resonances{harder}, or record for longer"
 
 
-def _parameter_warnings(rig: Rig, estimate: Estimate, frequencies_hz: Array) -> Iterator[Notice]:
+def _parameter_warnings(system: System, estimate: Estimate, frequencies_hz: Array) -> Iterator[Notice]:
     """`weakly-determined` and `at-range-limit`."""
     names, correlation = list(estimate.values), correlation_of(estimate.covariance)
     for index, (name, value) in enumerate(estimate.values.items()):
-        unknown, unit, widened = (
-            rig.unknowns[name],
-            rig.unit_of(name),
-            estimate.covariance[index, index] ** 0.5,
-        )
+        unknown, widened = system.unknowns[name], estimate.covariance[index, index] ** 0.5
         std = min(estimate.noise_std[index], widened) if estimate.misfit else widened
         narrowed, relative = std / unknown.prior_std, std / max(abs(value), 1e-300)
         others = np.abs(correlation[index]) * (np.arange(len(names)) != index)
         causes = []
         if narrowed > _BARELY_NARROWED:
             causes.append(f"the data leave {min(narrowed, 1):.0%} of its prior spread")
-        elif relative > _IMPRECISE and (
-            narrowed > _IMPRECISE or (relative < 0.5 and rig.use_of(name).sign != "any")
-        ):
-            causes.append(f"the data fix it only to within {_rounded(Z_95 * widened)} {unit}")
+        elif relative > _IMPRECISE and (narrowed > _IMPRECISE or (relative < 0.5 and unknown.sign != "any")):
+            causes.append(f"the data fix it only to within {_rounded(Z_95 * widened)} {unknown.unit}")
         if others.max() > _TRADE_OFF and (causes or min(relative, narrowed) > _IMPRECISE / 2):
             partner = others.argmax()
             causes.append(
@@ -88,7 +85,7 @@ def _parameter_warnings(rig: Rig, estimate: Estimate, frequencies_hz: Array) -> 
                 "so give one of the two if you know it"
             )
         if causes:
-            remedy = _better_drive(rig, name, frequencies_hz)
+            remedy = _better_drive(unknown, frequencies_hz)
             if others.max() > _INSEPARABLE:
                 remedy = "No drive is likely to separate them"
             message = f"{name} is weakly determined: {', and '.join(causes)}. {remedy}."
@@ -100,7 +97,7 @@ def _parameter_warnings(rig: Rig, estimate: Estimate, frequencies_hz: Array) -> 
                     if limit == 0
                     else "Widen the range, and check the masses, units and sensitivities"
                 )
-                place = f"the {end} limit of its range, {limit:g} {unit}".strip()
+                place = f"the {end} limit of its range, {limit:g} {unknown.unit}".strip()
                 message = f"{name} ended at {place}, so its interval is one-sided at best. {remedy}."
                 yield Notice("at-range-limit", name, message)
 

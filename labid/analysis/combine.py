@@ -26,6 +26,7 @@ from labid.fitting.estimate import correlation_of
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.joint import Joint, JointFit, part_for
 from labid.fitting.refine import is_same_answer
+from labid.model.builder import system_of
 from labid.record import Record
 from labid.results import Alternative, Identification, Notice, Parameter, Share
 from labid.rig import Rig
@@ -116,7 +117,9 @@ def _combined(
     names, alone = list(unknowns), [Findings.of(each) for each in own]
     parts = [
         part_for(
-            Excerpt.of(record, _widened(each.rig, unknowns), each.replay.time[0], each.window_s[1]),
+            Excerpt.of(
+                record, system_of(_widened(each.rig, unknowns)), each.replay.time[0], each.window_s[1]
+            ),
             each,
             report,
         )
@@ -166,7 +169,7 @@ def _combined(
     warnings = list(record_warnings(own, labels, _SETTLED_BY_ALL))
     warnings[:0] = _warnings(parameters, own, scattered, best)
     if alternatives:
-        warnings.insert(0, ambiguity_warning(fixed, values, alternatives))
+        warnings.insert(0, ambiguity_warning(system_of(fixed), values, alternatives))
     return Combination(
         rig=rig,
         parameters=parameters,

@@ -20,6 +20,8 @@ from labid.diagnosis.running import on_threads, on_workers
 from labid.errors import RunError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.ranges import found_ranges
+from labid.model.builder import system_of, updated
+from labid.rig import Rig
 from labid.rig.schema import Location
 from labid.types import Progress, no_progress
 from labid.workers import workers
@@ -44,19 +46,21 @@ def diagnose(
     """
     with _runner(jobs, scheduler, progress) as run:
         record, given = record_with_rig(record, rig)
-        asked = Excerpt.of(record, given, start_s, stop_s)
-        excerpt = _with_every_channel(asked.liveliest(_MOST_SAMPLES)[0])
+        asked = Excerpt.of(record, system_of(given), start_s, stop_s)
+        part = asked.liveliest(_MOST_SAMPLES)[0]
+        rig = _with_every_channel(given, part)
+        excerpt = replace(part, system=system_of(rig))
 
         progress("measuring modes", 0.0)
         measured = record_modes(excerpt.record)
         checks.refuse_stillness(excerpt, lambda: measured)
         ranged, _ = found_ranges(excerpt, measured.clear_hz, partial(progress, "searching"))
-        case = Case(replace(excerpt, rig=ranged))
-        case.remember(ranged, measured)
+        case = Case(replace(excerpt, system=ranged), updated(rig, ranged))
+        case.remember(rig, measured)
         # Any remedy would only stand in for an input that has stopped.
         undriven = any(each.dead and given.channels[each.column].is_input for each in asked.faults)
         verdict = inquire(case, run, mends=not undriven)
-    return diagnosis_of(verdict, record, asked, (*record.warnings, *asked.warnings))
+    return diagnosis_of(verdict, record, given, asked, (*record.warnings, *asked.warnings))
 
 
 @contextmanager
@@ -70,11 +74,11 @@ def _runner(jobs: int | None, scheduler: str | None, progress: Progress) -> Iter
         yield on_threads(min(jobs or core_count(), core_count()), progress)
 
 
-def _with_every_channel(excerpt: Excerpt) -> Excerpt:
+def _with_every_channel(rig: Rig, excerpt: Excerpt) -> Rig:
     """A channel that is hidden from the filters can have a fault too, and helps to tell others apart."""
     shown: dict[Location, bool] = {
         ("channels", column, "identify"): True
         for column, spread in enumerate(excerpt.statistics[1])
         if np.isfinite(spread) and spread > 0
     }
-    return replace(excerpt, rig=excerpt.rig.replaced(shown))
+    return rig.replaced(shown)

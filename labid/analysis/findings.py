@@ -2,36 +2,30 @@
 those that it may share with another result.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from labid.analysis.modal import modal_figures
 from labid.campaign_results import Result, records_of
 from labid.errors import RigError
-from labid.model.linear import modal_numbers
+from labid.model.builder import system_of
 from labid.results import Alternative, Modes, Notice
 from labid.rig import Rig
-from labid.rig.fields import Measured
-from labid.rig.schema import Use
+from labid.rig.schema import Location, Use
 from labid.types import Array
 
 Doubt = tuple[str, float, float]
 """A doubtful known number: its name, value and std. Rigs that agree in all three share its error."""
 
-_NUDGE = 1e-3  # standard deviations
 _MOST_LISTED = 4
 
 
-def doubtful_numbers(rig: Rig) -> dict[Doubt, Use]:
+def doubtful_numbers(rig: Rig) -> dict[Doubt, Location]:
     """The known numbers with a standard deviation, in the order and with the names of a budget."""
-    found: dict[Doubt, Use] = {}
-    for use in rig.uses():
-        if isinstance(use.value, Measured) and use.value.std > 0:
-            name = use.place + "'" * sum(other.place == use.place for other in found.values())
-            found[name, float(use.value), use.value.std] = use
-    return found
+    return {(name, p.prior_mean, p.prior_std): p.location for name, p in system_of(rig).uncertain.items()}
 
 
 def lasting_unknowns(rig: Rig) -> list[str]:
@@ -87,9 +81,16 @@ class Findings:
         )
 
     @cached_property
+    def _modal(self) -> tuple[Array, Array, list[str]]:
+        """The modes' figures, their sensitivities to the unknowns and the uncertain numbers, and those."""
+        system = system_of(self.rig)
+        uncertain = {name: each.prior_mean for name, each in system.uncertain.items()}
+        return *modal_figures(system, self.values | uncertain), list(uncertain)
+
+    @property
     def modal(self) -> Array:
         """The frequencies (Hz) and then the damping ratios."""
-        return _modal(self.rig, self.values)
+        return self._modal[0]
 
     @cached_property
     def numbers(self) -> dict[str, float]:
@@ -99,12 +100,7 @@ class Findings:
     @cached_property
     def slopes(self) -> Array:
         """(numbers, values) how each number moves with each unknown."""
-        steps = _NUDGE * np.sqrt(np.maximum(self.covariance.diagonal(), 1e-300))
-        moved = [
-            (_modal(self.rig, self.values | {name: value + step}) - self.modal) / step
-            for (name, value), step in zip(self.values.items(), steps, strict=True)
-        ]
-        return np.vstack([np.eye(len(steps)), np.reshape(moved, (len(steps), len(self.modal))).T])
+        return np.vstack([np.eye(len(self.values)), self._modal[1][:, : len(self.values)]])
 
     def variances(self, covariance: Array | None = None) -> dict[str, float]:
         """Of each number, from a covariance of the values, or else from their own."""
@@ -115,16 +111,11 @@ class Findings:
     @cached_property
     def shifts(self) -> dict[Doubt, dict[str, float]]:
         """How each number moves if a doubtful known number is one std larger."""
-        uses, shifts = doubtful_numbers(self.rig), {}
+        (_, slopes, uncertain), own, shifts = self._modal, doubtful_numbers(self.rig), {}
         for doubt, effect in self.effects.items():
             shift = self.slopes @ effect
-            if doubt in uses:
-                moved = self.rig.replaced({uses[doubt].location: doubt[1] + _NUDGE * doubt[2]})
-                values = {
-                    name: each + _NUDGE * e
-                    for (name, each), e in zip(self.values.items(), effect, strict=True)
-                }
-                shift[len(effect) :] = (_modal(moved, values) - self.modal) / _NUDGE
+            if doubt in own:
+                shift[len(effect) :] += doubt[2] * slopes[:, len(effect) + uncertain.index(doubt[0])]
             shifts[doubt] = dict(zip(self.numbers, shift.tolist(), strict=True))
         return shifts
 
@@ -141,10 +132,6 @@ class Findings:
             np.split(variances[len(self.values) :] ** 0.5, 2),
         )
         return Modes(frequencies, stds[0], ratios, stds[1], shapes)
-
-
-def _modal(rig: Rig, values: Mapping[str, float]) -> Array:
-    return np.concatenate(modal_numbers(rig, values)[:2])
 
 
 def common_unknowns(rigs: Sequence[Rig], labels: Sequence[str]) -> list[str]:

@@ -20,8 +20,10 @@ from labid.fitting.excerpt import Excerpt
 from labid.fitting.refine import OBJECTIVES
 from labid.fitting.refine import refine as refine_minima
 from labid.fitting.search import find_minima
+from labid.model.builder import system_of, updated
+from labid.model.system import System
 from labid.results import Alternative, Identification, Parameter
-from labid.rig import Rig, change_rig
+from labid.rig import change_rig
 from labid.types import Array, Progress, no_progress
 
 _AFTER_CHANGE_S = 0.05  # a margin for the error in a change's time
@@ -53,16 +55,18 @@ def identify(
         raise RigError(f"there is no objective {objective!r}; use auto, prediction or simulation")
     record, given = record_with_rig(record, rig)
     settings = {"name": filter, "particles": particles, "seed": seed, "published": published, "track": track}
-    whole = Excerpt.of(record, change_rig(given, filter=settings), start_s, stop_s)
+    given = change_rig(given, filter=settings)
+    whole = Excerpt.of(record, system_of(given), start_s, stop_s)
 
     progress("measuring modes", 0.0)
-    measuring = meanwhile(partial(record_modes, whole.record), whole.rig.filter.threads)
+    measuring = meanwhile(partial(record_modes, whole.record), given.filter.threads)
     checks.refuse_stillness(whole, measuring)
-    ground = filter_on_good_ground(whole, measuring, progress)
+    ground = filter_on_good_ground(whole, given.filter, measuring, progress)
     measured = measuring()
-    excerpt, minima, rig = ground.excerpt, ground.minima, ground.excerpt.rig
+    excerpt, minima, system = ground.excerpt, ground.minima, ground.excerpt.system
+    rig = updated(given, system)
     if changes := ground.result.history.changes:
-        excerpt = Excerpt.of(record, rig, max(each.time_s for each in changes) + _AFTER_CHANGE_S, stop_s)
+        excerpt = Excerpt.of(record, system, max(each.time_s for each in changes) + _AFTER_CHANGE_S, stop_s)
         measured, minima = record_modes(excerpt.record), []
     pair = partial(mode_pairs, excerpt.record, measured=measured)
 
@@ -77,14 +81,14 @@ def identify(
     joint = doubts.joint_covariance(estimate.covariance)
     own = slice(len(rig.unknowns))
     std = np.sqrt(joint.diagonal()[own])
-    parameters, correlation = _parameters(rig, estimate.values, std), correlation_of(joint[own, own])
-    modal = modes(doubts.rig, estimate.values | doubts.values, joint)
+    parameters, correlation = _parameters(system, estimate.values, std), correlation_of(joint[own, own])
+    modal = modes(doubts.system, estimate.values | doubts.values, joint)
     added = (doubts.effects**2).sum(axis=1)
     alternatives = tuple(
-        Alternative(_parameters(rig, values, np.sqrt(rival_std**2 + added)), worse)
+        Alternative(_parameters(system, values, np.sqrt(rival_std**2 + added)), worse)
         for values, rival_std, worse in estimate.rivals
     )
-    reviewed = review(excerpt, estimate, measured, progress)
+    reviewed = review(excerpt, rig, estimate, measured, progress)
     faults = [*whole.warnings, *reversed_sensors(excerpt, estimate.replay)]
     named = {(each.code, each.subject) for each in faults}
     return Identification(
@@ -102,7 +106,7 @@ def identify(
             *record.warnings,
             *faults,
             *(each for each in reviewed.warnings if (each.code, each.subject) not in named),
-            *checks.fit_warnings(rig, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
+            *checks.fit_warnings(system, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
             *checks.filter_warnings(ground.result),
         ),
         held_out_error=reviewed.held_out_error,
@@ -112,15 +116,15 @@ def identify(
         mode_pairs=pair(estimate.values),
         notes=(
             *ground.notes,
-            *notes.allowances(excerpt, estimate),
+            *notes.allowances(rig, excerpt, estimate),
             *reviewed.notes,
-            *notes.exactness(rig, doubts),
+            *notes.exactness(system, doubts),
         ),
     )
 
 
-def _parameters(rig: Rig, values: dict[str, float], std: Array) -> dict[str, Parameter]:
+def _parameters(system: System, values: dict[str, float], std: Array) -> dict[str, Parameter]:
     return {
-        name: Parameter.normal(values[name], each, rig.unknowns[name].limits, rig.unit_of(name))
+        name: Parameter.normal(values[name], each, system.unknowns[name].limits, system.unknowns[name].unit)
         for name, each in zip(values, std, strict=True)
     }

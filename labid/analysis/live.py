@@ -14,6 +14,8 @@ from labid.errors import RecordError
 from labid.filters.base import Filter, Mixture
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.ranges import found_ranges, narrowed
+from labid.model.builder import system_of
+from labid.model.system import System
 from labid.record import Record
 from labid.results import Estimates, Parameter, Response
 from labid.rig import Rig, load_rig
@@ -42,29 +44,29 @@ def create_filter(
     rig = load_rig(rig)
     if not 0 < rate_hz < math.inf:
         raise RecordError(f"rate_hz is {rate_hz:g}; give a positive sample rate in Hz")
-    rest = None if rest is None else samples_for(rig, rest, "rest")
+    rest = None if rest is None else samples_for(rig.channels, rest, "rest")
     if rig.without_range and earlier is None:
         return LateStart(rig, rate_hz, rest, start_s)
-    if rig.without_range and earlier is not None:
-        rig = _with_ranges(Excerpt.of(*record_with_rig(earlier, rig)))
-    return filters.create_filter(rig, rate_hz, rest=rest, start_s=start_s)
+    system = _with_ranges(*record_with_rig(earlier, rig)) if rig.without_range and earlier else system_of(rig)
+    return filters.new_filter(system, rig.filter, rate_hz, rest, start_s)
 
 
-def compile_filter(rig: Rig, rate_hz: float) -> None:
+def compile_filter(rig: Rig, rate_hz: float | None = None) -> None:
     """Compile or load what the rig's filter needs, so that its first block does not wait for that."""
     if rig.without_range:  # the kernels are the same for every rig
         rig = load_rig("wires").model_copy(
             update={"filter": rig.filter.model_copy(update={"bootstrap_channels": ()})}
         )
         rate_hz = rig.daq.rate
-    filters.compile_filter(rig, rate_hz)
+    filters.new_filter(system_of(rig), rig.filter, rate_hz or rig.daq.rate).warm_up()
 
 
-def _with_ranges(excerpt: Excerpt) -> Rig:
+def _with_ranges(record: Record, rig: Rig) -> System:
+    excerpt = Excerpt.of(record, system_of(rig))
     measured = record_modes(excerpt.record)
     refuse_stillness(excerpt, lambda: measured)
     wide, minima = found_ranges(excerpt, measured.clear_hz, lambda _: None)
-    return narrowed(wide, excerpt.rig.without_range, minima, excerpt.record.rate_hz)
+    return narrowed(wide, rig.without_range, minima, excerpt.record.rate_hz)
 
 
 class LateStart(Filter):
@@ -85,7 +87,7 @@ class LateStart(Filter):
     def update(self, block: Array) -> Estimates:
         if self._running:
             return self._running.update(block)
-        block = np.array(samples_for(self._rig, block, "the block"))
+        block = np.array(samples_for(self._rig.channels, block, "the block"))
         if self._moved is None and self._rest is not None:
             mean, noise = rest_statistics(self._rest)
             moving = np.any(np.abs(block - mean) > _MOVING * noise, axis=1)
@@ -96,20 +98,9 @@ class LateStart(Filter):
             return self._start()
         rows, names = np.empty((0, 0)), tuple(self._rig.unknowns)
         none = np.empty((0, len(names)))
+        empty = rows.ravel()
         return Estimates(
-            rows.ravel(),
-            names,
-            none,
-            none,
-            (),
-            rows,
-            rows,
-            (),
-            rows,
-            rows,
-            rows.ravel(),
-            rows.ravel(),
-            Response(*[rows] * 5),
+            empty, names, none, none, (), rows, rows, (), rows, rows, empty, empty, Response(*[rows] * 5)
         )
 
     def finish(self) -> Estimates:
@@ -123,8 +114,8 @@ class LateStart(Filter):
         record = Record.from_arrays(
             self._rig, self._rate_hz, np.concatenate([rest, values]), rest_samples=len(rest)
         )
-        rig = _with_ranges(Excerpt.of(record, self._rig))
-        self._running = filters.create_filter(rig, self._rate_hz, rest=self._rest, start_s=self._start_s)
+        system = _with_ranges(record, self._rig)
+        self._running = filters.new_filter(system, self._rig.filter, self._rate_hz, self._rest, self._start_s)
         self._kept = []
         return self._running.update(kept)
 

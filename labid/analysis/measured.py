@@ -3,17 +3,17 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from labid.analysis.modal import sensed
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.errors import RecordError
 from labid.modal_results import Decay, ModalAnalysis
+from labid.model.builder import system_of
 from labid.model.linear import modal_numbers, sensor_response
+from labid.model.system import FORCE, Sensor, System
 from labid.record import Record
-from labid.rig.channels import Channel, Geophone
 from labid.signals.causes import growth_note, why_no_mode
 from labid.signals.decay import block_length, decay_curve, decay_start, envelope, free_share, ring_down
 from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
@@ -89,7 +89,7 @@ def record_modes(
     derivatives = [_DERIVATIVES.get(record.units[column]) for column in outputs]
     modes = measure_modes(record.values, record.rate_hz, inputs, outputs, derivatives)
     return (
-        _through_sensors(modes, [record.rig.channels[column] for column in outputs], {})
+        _through_sensors(modes, system := system_of(record.rig), [system.sensors[i] for i in outputs], {})
         if record.rig
         else modes
     )
@@ -105,38 +105,30 @@ def mode_pairs(
     record: Record, values: Mapping[str, float], measured: MeasuredModes | None = None
 ) -> ModePairs:
     """Pair the modes of a record's rig, with these values of its unknowns, with `record_modes(record)`."""
-    rig = record.rig
-    assert rig is not None
-    channels = [channel for channel in rig.channels if not channel.is_input]
-    frequencies_hz, _, at_bodies = modal_numbers(rig, values)
-    shapes = np.array([sensed(rig, channel) for channel in channels]) @ at_bodies
-    shapes[[channel.measures == "base-shear" for channel in channels]] = np.nan
-    return pair_modes(
-        _through_sensors(record_modes(record) if measured is None else measured, channels, values),
-        frequencies_hz,
-        shapes,
-        tuple(channel.name for channel in channels),
+    assert record.rig is not None
+    system = system_of(record.rig)
+    outputs = [each for each in system.sensors if not each.is_input]
+    frequencies_hz, _, at_dofs = modal_numbers(system, values)
+    shapes = np.array([each.row[: len(at_dofs)] for each in outputs]) @ at_dofs
+    shapes[[each.order == FORCE for each in outputs]] = np.nan
+    cleared = _through_sensors(
+        record_modes(record) if measured is None else measured, system, outputs, values
     )
+    return pair_modes(cleared, frequencies_hz, shapes, tuple(each.name for each in outputs))
 
 
 def _through_sensors(
-    modes: MeasuredModes, channels: list[Channel], values: Mapping[str, float]
+    modes: MeasuredModes, system: System, sensors: list[Sensor], values: Mapping[str, float]
 ) -> MeasuredModes:
     """Clear the shapes of what the rig says of its sensors, leaving aside unknowns that have no value."""
-
-    def is_open(setting: object) -> bool:
-        if isinstance(setting, Geophone):
-            return is_open(setting.frequency) or is_open(setting.damping)
-        return isinstance(setting, str) and setting not in values
-
-    keys = ("gain", "delay", "high_pass", "low_pass", "geophone")
-    known = [
-        each.model_copy(update={key: None for key in keys if is_open(getattr(each, key))})
-        for each in channels
-    ]
-    return modes.seen_through(
-        np.array([sensor_response(each, values, modes.frequencies_hz) for each in known])
-    )
+    unset, responses = system.unknowns.keys() - values.keys(), []
+    for each in sensors:
+        dropped: dict[str, Any] = {
+            key: None for key in ("gain", "delay", "high_pass", "low_pass") if getattr(each, key) in unset
+        }
+        known = replace(each, **dropped, geophone=() if unset & set(each.geophone) else each.geophone)
+        responses.append(sensor_response(system, known, values, 2j * np.pi * modes.frequencies_hz))
+    return modes.seen_through(np.array(responses))
 
 
 def usual_inputs(record: Record) -> list[int]:

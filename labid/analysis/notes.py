@@ -7,6 +7,7 @@ from labid.diagnosis.wording import percent, suspicion
 from labid.fitting.budget import Doubts
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
+from labid.model.system import System
 from labid.results import Notice
 from labid.rig import Rig
 from labid.words import listed
@@ -14,38 +15,38 @@ from labid.words import listed
 _MOST_SHIFTS = 3
 
 
-def _ranges(rig: Rig, names: list[str]) -> str:
-    ends = {name: rig.unknowns[name].limits for name in names}
+def _ranges(system: System, names: list[str]) -> str:
+    priors = {name: system.unknowns[name] for name in names}
     return ", ".join(
-        f"{name} {low:g} to {high:g} {rig.unit_of(name)}".strip() for name, (low, high) in ends.items()
+        f"{name} {p.limits[0]:g} to {p.limits[1]:g} {p.unit}".strip() for name, p in priors.items()
     )
 
 
-def found_ranges(given: Rig, found: Rig) -> list[Notice]:
+def found_ranges(given: System, found: System) -> list[Notice]:
     """`range-found`, if the rig left any out."""
     if not (names := given.without_range):
         return []
     return [Notice("range-found", "", f"Ranges found from the record: {_ranges(found, names)}.")]
 
 
-def restarted(rig: Rig) -> Notice:
-    """`filter-restarted`, within the ranges of this rig."""
+def restarted(name: str, system: System) -> Notice:
+    """`filter-restarted`, within the ranges of this system."""
     return Notice(
         "filter-restarted",
-        rig.filter.name,
+        name,
         "The filter lost the motion when it started from the whole ranges, so it was run again within "
-        f"{_ranges(rig, list(rig.unknowns))}.",
+        f"{_ranges(system, list(system.unknowns))}.",
     )
 
 
-def allowances(excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
+def allowances(rig: Rig, excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
     """`mains-hum` and `offset-drift`, where they were found without being declared."""
     if lines := excerpt.start.hum_hz:
         frequencies = ", ".join(f"{hertz:.1f}" for hertz in lines)
         yield Notice("mains-hum", "", f"Mains hum at {frequencies} Hz was found, and allowed for.")
-    for given, used in zip(excerpt.rig.channels, estimate.rig.channels, strict=True):
-        if used.offset_drift != given.offset_drift:
-            size = f"{used.offset_drift:.1g} {used.own_unit} per root second"
+    for given, used in zip(rig.channels, estimate.system.sensors, strict=True):
+        if used.drift != given.offset_drift:
+            size = f"{used.drift:.1g} {given.own_unit} per root second"
             yield Notice(
                 "offset-drift", used.name, f"The offset of {used.name} was allowed to drift, by {size}."
             )
@@ -71,9 +72,9 @@ def unseen_faults(
         )
 
 
-def exactness(rig: Rig, doubts: Doubts) -> Iterator[Notice]:
+def exactness(system: System, doubts: Doubts) -> Iterator[Notice]:
     """`taken-as-exact`, if no known number has a standard deviation."""
-    if rig.unknowns and not doubts.values:
+    if system.unknowns and not doubts.values:
         yield Notice(
             "taken-as-exact",
             "",

@@ -14,20 +14,18 @@ _OPPOSED = -0.7  # cosine of the phase between measurement and model
 
 def _agreement_below_resonance(excerpt: Excerpt) -> dict[str, float]:
     """Below its first resonance a structure follows its input, whatever its parameters are."""
-    rig = excerpt.rig
-    inputs = [column for column, channel in enumerate(rig.channels) if channel.is_input]
-    if len(inputs) != 1:
+    system = excerpt.system
+    if len(inputs := system.columns(system.inputs)) != 1:
         return {}
-    masses = {storey.mass for storey in rig.storeys}
-    softest = {name: unknown.limits[name in masses] for name, unknown in rig.unknowns.items()}
+    softest = {name: unknown.limits[unknown.role == "mass"] for name, unknown in system.unknowns.items()}
     found = spectra(excerpt.record.values, excerpt.record.rate_hz, inputs[0])
     drive, frequencies = found.power[:, inputs[0]], found.frequencies_hz
-    slow = (frequencies < 0.8 * modes(rig, softest).frequencies_hz[0]) & (
+    slow = (frequencies < 0.8 * modes(system, softest).frequencies_hz[0]) & (
         drive > 0.01 * np.nanmax(drive, initial=0)
     )
     slow[:2] = False  # offsets and drift
     agreement = {}
-    for name, model in frequency_response(rig, softest, frequencies).items():
+    for name, model in frequency_response(system, softest, frequencies).items():
         column = excerpt.record.names.index(name)
         usable = slow & (found.coherence[:, column] > 0.8)
         if usable.sum() >= 2:
@@ -47,7 +45,7 @@ def reversed_sensors(excerpt: Excerpt, replay: Replay) -> Iterator[Notice]:
     agreement = {name: _agreement_in_replay(replay, name) for name in replay.errors}
     agreement |= _agreement_below_resonance(excerpt)
     opposed = [name for name, value in agreement.items() if value < _OPPOSED]
-    inputs = [channel.name for channel in excerpt.rig.channels if channel.is_input]
+    inputs = [each.name for each in excerpt.system.inputs]
     if len(opposed) == len(agreement) > 1 and len(inputs) == 1:
         opposed = inputs
     for name in opposed:

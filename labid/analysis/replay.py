@@ -8,6 +8,7 @@ from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.replaying import replay_excerpt
+from labid.model.builder import system_of
 from labid.results import Replay
 from labid.rig import Rig
 from labid.types import Progress, no_progress
@@ -30,7 +31,9 @@ def replay(
     record, rig = record_with_rig(record, rig)
     if parameters is None and rig.unknowns:
         return identify(record, rig, start_s=start_s, stop_s=stop_s, progress=progress).replay
-    return replay_excerpt(Excerpt.of(record, rig, start_s, stop_s), _checked(rig, parameters or {}), progress)
+    return replay_excerpt(
+        Excerpt.of(record, system_of(rig), start_s, stop_s), _checked(rig, parameters or {}), progress
+    )
 
 
 def _checked(rig: Rig, parameters: Mapping[str, float]) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from labid.analysis.notes import unseen_faults
 from labid.cores import core_count, meanwhile
 from labid.diagnosis.case import Case
-from labid.diagnosis.held_out import held_out_error
+from labid.diagnosis.held_out import held_out_errors
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.replays import outcome_from
 from labid.diagnosis.running import on_threads
@@ -22,7 +22,9 @@ from labid.errors import FilterError, RigError
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit
+from labid.model.builder import updated
 from labid.results import Notice
+from labid.rig import Rig
 from labid.signals.modal import MeasuredModes
 from labid.types import Progress
 
@@ -41,15 +43,17 @@ class Review(NamedTuple):
     criterion: float | None = None
 
 
-def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progress: Progress) -> Review:
+def review(
+    excerpt: Excerpt, rig: Rig, estimate: Estimate, measured: MeasuredModes, progress: Progress
+) -> Review:
     """Look once more at the record that an estimate is from, whose modes are `measured`."""
     if estimate.likeliest is None:
         return Review(_misfit_warnings(estimate, Suspect()))
-    whole = replace(excerpt, rig=estimate.rig)
+    whole, rig = replace(excerpt, system=estimate.system), updated(rig, estimate.system)
     part = whole.liveliest(_MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
-    case = Case(part, like=estimate.likeliest.objective.passes.setup)
-    case.remember(whole.rig, measured)
-    threads = whole.rig.filter.threads or core_count()
+    case = Case(part, rig, like=estimate.likeliest.objective.setup)
+    case.remember(rig, measured)
+    threads = rig.filter.threads or core_count()
     judge = Judge(case, on_threads(threads, lambda _, share: progress("checking the model", share)))
     try:
         trial = _trial(judge, estimate, estimate.likeliest)
@@ -66,7 +70,7 @@ def review(excerpt: Excerpt, estimate: Estimate, measured: MeasuredModes, progre
 def _trial(judge: Judge, estimate: Estimate, likeliest: Fit) -> Trial:
     """The likeliest fit, as the diagnosis sees it: without the quiet samples, which move a wrong model."""
     case, values = judge.case, likeliest.named
-    allowed = (wider_ranges(case.excerpt.rig),)  # so that an unknown at a limit may follow a remedy
+    allowed = (wider_ranges(case.rig),)  # so that an unknown at a limit may follow a remedy
     if estimate.misfit:
         trial = replace(judge.run("", [(attempt, case, (), values, 0)])[0], remedies=allowed)
     else:
@@ -100,14 +104,14 @@ def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tu
     """The held-out error and the information criterion."""
     fit, cost = estimate.fit(), trial.cost
     if case.excerpt.record.samples > _MOST_SAMPLES_RANKED:  # all models of a record are ranked on one part
-        case = Case(whole.liveliest(_MOST_SAMPLES_RANKED)[0])
+        case = Case(whole.liveliest(_MOST_SAMPLES_RANKED)[0], case.rig)
         cost = case.objective((), trial.values).cost_at(trial.values)
     values = fit.named if case.excerpt.record.samples == whole.record.samples else estimate.values
     fitted = replaying = replace(case, by_replay=True).objective((), values)
     if estimate.refinement and estimate.refinement.objective == "prediction":
         fitted = replace(case, one_gain=True).objective((), fit.named)
     with np.errstate(all="ignore"):
-        error = held_out_error(fitted, replaying, _std(estimate))
+        error = float(np.mean(held_out_errors(fitted, replaying, _std(estimate))))
     return error if math.isfinite(error) else None, 2 * cost + len(estimate.values) * math.log(case.readings)
 
 
@@ -117,9 +121,10 @@ def _misfit_warnings(estimate: Estimate, suspect: Suspect) -> tuple[Notice, ...]
     name, error = max(
         ((name, each.nrmse) for name, each in estimate.replay.errors.items()), key=lambda each: each[1]
     )
-    is_driven = any(each.is_input for each in estimate.rig.channels)
     replays = f"it replays {name} with an error of {percent(error)}"
-    if not is_driven or (misfit.explained and error >= _SERIOUS):  # the replay says nothing of the model
+    if not estimate.system.inputs or (
+        misfit.explained and error >= _SERIOUS
+    ):  # the replay says nothing of the model
         opening = f"A {'serious' if misfit.factor > 3 else 'slight'} misfit"
         causes = []
     elif error >= 1:

@@ -20,12 +20,11 @@ from labid.errors import FilterError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.joint import Joint, Part, starts_from
 from labid.fitting.likelihood import likelihood_objective
+from labid.model.builder import system_of
 from labid.results import Identification
 from labid.rig.fields import Measured
-from labid.rig.structure import Unknown
 from labid.types import Array, Progress
 
-_REACH = 5.0  # standard deviations
 _OF_THE_FIT = (
     "model-misfit",
     "ambiguous",
@@ -78,24 +77,15 @@ def settle(sides: Sequence[Result], progress: Progress) -> Settled | None:
 
 def _part(result: Identification, doubts: list[Doubt]) -> Part:
     """A record's likelihood, with the doubtful numbers as unknowns that have normal priors."""
-    uses, unknowns = doubtful_numbers(result.rig), {}
-    for doubt in doubts:
-        name, value, std = doubt
-        least = {"positive": value / _REACH, "non-negative": 0.0}.get(uses[doubt].sign, -np.inf)
-        unknowns[name] = Unknown(
-            range=(max(value - _REACH * std, least), value + _REACH * std), mean=value, std=std
-        )
-    rig = result.rig.replaced({uses[doubt].location: doubt[0] for doubt in doubts}, unknowns)
+    system = system_of(result.rig).free_uncertain(name for name, *_ in doubts)
     values = starts_from(result) | {name: value for name, value, _ in doubts}
-    objective = likelihood_objective(Excerpt.of(record_of(result), rig), values)
+    objective = likelihood_objective(Excerpt.of(record_of(result), system), values)
     return Part(objective.fit(most_iterations=0), 1.0, True)
 
 
 def _with_numbers(result: Identification, values: dict[Doubt, float], progress: Progress) -> Identification:
     uses = doubtful_numbers(result.rig)
-    rig = result.rig.replaced(
-        {uses[doubt].location: Measured(value, doubt[2]) for doubt, value in values.items()}
-    )
+    rig = result.rig.replaced({uses[doubt]: Measured(value, doubt[2]) for doubt, value in values.items()})
     assert result.refinement
     objective = "auto" if result.refinement.reason else result.refinement.objective
     again = identify(record_of(result), rig, objective=objective, track=False, progress=progress)

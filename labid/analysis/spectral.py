@@ -189,10 +189,9 @@ def _linear(
     rig: Rig, values: Mapping[str, float], hertz: Array, source: int, reference: int
 ) -> dict[str, np.ndarray]:
     """Each output over the reference; if that is an output too, while `source` drives."""
-    channels = list(rig.channels)
-    chosen = channels[reference]
-    channels.insert(0, channels.pop(reference if chosen.is_input else source))
-    found = frequency_response(rig.model_copy(update={"channels": tuple(channels)}), values, hertz)
+    chosen = rig.channels[reference]
+    before = rig.channels[: reference if chosen.is_input else source]
+    found = frequency_response(rig, values, hertz, sum(each.is_input for each in before))
     with np.errstate(divide="ignore", invalid="ignore"):
         return {name: each / found.get(chosen.name, 1.0) for name, each in found.items()}
 

@@ -11,10 +11,14 @@ from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Objective
 from labid.fitting.likelihood import likelihood_objective, motion_levels, with_delays_near
-from labid.fitting.optimiser import Report, Residuals, Variable
+from labid.fitting.optimiser import Report
 from labid.fitting.passes import Passes, quiet_samples
+from labid.fitting.residuals import Residuals
 from labid.fitting.shared_gain import innovations_by_one_gain
 from labid.fitting.simulation import LOG_ERROR, Replayer, simulation_objective
+from labid.fitting.surface import Variable
+from labid.model.builder import system_of
+from labid.model.system import System
 from labid.record import Record
 from labid.rig import Rig
 from labid.signals.hum import HumTracker
@@ -44,6 +48,7 @@ class Case:
     """An excerpt to be diagnosed, whose rig has a range for every unknown."""
 
     excerpt: Excerpt
+    rig: Rig  # behind its system
     by_replay: bool = False  # the cost is that of the replay error, and not of the predictions
     rough: bool = False  # long time steps will do
     one_gain: bool = False  # the trials of a pass are so close that they may share a Kalman gain
@@ -54,12 +59,12 @@ class Case:
     def readings(self) -> int:
         """How many the cost is summed over."""
         samples = len(self._unread) if self.by_replay else np.count_nonzero(~self._unread)
-        return max(int(samples), 2) * len(self.excerpt.rig.observed)
+        return max(int(samples), 2) * len(self.rig.observed)
 
     @cached_property
     def is_blind_to_sensors(self) -> bool:
         """Whether a model that is still wrong has one sine for its drive: its error is then a phase."""
-        record, inputs = self.excerpt.record, _inputs(self.excerpt.rig)
+        record, inputs = self.excerpt.record, _inputs(self.rig)
         if not (self.by_replay and inputs):
             return False
         found = spectra(record.values[:, inputs], record.rate_hz, 0)
@@ -87,10 +92,10 @@ class Case:
 
     def under(self, rig: Rig) -> Excerpt:
         """The excerpt as another rig would read it."""
-        excerpt = self.excerpt
-        record, factors = reread(excerpt.record, excerpt.rig, rig), _factors(excerpt.rig, rig)
+        excerpt, system = self.excerpt, system_of(rig)
+        record, factors = reread(excerpt.record, self.rig, rig), _factors(excerpt.system, system)
         kind = _RoughExcerpt if self.rough else Excerpt
-        return kind(rig, record, excerpt.rest * factors, excerpt.moving)
+        return kind(system, record, excerpt.rest * factors, excerpt.moving)
 
     def parts(self, rig: Rig, remedies: Remedies) -> list[Excerpt]:
         """The excerpt under a rig: whole, or before and after the remedies' step."""
@@ -106,14 +111,15 @@ class Case:
         self, remedies: Remedies, values: Mapping[str, float], rig: Rig | None = None, report: Report = quiet
     ) -> Objective:
         """The cost with these remedies, near these values; `rig` stands in for the mended one."""
-        rig = rig or mended(self.excerpt.rig, remedies)
-        if self.by_replay:
-            rig = with_delays_near(rig, values, self.excerpt.record.rate_hz)
+        rig = rig or mended(self.rig, remedies)
         parts = self.parts(rig, remedies)
         if self.by_replay:
+            near = replace(
+                parts[0], system=with_delays_near(parts[0].system, values, parts[0].record.rate_hz)
+            )
             if LOG_ERROR not in values:
-                values = Replayer(parts[0], values, offsets=True).with_first_state(values, report)
-            return simulation_objective(parts[0], values)
+                values = Replayer(near, values, offsets=True).with_first_state(values, report)
+            return simulation_objective(near, values)
         before = self._likelihood(parts[0], values, report)
         if len(parts) == 1:
             return before
@@ -145,7 +151,7 @@ class Case:
         """One whose cost compares with that of any other rig: of the same readings, each on its own scale."""
         objective, record = likelihood_objective(part, values, report, self.like), part.record
         first = round((record.start_s - self.excerpt.record.start_s) * record.rate_hz)
-        setup, factors = objective.passes.setup, _factors(self.excerpt.rig, part.rig)
+        setup, factors = objective.setup, _factors(self.excerpt.system, part.system)
         setup = replace(setup, start=replace(setup.start, hum_hz=()))
         samples = self._without_hum[first : first + record.samples] * factors
         columns = setup.model.observed_columns
@@ -158,22 +164,22 @@ class Case:
             yield from (
                 innovations_by_one_gain(passes, trials) if self.one_gain else passes.innovations(trials)
             )
-            yield Residuals(0.0, trials[:0], np.full((1, trials.shape[1]), -2 * scale))
+            yield Residuals(trials[:0], np.full(trials[:1].shape, -2 * scale))
 
-        return replace(objective, passes=passes, run=run)
+        return replace(objective, run=run)
 
 
 def _inputs(rig: Rig) -> tuple[int, ...]:
     return tuple(column for column, each in enumerate(rig.channels) if each.is_input)
 
 
-def _factors(old: Rig, new: Rig) -> Array:
-    return np.array([b.si_factor / a.si_factor for a, b in zip(old.channels, new.channels, strict=True)])
+def _factors(old: System, new: System) -> Array:
+    return np.array([b.scale / a.scale for a, b in zip(old.sensors, new.sensors, strict=True)])
 
 
 def reread(record: Record, old: Rig, new: Rig) -> Record:
     """A record with the quantities and units that a new rig gives its numbers."""
-    factors = _factors(old, new)
+    factors = np.array([b.si_factor / a.si_factor for a, b in zip(old.channels, new.channels, strict=True)])
     values = record.values if np.all(factors == 1) else record.values * factors
     return replace(record, rig=new, values=values, units=tuple(c.si_unit for c in new.channels))
 
@@ -200,6 +206,6 @@ def _joined(
             later[row] = (later[row] + trials[order.index(step.scaling[0])]).clip(min(own.low, 0.0), None)
         for half, (part, points) in enumerate([(before, trials), (after, later)]):
             for block in part.run(points[[order.index(name) for name in part.variables]]):
-                yield block._replace(progress=(half + block.progress) / 2)
+                yield block._replace(progress=(half + block.progress) / 2, span=block.span / 2)
 
     return replace(before, run=run, variables=variables)

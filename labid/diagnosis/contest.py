@@ -12,7 +12,9 @@ from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.diagnosis.replays import USELESS
 from labid.diagnosis.scores import Score, score
 from labid.diagnosis.trials import Trial, attempt, attempt_drift, attempt_step
-from labid.model.linear import angular_frequencies, is_linear, modal_numbers
+from labid.model.builder import system_of
+from labid.model.linear import angular_frequencies, modal_numbers
+from labid.rig.numbers import is_linear
 
 POOR = 0.15  # replay error from which a fault may be gross
 SIGNIFICANT = 7.0  # in log likelihood; chance gives one remedy this much on 1 record in 5000
@@ -38,22 +40,20 @@ class Entry(NamedTuple):
 
 
 def _lowest_hz(case: Case, trial: Trial) -> float:
-    omega = angular_frequencies(mended(case.excerpt.rig, trial.remedies), trial.values)[0]
+    omega = angular_frequencies(system_of(mended(case.rig, trial.remedies)), trial.values)[0]
     return max(omega / (2 * math.pi), 1e-3 * case.excerpt.record.rate_hz)
 
 
 def simple_remedies(case: Case, trial: Trial) -> list[Remedy]:
     """Those that a score test can judge and that add no element, for a trial's rig."""
-    rig, rate_hz = mended(case.excerpt.rig, trial.remedies), case.excerpt.record.rate_hz
+    rig, rate_hz = mended(case.rig, trial.remedies), case.excerpt.record.rate_hz
     found = [
         *sensors.small_faults(rig, rate_hz, _lowest_hz(case, trial)),
         *structure.linear_faults(rig, trial.values),
     ]
     if trial.change_s is not None:
         found += [
-            structure.step(rig, name, trial.change_s)
-            for name in case.excerpt.rig.unknowns
-            if name in rig.unknowns
+            structure.step(rig, name, trial.change_s) for name in case.rig.unknowns if name in rig.unknowns
         ]
     found = [each for each in found if not (case.is_blind_to_sensors and sensors.is_small(each))]
     return [each for each in found if each not in trial.remedies]
@@ -64,7 +64,7 @@ class Contest:
 
     def __init__(self, judge: Judge, trial: Trial) -> None:
         self._judge, self._case, self._trial, self._outcome = judge, judge.case, trial, judge.outcome(trial)
-        self._rig, self._is_coloured = mended(judge.case.excerpt.rig, trial.remedies), trial.memory > 1
+        self._rig, self._is_coloured = mended(judge.case.rig, trial.remedies), trial.memory > 1
         self._is_whole = not judge.case.by_replay and trial.change_s is None
         self._is_lost = self._is_coloured and self._outcome.error > _LOST
         self._scores: list[Score] = []
@@ -112,7 +112,7 @@ class Contest:
 
     def try_wiring(self, exact_only: bool = False) -> None:
         """Fit the gross faults that the frequency response points to, if the replay is poor."""
-        case, trial, given = self._case, self._trial, self._case.excerpt.rig
+        case, trial, given = self._case, self._trial, self._case.rig
         # A nonlinear structure can amplify the input's noise into a poor replay, but leaves white residuals.
         limit = POOR if self._is_coloured or is_linear(self._rig) else USELESS
         if not (self._is_whole and self._outcome.worst > limit):
@@ -137,7 +137,7 @@ class Contest:
         if not (len(measured_hz) and any(values[name] in rig.unknowns[name].limits for name in names)):
             return []
         factor = (measured_hz[0] / _lowest_hz(self._case, self._trial)) ** 2
-        far = structure.wider_ranges(self._case.excerpt.rig, factor * (4 if factor > 1 else 0.25))
+        far = structure.wider_ranges(self._case.rig, factor * (4 if factor > 1 else 0.25))
         return [] if 0.7 < factor < 1.5 else [(far,)]
 
     def _try_drift(self) -> None:
@@ -221,7 +221,7 @@ class Contest:
             about_hz = lowest_hz if search else max(corner, 0.02 * lowest_hz)
             yield Entry((sensors.geophone(rig, columns, about_hz),), values, search)
         if remedy.from_zero:
-            ratios = modal_numbers(mended(rig, [remedy]), values)[1].clip(1e-3, 0.15)
+            ratios = modal_numbers(system_of(mended(rig, [remedy])), values)[1].clip(1e-3, 0.15)
             yield Entry(
                 (structure.without_dampers(remedy, rig),),
                 values | dict(zip(remedy.numbers, ratios, strict=False)),

@@ -20,7 +20,7 @@ _LITTLE = 0.02  # of the RMS prediction error
 
 def _findings(verdict: Verdict, given: Rig) -> Iterator[Finding]:
     case, trial, rate_hz = verdict.case, verdict.trial, verdict.case.excerpt.record.rate_hz
-    full, so_far = mended(case.excerpt.rig, trial.remedies), list[Remedy]()
+    full, so_far = mended(case.rig, trial.remedies), list[Remedy]()
     parameters, beyond = _parameters(verdict), [n for n in verdict.beyond if given.unknowns[n].range]
     for step in verdict.steps:
         remedy, errors = step.remedy, (step.before.error, step.after.error)
@@ -36,10 +36,9 @@ def _findings(verdict: Verdict, given: Rig) -> Iterator[Finding]:
         )
         proof, force = wording.evidence(*errors, None if case.by_replay else step.gain), None
         if remedy.elements or remedy.code == "wire-direction":
-            known = case.under(full.with_values(trial.values))
-            force = restoring_force(
-                known, verdict.last, 1 + min(remedy.elements or [int(place[1]) for place in remedy.settings])
-            )
+            known = full.with_values(trial.values)
+            storey = 1 + min(remedy.elements or [int(place[1]) for place in remedy.settings])
+            force = restoring_force(known, case.under(known), verdict.last, storey)
         so_far.append(remedy)
         yield Finding(
             remedy.code,
@@ -65,7 +64,7 @@ def _findings(verdict: Verdict, given: Rig) -> Iterator[Finding]:
 
 def _parameters(verdict: Verdict) -> dict[str, Parameter]:
     trial = verdict.trial
-    rig = mended(verdict.case.excerpt.rig, trial.remedies)
+    rig = mended(verdict.case.rig, trial.remedies)
     found = {
         n: Parameter.normal(trial.values[n], trial.std[n], u.limits, rig.unit_of(n))
         for n, u in rig.unknowns.items()
@@ -81,7 +80,7 @@ def _summary(verdict: Verdict, count: int, asked: Excerpt) -> str:
     """What the checks know of the channels comes first."""
     said = []
     for fault in asked.faults:
-        channel = asked.rig.channels[fault.column]
+        channel = asked.system.sensors[fault.column]
         said.append(f"{channel.name} {fault.words}")
         if channel.is_input and fault.dead:
             return f"{said[-1]}. No model can be driven by that, so no remedy was tried; {fault.advice}."
@@ -135,9 +134,11 @@ def _notes(verdict: Verdict, given: Rig, asked: Excerpt) -> Iterator[Notice]:
         yield Notice("mains-hum", "", "There is mains hum. identify allows for that by itself.")
 
 
-def diagnosis_of(verdict: Verdict, whole: Record, asked: Excerpt, warnings: tuple[Notice, ...]) -> Diagnosis:
-    """`asked` is the window of the `whole` record that the user chose, with the user's own rig."""
-    given, used = asked.rig, verdict.case.excerpt
+def diagnosis_of(
+    verdict: Verdict, whole: Record, given: Rig, asked: Excerpt, warnings: tuple[Notice, ...]
+) -> Diagnosis:
+    """`asked` is the window of the `whole` record that the user chose, and `given` the user's own rig."""
+    used = verdict.case.excerpt
     findings = tuple(_findings(verdict, given))
     rig, names = findings[-1].rig if findings else given, tuple(verdict.last.errors)
     columns = [used.record.names.index(name) for name in names]

@@ -137,7 +137,7 @@ class _Inquiry:
     def beyond_ranges(self, trial: Trial) -> list[str]:
         """The user's unknowns that have left their ranges, if keeping them inside would cost too much."""
         held = tuple(each for each in trial.remedies if each.code != "range")
-        given = mended(self.judge.case.excerpt.rig, held)
+        given = mended(self.judge.case.rig, held)
         outside = [n for n, u in given.unknowns.items() if not u.limits[0] <= trial.values[n] <= u.limits[1]]
         if not outside:
             return []
@@ -174,7 +174,7 @@ def _is_fuller(one: Remedy, other: Remedy) -> bool:
 def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
     """Diagnose a case; unless it `mends`, only fit the rig as it is."""
     inquiry = _Inquiry(Judge(case, run), {})
-    task: Task = (attempt, case, (wider_ranges(case.excerpt.rig),), {}, _STARTS)
+    task: Task = (attempt, case, (wider_ranges(case.rig),), {}, _STARTS)
     (given,) = inquiry.judge.attempts("fitting the rig as it is", [task])
     if not mends and math.isfinite(given.cost):
         outcome = inquiry.judge.outcome(given)
@@ -185,7 +185,7 @@ def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
             f"{case.excerpt.record.label}: the model blows up on this record, whatever is tried; check the "
             "channels' units, the masses and the unknowns' ranges"
         )
-    is_driven = any(each.is_input for each in case.excerpt.rig.channels)
+    is_driven = any(each.is_input for each in case.rig.channels)
     by_replay = _Inquiry(Judge(replace(case, by_replay=True, rough=True), run), inquiry.runners_up)
     if trial.room > _FAR_OFF * case.readings and trial.change_s is None and is_driven:
         kept = tuple(

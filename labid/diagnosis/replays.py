@@ -41,7 +41,7 @@ class Outcome:
 
 def outcome_of(case: Case, trial: Trial) -> Outcome:
     """Replay the whole case; where a parameter steps, each part with its own values."""
-    rig = mended(case.excerpt.rig, trial.remedies)
+    rig = mended(case.rig, trial.remedies)
     excerpt = case.under(rig)
     replay = partial(replay_excerpt, progress=no_progress)
     try:
@@ -60,16 +60,16 @@ def outcome_of(case: Case, trial: Trial) -> Outcome:
 
 def outcome_from(excerpt: Excerpt, response: Response | None) -> Outcome:
     """For the response at every sample of an excerpt, or None if the replay blew up."""
-    rig, floors, measured = excerpt.rig, len(excerpt.rig.storeys), excerpt.record.values
+    system, floors, measured = excerpt.system, excerpt.system.frame, excerpt.record.values
     drift, rate = (np.full(floors, each / (3 * floors)) for each in excerpt.motion)
     motion = Motion(drift, rate, floors * rate)
     if response is None:
         return Outcome(
-            None, np.full(measured.shape, np.nan), {c.name: math.inf for c in rig.observed}, motion
+            None, np.full(measured.shape, np.nan), {c.name: math.inf for c in system.observed}, motion
         )
     residuals = (measured - response.channels) / np.maximum(excerpt.statistics[1], 1e-300)
     squares = np.nansum(residuals**2, axis=0) / np.maximum(np.isfinite(residuals).sum(axis=0), 1)
-    errors = {each.name: math.sqrt(squares[rig.channels.index(each)]) for each in rig.observed}
+    errors = {each.name: math.sqrt(squares[system.sensors.index(each)]) for each in system.observed}
     if min(errors.values()) < USELESS:
         rates = np.diff(response.drift, axis=0) * excerpt.record.rate_hz
         speeds = np.maximum(response.velocity.std(axis=0), rates.std(axis=0))

@@ -6,6 +6,7 @@ from labid.diagnosis.replays import Outcome
 from labid.diagnosis.results import RestoringForce
 from labid.fitting.excerpt import Excerpt
 from labid.model.linear import angular_frequencies, sensor_response
+from labid.rig import Rig
 from labid.rig.channels import MOTIONS
 from labid.types import Array
 
@@ -13,21 +14,21 @@ _BAND = (0.3, 3.0)  # times the lowest and the highest natural frequency
 _SHOWN = 6000  # samples
 
 
-def _corrections(excerpt: Excerpt, outcome: Outcome) -> dict[int, tuple[Array, Array]]:
+def _corrections(rig: Rig, excerpt: Excerpt, outcome: Outcome) -> dict[int, tuple[Array, Array]]:
     """For each floor with a sensor, the displacement and the acceleration that the replay's error stands for.
 
     Integrating only the error, and only in the band of the modes, keeps drift and noise out.
     """
-    rig, record, found = excerpt.rig, excerpt.record, {}
+    system, record, found = excerpt.system, excerpt.record, {}
     omega = 2 * np.pi * np.fft.rfftfreq(2 * record.samples, 1 / record.rate_hz)
-    natural = angular_frequencies(rig, {})
+    natural = angular_frequencies(system, {})
     band = (omega > _BAND[0] * natural[0]) & (omega < _BAND[1] * natural[-1])
     for channel in rig.observed:
         if channel.measures in MOTIONS and not channel.attached:
             column, s = rig.channels.index(channel), 1j * omega[band]
             error = np.nan_to_num(outcome.residuals[:, column]) * excerpt.statistics[1][column]
             reading = s ** MOTIONS.index(channel.measures) * sensor_response(
-                channel, {}, omega[band] / (2 * np.pi)
+                system, system.sensors[column], {}, s
             )
             spectra = np.zeros((2, len(omega)), dtype=complex)
             spectra[:, band] = np.fft.rfft(error, 2 * len(error))[band] / reading * [s**0, s**2]
@@ -36,10 +37,9 @@ def _corrections(excerpt: Excerpt, outcome: Outcome) -> dict[int, tuple[Array, A
     return found
 
 
-def restoring_force(excerpt: Excerpt, outcome: Outcome, storey: int) -> RestoringForce | None:
-    """That of a storey (from 1), where its drift is largest. The excerpt's rig has all its numbers."""
-    rig, response = excerpt.rig, outcome.response
-    if response is None:
+def restoring_force(rig: Rig, excerpt: Excerpt, outcome: Outcome, storey: int) -> RestoringForce | None:
+    """That of a storey (from 1), where its drift is largest. The rig has all its numbers."""
+    if (response := outcome.response) is None:
         return None
     masses, above = np.array([each.mass for each in rig.storeys]), slice(storey - 1, None)
     drift, force = response.drift[:, storey - 1], -response.acceleration[:, above] @ masses[above]
@@ -47,7 +47,7 @@ def restoring_force(excerpt: Excerpt, outcome: Outcome, storey: int) -> Restorin
         if channel.measures == "force" and channel.floor >= storey:
             force = force + excerpt.record.values[:, column] - excerpt.start.offsets[column]
     first = max(min(int(np.abs(drift).argmax()) - _SHOWN // 2, len(drift) - _SHOWN), 0)
-    rows, errors = slice(first, first + _SHOWN), _corrections(excerpt, outcome)
+    rows, errors = slice(first, first + _SHOWN), _corrections(rig, excerpt, outcome)
     stiffness = float(force[rows] @ drift[rows] / max(drift[rows] @ drift[rows], 1e-300))
     floors = range(storey, len(masses) + 1)
     if not errors.keys() >= {*floors, max(storey - 1, 1)}:

@@ -14,15 +14,15 @@ from labid.diagnosis.remedy import Remedy, mended
 from labid.diagnosis.structure import step
 from labid.diagnosis.trials import Trial
 from labid.errors import FilterError, RigError
-from labid.fitting.fit import Objective
 from labid.fitting.optimiser import Report
+from labid.fitting.residuals import Sums, even_edges
 from labid.rig.structure import Unknown
 from labid.types import Array
 
 _NUDGE = 1e-5  # of a large change
 _ROUNDING = 1e-7  # of a direction's information, below which finite differences cannot tell it from others
 _DELAY_REACH = 0.02  # samples
-_CUTS = 2  # segments in each block of a pass
+_SEGMENTS = 32
 _EDGE = 2  # segments at each end, in which no step is looked for
 
 
@@ -37,37 +37,21 @@ class Score(NamedTuple):
 
 
 class _Slopes(NamedTuple):
-    """The regression's sums, for each segment of the record."""
+    """The regression's sums per step, for each segment of the record that has readings.
 
-    gradients: Array  # (2, segments, variables); see `_slopes`
+    The first gradient has no bias under process noise, and the second none under noise on an input, which the
+    filter takes for a disturbance. The truth lies between them.
+    """
+
+    gradients: Array  # (2, segments, variables)
     information: Array  # (segments, variables, variables)
     ends: Array  # (segments,) the share of the record up to the end of each
 
-
-def _slopes(objective: Objective, nudges: Mapping[str, float], report: Report) -> _Slopes:
-    """Per nudge. The first gradient has no bias under process noise, and the second none under noise on an
-    input, which the filter takes for a disturbance. The truth lies between them.
-    """
-    starts = np.array([each.start for each in objective.variables.values()])
-    trials = np.repeat(starts[:, None], 1 + len(nudges), axis=1)
-    trials[objective.rows(nudges), 1 + np.arange(len(nudges))] += list(nudges.values())
-    gradients, information, counts, skipped = [], [], [], 0
-    for progress, scores, logs, *_ in objective.run(trials):
-        if not scores.any():
-            skipped += len(scores)
-            continue
-        of_scores = scores[:, 1:] - scores[:, :1]
-        of_errors = of_scores + 0.5 * scores[:, :1] * (logs[:, 1:] - logs[:, :1])
-        for rows in np.array_split(np.arange(len(scores)), _CUTS):
-            errors = of_errors[rows]
-            gradients.append([scores[rows, 0] @ errors, scores[rows, 0] @ of_scores[rows]])
-            information.append(errors.T @ errors)
-            counts.append(len(rows) + skipped)
-            skipped = 0
-        report(progress)
-    return _Slopes(
-        np.swapaxes(gradients, 0, 1), np.array(information), np.cumsum(counts) / (sum(counts) + skipped)
-    )
+    @classmethod
+    def of(cls, sums: Sums) -> "_Slopes":
+        read = sums.scores[0, :, 0] != 0
+        grams, ends = sums.errors[0, read], np.append(even_edges(_SEGMENTS), 1.0)[read]
+        return cls(np.array([grams[:, 0, 1:], sums.scores[0, read, 1:]]), grams[:, 1:, 1:], ends)
 
 
 class _Regression:
@@ -112,7 +96,7 @@ def score(
     probed = [each for each in candidates if not each.like]
     numbers = {name: number for each in probed for name, number in each.numbers.items()}
     shapes = {name: number.start for name, number in numbers.items() if not number.size}
-    rig = mended(case.excerpt.rig, [*trial.remedies, *probed]).with_values(shapes)
+    rig = mended(case.rig, [*trial.remedies, *probed]).with_values(shapes)
     reach = _DELAY_REACH / case.excerpt.record.rate_hz
     values = trial.values | {name: number.start for name, number in numbers.items()}
     delays = [name for each in probed if each.code == "delay" for name in each.numbers]
@@ -124,12 +108,11 @@ def score(
     free = {
         name: each
         for name, each in objective.variables.items()
-        if name in trial.std and not name.startswith("log variance") and each.low < each.start < each.high
+        if name in trial.std and not each.logarithmic and each.low < each.start < each.high
     }
-    nudges = {name: min(0.05 * trial.std[name], 1e-3 * each.std) for name, each in free.items()}
+    nudges = objective.small_steps({name: trial.std[name] for name in free})
     nudges |= {name: _NUDGE * number.size for name, number in numbers.items() if number.size}
-    with np.errstate(all="ignore"):
-        slopes = _slopes(objective, nudges, report)
+    slopes = _Slopes.of(objective.linearised(nudges, even_edges(_SEGMENTS), report))
     if not (np.isfinite(slopes.gradients).all() and np.isfinite(slopes.information).all()):
         return []
     sizes = np.array([nudges[name] / each.std for name, each in free.items()])
@@ -163,9 +146,9 @@ def _sized(nudges: Mapping[str, float], counts: Array) -> dict[str, float]:
 
 def _steps(case: Case, regression: _Regression, nudges: Mapping[str, float]) -> Iterator[Score]:
     """For each of the user's unknowns, a step at the likeliest time."""
-    rig, record, ends = case.excerpt.rig, case.excerpt.record, regression.slopes.ends
+    rig, record, ends = case.rig, case.excerpt.record, regression.slopes.ends
     order, segments = list(nudges), np.arange(len(ends))
-    cuts = segments[_EDGE : -_EDGE + 1 : len(ends) // 48 + 1]
+    cuts = segments[_EDGE : -_EDGE + 1]
     for row, name in enumerate(order[: regression.own]):
         if name not in rig.unknowns or not len(cuts):
             continue

@@ -6,9 +6,9 @@ from itertools import combinations
 from typing import Any
 
 from labid.diagnosis.remedy import Number, Remedy, new_name
-from labid.model.linear import is_linear
 from labid.rig import Rig
 from labid.rig.channels import MOTIONS, Channel, Geophone
+from labid.rig.numbers import is_linear
 from labid.rig.schema import Location
 from labid.units import FACTORS
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labid.diagnosis.remedy import Number, Remedy, new_name
-from labid.model.linear import value_of
 from labid.rig import Rig
 from labid.rig.elements import BoucWen, Cubic, Damper, Element, Friction, Spring, Wire
 from labid.rig.fields import Measured
+from labid.rig.numbers import value_of
 from labid.rig.schema import Location
 from labid.types import Array
 

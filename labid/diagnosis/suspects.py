@@ -12,7 +12,9 @@ from labid.diagnosis.remedy import Remedy
 from labid.diagnosis.scores import Score, score
 from labid.diagnosis.sensors import columns_of
 from labid.diagnosis.trials import Trial
-from labid.model.linear import angular_frequencies, is_linear
+from labid.model.builder import system_of
+from labid.model.linear import angular_frequencies
+from labid.rig.numbers import is_linear
 
 _MOVED = 2.5  # standard deviations, by which a fault must move an unknown to matter
 _FAR_MOVED, _LIKELY = 4.0, 5.0  # one that moves it this far needs only this gain in log likelihood
@@ -50,7 +52,7 @@ class Suspect(NamedTuple):
 
 def top_suspect(judge: Judge, trial: Trial) -> Suspect:
     """From fits of the gross faults, or else from score tests."""
-    rig, contest = judge.case.excerpt.rig, Contest(judge, trial)
+    rig, contest = judge.case.rig, Contest(judge, trial)
     contest.try_wiring(exact_only=not is_linear(rig))
     if best := contest.winner:
         found = [each for each in best.remedies if not each.is_allowance]
@@ -59,7 +61,7 @@ def top_suspect(judge: Judge, trial: Trial) -> Suspect:
             channels = tuple(rig.channels[column].name for each in found for column in columns_of(each))
             return Suspect(f"The top suspect: {said.replace('The wire in', 'the wire in')}.", channels)
     # What spoils a fit shows within a few dozen periods.
-    first_hz = max(angular_frequencies(rig, trial.values)[0] / (2 * math.pi), 1e-9)
+    first_hz = max(angular_frequencies(system_of(rig), trial.values)[0] / (2 * math.pi), 1e-9)
     samples = min(round(_PERIODS * judge.case.excerpt.record.rate_hz / first_hz), _FOR_A_MISFIT)
     scores = list(filter(contest.is_promising, _scores(judge, trial, samples)))
     return Suspect(f"The top suspect is {wording.suspicion(scores[0].remedy)}." if scores else "")
@@ -110,7 +112,7 @@ def _confirmed(judge: Judge, trial: Trial, suspects: list[Remedy], screened: lis
 
 def _scores(judge: Judge, trial: Trial, samples: int) -> list[Score]:
     """Of all remedies, roughly. A pass with elements is dear, so it has only so many samples."""
-    case, rig = replace(judge.case, one_gain=True, rough=True), judge.case.excerpt.rig
+    case, rig = replace(judge.case, one_gain=True, rough=True), judge.case.rig
     elements = structure.missing_elements(rig, trial.values, judge.outcome(trial).motion)
     elements = [each for each in elements if each.form != "both"][:_MOST_ELEMENTS]
     dearer = max(len(rig.storeys) / _USUAL_STOREYS, 1) ** 2

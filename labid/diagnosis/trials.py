@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labid.diagnosis.case import Case, quiet
-from labid.diagnosis.held_out import held_out_squares
+from labid.diagnosis.held_out import held_out_errors
 from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.errors import FilterError, RigError
 from labid.fitting.fit import Fit, Objective
@@ -19,7 +19,8 @@ from labid.fitting.likelihood import (
 )
 from labid.fitting.optimiser import Report, best_of, descend
 from labid.fitting.search import find_minima
-from labid.model.linear import is_linear
+from labid.model.builder import system_of
+from labid.rig.numbers import is_linear
 from labid.rig.schema import Location
 from labid.signals.hum import hum_bands
 from labid.signals.whiteness import Bands, colour, lagged_products
@@ -58,7 +59,7 @@ def attempt(
     case: Case, remedies: Remedies, values: Mapping[str, float], search: int = 0, report: Report = quiet
 ) -> Trial:
     """Fit from these values, or else from so many of the best minima that a `search` of the ranges finds."""
-    rig = mended(case.excerpt.rig, remedies)
+    rig = mended(case.rig, remedies)
     starts = {name: each for remedy in remedies for name, each in remedy.starts.items()} | dict(values)
     starts |= {n: float(np.clip(starts.get(n, u.prior_mean), *u.limits)) for n, u in rig.unknowns.items()}
     try:
@@ -72,10 +73,11 @@ def _searched(
     case: Case, remedies: Remedies, starts: Mapping[str, float], report: Report
 ) -> list[dict[str, float]]:
     """The search keeps to the user's own ranges, and to delays near their starts."""
-    rig = mended(case.excerpt.rig, [each for each in remedies if each.code != "range" or each.form])
+    rig = mended(case.rig, [each for each in remedies if each.code != "range" or each.form])
     inside = {name: float(np.clip(starts[name], *each.limits)) for name, each in rig.unknowns.items()}
-    near = with_delays_near(rig, inside, case.excerpt.record.rate_hz)
-    minima = find_minima(case.under(near), case.modes(rig)[0], [inside], report)
+    excerpt = case.under(rig)
+    near = replace(excerpt, system=with_delays_near(excerpt.system, inside, excerpt.record.rate_hz))
+    minima = find_minima(near, case.modes(rig)[0], [inside], report)
     steps = {name: 0.0 for each in remedies if each.change_s is not None for name in each.numbers}
     return [steps | each.values for each in minima]
 
@@ -88,7 +90,7 @@ def _descended(objective: Objective, settled: float, iterations: int, report: Re
 
 
 def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report: Report) -> Trial:
-    rig = mended(case.excerpt.rig, remedies)
+    rig = mended(case.rig, remedies)
     settled = _SETTLED if is_linear(rig) else _ROUGHLY_SETTLED * case.readings
     is_heat = case.rough and not (case.by_replay or is_linear(rig))
     iterations = _HEAT_ITERATIONS if is_heat else _MOST_ITERATIONS
@@ -96,9 +98,9 @@ def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report:
         objective = case.objective(remedies, values, rig, report)
         fit = _descended(objective, settled, iterations, report)
         values = fit.named
-        used = objective.passes.setup.model.chain.substeps
+        used = objective.setup.model.equations.substeps
         if (
-            not fit.is_hemmed_in(rig)
+            not fit.is_hemmed_in(system_of(rig))
             and not 1.5 * used < objective.excerpt.substeps(values) <= _MOST_SUBSTEPS
         ):
             break
@@ -112,12 +114,12 @@ def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report:
 
 def trial_of(remedies: Remedies, fit: Fit, by_replay: bool) -> Trial:
     excerpt, scores = fit.objective.excerpt, fit.optimum.scores
-    residuals = np.where(scores == 0, np.nan, scores).reshape(-1, len(excerpt.rig.observed))
+    residuals = np.where(scores == 0, np.nan, scores).reshape(-1, len(excerpt.system.observed))
     hum = hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz)
     coloured = colour(residuals, hum)
     variances = fit.optimum.covariance.diagonal()
     if coloured or by_replay:
-        variances = np.maximum(variances, fit.optimum.segment_covariance.diagonal())
+        variances = np.maximum(variances, fit.optimum.sandwich.diagonal())
     std = dict(zip(fit.named, np.sqrt(variances).tolist(), strict=True))
     memory, room = (coloured[1] ** 2, _room(residuals, hum)) if coloured else (1.0, 0.0)
     return Trial(remedies, fit.named, std, fit.cost, memory, room)
@@ -133,16 +135,16 @@ def _room(residuals: Array, ignored: Bands) -> float:
 
 def attempt_drift(case: Case, trial: Trial, report: Report = quiet) -> Trial:
     """The trial with offsets that drift, as `identify` would allow them, if its residuals call for that."""
-    excerpt = case.under(mended(case.excerpt.rig, trial.remedies))
+    excerpt = case.under(mended(case.rig, trial.remedies))
     objective = likelihood_objective(excerpt, trial.values, report)
     fit = objective.fit(report, most_iterations=0)
     drifting = with_drift_allowed(fit, standardised_residuals(fit), report)
     if drifting is fit:
         return trial
     levels: dict[Location, float] = {
-        ("channels", column, "offset_drift"): channel.offset_drift
-        for column, channel in enumerate(drifting.objective.excerpt.rig.channels)
-        if channel.offset_drift
+        ("channels", column, "offset_drift"): channel.drift
+        for column, channel in enumerate(drifting.objective.excerpt.system.sensors)
+        if channel.drift
     }
     return attempt(
         case, (*trial.remedies, Remedy("offset-drift", "", settings=levels)), drifting.named, 0, report
@@ -174,8 +176,11 @@ def attempt_step(
 
 
 def held_out(case: Case, trial: Trial, report: Report = quiet) -> float:
-    """`held_out_squares` of a trial by the replay error; infinite if a fit blows up."""
-    try:
-        return held_out_squares(case.objective(trial.remedies, trial.values, report=report), report)
-    except FilterError:
-        return math.inf
+    """The mean square of a trial's `held_out_errors`, for a case that the replay error judges."""
+    objective = case.objective(trial.remedies, trial.values, report=report)
+    free = {
+        n: trial.std[n]
+        for n, v in objective.variables.items()
+        if v.low < v.start < v.high and not v.logarithmic
+    }
+    return float(np.mean(held_out_errors(objective, objective, free) ** 2))

@@ -14,9 +14,11 @@ from labid.diagnosis import sensors
 from labid.diagnosis.case import Case
 from labid.diagnosis.remedy import Remedies, Remedy, mended
 from labid.fitting.matching import matched, mode_orders
-from labid.model.linear import angular_frequencies, body_of, modal_numbers, sensor_response, value_of
+from labid.model.builder import system_of
+from labid.model.linear import angular_frequencies, motions, sensor_response
+from labid.model.system import FORCE, System
 from labid.rig import Rig
-from labid.rig.channels import MOTIONS, Channel
+from labid.rig.channels import Channel
 from labid.rig.schema import Location
 from labid.signals.spectra import spectra
 from labid.types import Array
@@ -36,31 +38,29 @@ _GEOPHONES = (0.3, 0.7, 1.4, 3.0)  # of the first frequency
 _PROPOSED, _MOST_BLIND = 4, 12  # with a frequency response, and without
 
 
-def _frames(rig: Rig, frequencies_hz: Array) -> tuple[Rig, Array]:
-    """A known rig with its storeys' stiffnesses open, and (frames, storeys) that give these frequencies."""
-    floors, generator = len(rig.storeys), np.random.default_rng(0)
-    names = [f"k{index}" for index in range(floors)]
-    places: dict[Location, str] = {("storeys", i, "stiffness"): name for i, name in enumerate(names)}
-    opened, targets = rig.replaced(places), 2 * np.pi * frequencies_hz[:floors]
-    given = np.log([max(abs(value_of(each.stiffness, {})), 1e-9) for each in rig.storeys])
+def _frames(system: System, frequencies_hz: Array) -> Array:
+    """(frames, storeys) stiffnesses that give a system without unknowns these frequencies."""
+    names, generator = [each.numbers[0] for each in system.springs], np.random.default_rng(0)
+    floors, targets = len(names), 2 * np.pi * frequencies_hz[: len(names)]
+    given = np.log(np.abs(system.stacked(names, {})).clip(min=1e-9))
     if not len(targets):
-        return opened, np.exp(given)[None]
+        return np.exp(given)[None]
 
     def logs_at(shares: Array) -> Array:
         return middle + _SPAN * (shares - 0.5)
 
     def omega_at(shares: Array) -> Array:
         stiffnesses = np.moveaxis(np.exp(logs_at(shares)), -1, 0)
-        return angular_frequencies(opened, dict(zip(names, stiffnesses, strict=True)))
+        return angular_frequencies(system, dict(zip(names, stiffnesses, strict=True)))
 
-    even = angular_frequencies(opened, dict.fromkeys(names, np.exp(given.mean())))
+    even = angular_frequencies(system, dict.fromkeys(names, np.exp(given.mean())))
     middle = given.mean() + 2 * np.log(targets[0] / max(even[0], 1e-9))
     shares = generator.normal(0.5, 0.5 / _SPAN, (_DRAWS, floors))
     logs = logs_at(
         matched(omega_at, shares, targets, mode_orders(generator, _DRAWS, floors, len(targets)))[0]
     )
     distinct = np.sort(np.unique(np.round(logs / 0.1), axis=0, return_index=True)[1])[:_KEPT_DRAWS]
-    return opened, np.exp(np.vstack([given, logs[distinct]]))
+    return np.exp(np.vstack([given, logs[distinct]]))
 
 
 class _Sketch:
@@ -77,39 +77,36 @@ class _Sketch:
         self.hertz, self._seen = found.frequencies_hz[lines], coherent[lines]
         self._measured = np.log(np.where(self._seen, found.frf[lines], 1.0))
         known, (frequencies, ratios) = self._rig, case.modes(rig)
-        self.lowest_hz = float(min([*frequencies, angular_frequencies(known, {})[0] / (2 * np.pi)]))
-        opened, frames = _frames(known, frequencies)
+        self.lowest_hz = float(
+            min([*frequencies, angular_frequencies(system_of(known), {})[0] / (2 * np.pi)])
+        )
+        ratio = float(np.clip(np.median(ratios), 0.01, 0.1)) if len(ratios) else 0.02
+        plain: dict[Location, float] = {("storeys", i, "damping"): 0.0 for i in range(len(rig.storeys))}
+        system = system_of(known.replaced({**plain, ("structure", "modal_damping"): (ratio,)}))
+        frames = _frames(system, frequencies)
         # If the input and an output are swapped, the modes were measured with the wrong input.
         for column in [rig.channels.index(each) for each in rig.observed][:_MOST_SWAPS]:
             swapped = mended(rig, [sensors.swap(rig, source, column)])
-            frames = np.vstack([frames, _frames(known, case.rough_frequencies(swapped))[1][1:]])
-        natural, _, shapes = modal_numbers(opened, {f"k{i}": each for i, each in enumerate(frames.T)})
-        ratio = float(np.clip(np.median(ratios), 0.01, 0.1)) if len(ratios) else 0.02
-        omega, self._s = 2 * np.pi * natural[:, None], 2j * np.pi * self.hertz
-        self._masses = 1 / (shapes[0] ** 2).sum(axis=1)
-        s, self._table = self._s[:, None], float(rig.channels[source].is_table)
-        load = (
-            -self._masses * s**2
-            if self._table
-            else np.eye(len(self._masses))[[rig.channels[source].floor - 1]]
+            frames = np.vstack([frames, _frames(system, case.rough_frequencies(swapped))[1:]])
+        self._s, stiffnesses = 2j * np.pi * self.hertz, [each.numbers[0] for each in system.springs]
+        self._motion, readings = (
+            each[..., 0] for each in motions(system, dict(zip(stiffnesses, frames.T, strict=True)), self._s)
         )
-        # (frames, lines, bodies), relative to the table
-        self._motion = (load @ shapes / (s**2 + 2 * ratio * omega * s + omega**2)) @ shapes.mT
+        self._source = rig.channels[source]
+        self._forces = {each.measures: readings[..., i] for i, each in enumerate(rig.channels)}
         self._offset, self._miss = cache(self._channel_offset), cache(self._channel_miss)
 
     def _channel_offset(self, column: int, channel: Channel) -> Array:
         """The (frames, lines) logarithm of what a column holds, over what this channel would read."""
-        if channel.measures == "force":
-            actual = np.ones(self._motion.shape[:2])
-        elif channel.measures == "base-shear":
-            actual = 1 - self._table - (self._motion + self._table) @ self._masses * self._s**2
-        else:
-            below = channel.floor - (not channel.attached) if channel.measures == "drift" else 0
-            actual = self._motion[..., body_of(self._rig, channel)] * (channel.floor > 0)
-            actual = actual - (self._motion[..., below - 1] if below else 0.0)
-            actual = actual + self._table * (channel.measures != "drift" and not channel.relative)
-            actual = actual * self._s ** MOTIONS.index(channel.quantity)
-        reading = actual * sensor_response(channel, {}, self.hertz) / channel.si_factor
+        channels = (channel,) if channel.is_input else (self._source, channel)
+        system = system_of(self._rig.model_copy(update={"channels": channels}))
+        sensor = system.sensors[-1]
+        actual = (
+            self._forces[channel.measures]
+            if sensor.order == FORCE
+            else self._motion @ sensor.row * self._s**sensor.order
+        )
+        reading = actual * sensor_response(system, sensor, {}, self._s) / channel.si_factor
         return self._measured[:, column] - np.log(reading * self._rig.channels[column].si_factor + 1e-300)
 
     def _channel_miss(self, output: tuple[int, Channel], source: tuple[int, Channel]) -> Array:
@@ -169,7 +166,7 @@ def proposals(case: Case, remedies: Remedies, values: Mapping[str, float]) -> li
 
     Without a frequency response to go by, it proposes each miswiring by itself.
     """
-    rig, rate_hz = mended(case.excerpt.rig, remedies), case.excerpt.record.rate_hz
+    rig, rate_hz = mended(case.rig, remedies), case.excerpt.record.rate_hz
     sketch = _Sketch(case, rig, values) if sum(each.is_input for each in rig.channels) == 1 else None
     if sketch is None or not len(sketch.hertz):
         untried = [each for each in sensors.miswirings(rig) if each not in remedies]

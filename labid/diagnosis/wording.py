@@ -7,6 +7,7 @@ from labid.diagnosis.remedy import Remedy, mended
 from labid.diagnosis.results import Diagnosis
 from labid.diagnosis.sensors import columns_of
 from labid.diagnosis.trials import Trial
+from labid.model.builder import system_of
 from labid.model.linear import modal_numbers
 from labid.rig import Rig
 from labid.rig.channels import Channel
@@ -103,7 +104,7 @@ def _of_structure(remedy: Remedy, trial: Trial, rig: Rig, size: Size) -> str:
         case "joint-flexibility":
             return f"The floors turn as the frame sways: its joints have a flexibility of {size(0, '')}"
         case "modal-damping":
-            ratios = modal_numbers(mended(rig, trial.remedies), trial.values)[1][: len(values)]
+            ratios = modal_numbers(system_of(mended(rig, trial.remedies)), trial.values)[1][: len(values)]
             said = (
                 f"The modes have damping of {listed([*map(percent, ratios)])}, which the dampers cannot give"
             )

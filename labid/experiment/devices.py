@@ -90,7 +90,7 @@ def _entry_point(name: str) -> EntryPoint:
 def simulated_device(rig: Rig, *, fast: bool = False) -> SimulatedDevice:
     """A simulated device wired to this rig, with the noise, offsets and faults that it declares."""
     from labid.experiment.plant import SimulatedRig
-    from labid.model.linear import value_of
+    from labid.rig.numbers import value_of
 
     check_simulation(rig)
     simulation, actual, names = rig.simulation, actual_values(rig), [c.name for c in rig.channels]

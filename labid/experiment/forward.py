@@ -13,8 +13,10 @@ from daq.table import Table, spline_gain, spline_path
 from labid.experiment.calibration import drives_forces, force_gain, table_gain
 from labid.experiment.integrator import QUANTITIES, Platform, integrate
 from labid.experiment.plant import frame_of, placed, state_at_rest, steps_a_second, table_body
-from labid.model.linear import linear_part, sensor_response, value_of
+from labid.model.builder import system_of
+from labid.model.linear import matrices, motions, sensor_response
 from labid.rig import Rig
+from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
 from labid.signals.filtering import filtered
 from labid.types import Array
@@ -92,7 +94,7 @@ class Forcing:
         own, forces, channels, drift, bodies = np.hsplit(readings, np.cumsum(list(map(len, parts)))[:-1])
         for column, channel in enumerate(rig.channels):
             if channel.delay or channel.high_pass or channel.low_pass or channel.geophone:
-                response = partial(sensor_response, channel, values)
+                response = partial(_sensor_response, rig, column, values)
                 channels[:, column] = filtered(channels[:, column], self.rate_hz, response)
             else:
                 channels[:, column] *= value_of(channel.gain, values, 1.0)
@@ -119,16 +121,19 @@ def amplifier_response(table: TableModel, f: Array) -> Any:
     return table.gain * np.exp(-s * table.delay) / (1 + table.lag * s)
 
 
+def _sensor_response(rig: Rig, column: int, values: Mapping[str, float], f: Array) -> Any:
+    system = system_of(rig)
+    return sensor_response(system, system.sensors[column], values, 2j * np.pi * f)
+
+
 def table_response(rig: Rig, values: Mapping[str, float], f: Array) -> Any:
     """A tuned table's displacement per volt (m/V), complex, with a linear structure and no friction."""
-    table, linear, s = rig.table, linear_part(rig, values), 2j * np.pi * f
+    table, system, s = rig.table, system_of(rig), 2j * np.pi * f
     assert table
-    inertia, wall = np.outer(s**2, linear.mass), linear.wall_stiffness + np.outer(s, linear.wall_damping)
-    dynamic = (
-        linear.stiffness + s[:, None, None] * linear.damping + s[:, None, None] ** 2 * np.diag(linear.mass)
+    moved = motions(system, values, s)[0] @ system.supports[len(system.dofs) :]
+    load = sum(
+        s**power * (moved @ each @ system.supports) for power, each in enumerate(matrices(system, values))
     )
-    absolute = 1 - np.linalg.solve(dynamic, (inertia + wall)[..., None])[..., 0]  # per motion of the table
-    load = ((inertia + wall) * absolute).sum(axis=1)
     return amplifier_response(table, f) / (table.mass * s**2 + table.damping * s + table.stiffness + load)
 
 

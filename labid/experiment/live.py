@@ -103,7 +103,10 @@ class LiveFilter:
         if self._earlier is not None:
             label = self._earlier.label if isinstance(self._earlier, Record) else self._earlier
             try:
-                self._rig = create_filter(self._rig, self._rate_hz, earlier=self._earlier).setup.rig
+                from labid.model.builder import updated
+
+                ranged = create_filter(self._rig, self._rate_hz, earlier=self._earlier)
+                self._rig = updated(self._rig, ranged.setup.system)
             except LabidError as error:
                 self.notes.append(f"No ranges were found in {label}: {error}")
             else:

@@ -11,10 +11,12 @@ from labid.experiment.calibration import drives_forces, scales
 from labid.experiment.integrator import QUANTITIES, STOP_OMEGA, Frame, Platform, integrate
 from labid.experiment.sensors import SimulatedSensors, are_ideal
 from labid.experiment.tables import simulated_table
+from labid.model.builder import system_of
 from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
-from labid.model.linear import body_of, elements_of, fastest_rates, frame_matrices, numbers_of, value_of
+from labid.model.linear import fastest_rates, frame_matrices
 from labid.rig import Rig
 from labid.rig.channels import Channel
+from labid.rig.numbers import body_of, elements_of, numbers_of, value_of
 from labid.types import Array
 
 _LONGEST_STEP_S = 1e-4
@@ -113,7 +115,9 @@ def placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
 
 def frame_of(rig: Rig, values: Mapping[str, float], platform: Platform) -> Frame:
     """The structure at these values, on this table."""
-    table, (floor_masses, stiffness, damping) = table_body(rig), frame_matrices(rig, values)
+    table, floors = table_body(rig), slice(len(rig.storeys))
+    stiffness, damping, mass = (each[floors, floors] for each in frame_matrices(system_of(rig), values))
+    floor_masses = mass.diagonal()
     attached = [
         (floor, *numbers_of(each, values).values())
         for floor, storey in enumerate(rig.storeys)
@@ -153,7 +157,7 @@ def state_at_rest(frame: Frame) -> Array:
 
 def steps_a_second(rig: Rig, values: Mapping[str, float], platform: Platform, per_radian: float) -> float:
     """So many steps to a radian of the fastest mode, and one to the fastest decay."""
-    omega, decay = fastest_rates(rig, values, drift=0.05, rate=1.0)
+    omega, decay = fastest_rates(system_of(rig), values, drift=0.05, rate=1.0)
     if mass := platform.mass:
         # The lightest floor stands in for the frame that is tied to the table.
         floor_mass = min(value_of(storey.mass, values) for storey in rig.storeys)

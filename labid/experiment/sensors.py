@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from labid.model.linear import numbers_of, value_of
 from labid.rig import Rig
 from labid.rig.channels import Channel
+from labid.rig.numbers import numbers_of, value_of
 from labid.types import Array
 
 

@@ -41,7 +41,7 @@ class Filter(ABC):
     diffusion: ClassVar[float] = 0.0  # of an unknown's size per root second, where the rig gives none
 
     def __init__(self, setup: Setup) -> None:
-        settings = setup.rig.filter
+        settings = setup.settings
         self.setup, self.model, self.settings = setup, setup.model, settings
         self.particles = 1 if self.default_particles == 1 else settings.particles or self.default_particles
         self._refuse_excess()
@@ -58,7 +58,7 @@ class Filter(ABC):
         self._feed, self._respond = Feed(self.model, setup.start), Responder(self.model)
         self._waiting: Block | None = None
         self._steps = 0
-        self._names, self._state_names = tuple(setup.rig.unknowns), self.model.state_names
+        self._names, self._state_names = tuple(setup.system.unknowns), tuple(self.model.layout.shown_names)
         self._rows = slice(self.model.states, self.model.states + len(self._names))
         self._recent = np.array([[setup.mean[self._rows], setup.std[self._rows]]])
         # Any other filter's innovations tell of its tuning as much as of the model.
@@ -98,7 +98,7 @@ class Filter(ABC):
 
     def warm_up(self) -> None:
         """Compile or load the kernels, on two samples. The filter is of no use afterwards."""
-        self.update(np.zeros((2, len(self.setup.rig.channels))))
+        self.update(np.zeros((2, len(self.setup.system.sensors))))
         self.finish()
 
     def _floats_per_particle(self) -> int:
@@ -119,8 +119,8 @@ class Filter(ABC):
         The estimates lag by the 12 samples that the interpolation of the input needs, and by any delay
         between the channels, so they may be empty.
         """
-        block = samples_for(self.setup.rig, block, "the block")
-        names = [channel.name for channel in self.setup.rig.channels]
+        block = samples_for(self.setup.system.sensors, block, "the block")
+        names = [channel.name for channel in self.setup.system.sensors]
         for column in self.model.input_columns:
             if not np.isfinite(block[:, column]).all():
                 raise RecordError(
@@ -131,7 +131,7 @@ class Filter(ABC):
 
     def finish(self) -> Estimates:
         """End the record, and return the estimates that were held back."""
-        return self._filter(self._feed.push(np.empty((0, len(self.setup.rig.channels))), True), last=True)
+        return self._filter(self._feed.push(np.empty((0, len(self.setup.system.sensors))), True), last=True)
 
     def step(self, samples: Array, drive: Array) -> Estimates:
         """In place of `update`, for a closed loop: no lag, as the (samples, nodes, inputs) drive is known."""
@@ -236,7 +236,7 @@ class Filter(ABC):
             state_names=self._state_names,
             states=history.mean[:, shown],
             state_std=std[:, shown],
-            observed_names=tuple(channel.name for channel in self.setup.rig.observed),
+            observed_names=tuple(channel.name for channel in self.setup.system.observed),
             innovations=history.innovation,
             innovation_std=np.sqrt(history.innovation_variance),
             effective_size=history.effective_size,
@@ -252,10 +252,11 @@ class Filter(ABC):
     def parameters(self) -> dict[str, Parameter]:
         """The present estimate of each unknown."""
         values, stds = self._recent.mean(axis=0)
-        rig = self.setup.rig
         return {
-            name: Parameter.normal(value, std, rig.unknowns[name].limits, rig.unit_of(name))
-            for name, value, std in zip(self._names, values, stds, strict=True)
+            name: Parameter.normal(value, std, prior.limits, prior.unit)
+            for (name, prior), value, std in zip(
+                self.setup.system.unknowns.items(), values, stds, strict=True
+            )
         }
 
     def covariance(self) -> Array:
@@ -272,7 +273,7 @@ class Filter(ABC):
         if name not in self._names:
             raise RigError(f"name: there is no unknown {name!r}; use one of {', '.join(self._names)}")
         weights, means, within = self.mixture()
-        row, (low, high) = (self.model.unknown_rows[name], self.setup.rig.unknowns[name].limits)
+        row, (low, high) = (self.model.unknown_rows[name], self.setup.system.unknowns[name].limits)
         centres, weights = means[row, weights > 0], weights[weights > 0]
         mean = float(centres @ weights)
         between = (centres - mean) ** 2 @ weights

@@ -33,33 +33,29 @@ from labid.filters.machinery.gaussian import (
 from labid.filters.machinery.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.machinery.scouts import ScoutedFilter
 from labid.filters.machinery.threads import ChunkThreads, Share, meet
-from labid.model.chain import Indices, Workspace, advance, observe
-from labid.model.linear import elements_of, quantities
+from labid.model.system import Link, System, Term
+from labid.model.tables import Indices, Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import condition, row_variance
 from labid.numerics.lanes import lane_zeros, lanes
 from labid.numerics.random import fill_normal
-from labid.rig import Rig
 from labid.types import Array
 
 _SAMPLED_SHARE = 0.02  # of each nonlinear state's variance, per step
 _KEPT_SPREAD = 0.25  # share of the variance between particles that resampling leaves there
 
 
-def nonlinear_rows(rig: Rig) -> list[int]:
+def nonlinear_rows(system: System) -> list[int]:
     """The states that nonlinear terms depend on; a product with an unknown is such a term."""
-    rows, floors = set(), len(rig.storeys)
-    for index, storey in enumerate(rig.storeys):
-        if any(isinstance(value, str) for value in quantities(storey).values()):
-            rows.add(index)
-    for floor, other, element in elements_of(rig):
-        rows.update(range(*sorted((floor, other))))
-        if element.uses_rate:
-            rows.add(floors + floor - 1)
-    if rig.unknowns and not rows:
-        rows.add(0)
-    return sorted(rows, key=lambda row: (row % floors, row))
+    n, positions, rows = len(system.dofs), np.linalg.inv(system.coordinates), set[int]()
+    unsure = [term for term in (*system.masses, *system.springs) if system.unknowns.keys() & term.numbers]
+    for part in list[Term | Link]([*unsure, *system.links]):
+        moved = np.flatnonzero(np.abs(part.row[:n] @ positions) > 1e-12).tolist()
+        rows.update(moved[-1:] if len(part.numbers) == 1 and isinstance(part, Term) else moved)
+        if isinstance(part, Link) and part.law.uses_rate:
+            rows.add(n + int(part.row[:n].argmax()))
+    return sorted(rows or [0] * bool(system.unknowns), key=lambda row: (row % n, row))
 
 
 class _Shared(Bundle):
@@ -148,9 +144,9 @@ def _move(
                 for index in range(len(own.rows)):
                     for row in range(len(own.spread)):
                         points[pack, row] += own.draws[index, row] * normals[index]
-            advance(problem.chain, scratch.work, cloud.points[first:last], drive)
+            advance(problem.equations, scratch.work, cloud.points[first:last], drive)
         observe(
-            problem.chain,
+            problem.equations,
             scratch.work,
             problem.sensors,
             cloud.points[first:last],
@@ -219,10 +215,10 @@ class Clmc(ScoutedFilter):
     adapts_by_default = True
 
     def _sampled_prior(self) -> float:
-        return super()._sampled_prior() if nonlinear_rows(self.setup.rig) else 0.0
+        return super()._sampled_prior() if nonlinear_rows(self.setup.system) else 0.0
 
     def _start(self, points: Array, root: Array) -> None:
-        n, m, rows = self.model.estimated, len(self.setup.sensor_std), nonlinear_rows(self.setup.rig)
+        n, m, rows = self.model.estimated, len(self.setup.sensor_std), nonlinear_rows(self.setup.system)
         self._cloud = new_cloud(self.model, points)
         self._bank = new_gaussian(self.model, points.mean(axis=1), np.zeros(n))
         self._bank.root[:n, :n] = root

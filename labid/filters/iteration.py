@@ -27,7 +27,7 @@ def iterated_setups(setup: Setup, values: Array, progress: Progress = no_progres
     Each pass starts the unknowns at their last estimate, with 100 times its variance or else the prior's,
     whichever is less. The states and the noise levels start afresh.
     """
-    settings = setup.rig.filter
+    settings = setup.settings
     passes = settings.global_iterations - 1
     yield setup
     if not passes:

@@ -15,7 +15,7 @@ from labid.filters.machinery.gaussian import (
 )
 from labid.filters.machinery.problem import History, Problem, finish_step
 from labid.filters.machinery.setup import Setup
-from labid.model.chain import Workspace
+from labid.model.tables import Workspace
 from labid.numerics.jit import hot_kernel
 from labid.types import Array
 

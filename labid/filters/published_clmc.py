@@ -40,14 +40,13 @@ from labid.filters.machinery.point_noise import (
 from labid.filters.machinery.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.machinery.setup import Setup
 from labid.filters.machinery.threads import ChunkThreads, Share, meet
-from labid.model.chain import Indices, Workspace, advance, observe
 from labid.model.model import Model
+from labid.model.tables import Indices, Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import condition, row_variance
 from labid.numerics.lanes import lane_zeros, lanes, sqrt, where_positive
 from labid.numerics.random import fill_normal, stream_key
-from labid.rig import Rig
 from labid.types import Array
 
 
@@ -104,7 +103,7 @@ def _predict(
 ) -> None:
     """Advance a pack's particles without noise, and its Kalman filters, which are left in `scratch`."""
     s, kept, point = own.states, lanes(own.filters)[pack], lanes(cloud.points)[pack]
-    mean, normals, first_unknown = lanes(scratch.mean), lanes(scratch.normals), problem.chain.states
+    mean, normals, first_unknown = lanes(scratch.mean), lanes(scratch.normals), problem.equations.states
     for row in range(s):
         mean[row] = point[own.rows[row]] if own.restarts else kept[row]
         for column in range(s):
@@ -115,8 +114,8 @@ def _predict(
             point[first_unknown + index] += own.noise.early_walk[first_unknown + index] * normals[index]
         clamp_unknowns(problem, point)
         _project(cloud, own, scratch, pack)
-        advance(problem.chain, scratch.work, cloud.points[pack : pack + 1], drive)
-        advance(linear.chain, scratch.linear_work, scratch.particle, drive)
+        advance(problem.equations, scratch.work, cloud.points[pack : pack + 1], drive)
+        advance(linear.equations, scratch.linear_work, scratch.particle, drive)
         predict_pack(linear, scratch.linear_work, scratch.bank, scratch.mean, scratch.root, drive, 1.0)
         for row in range(s):  # what the elements add along the particle's path: eq. 6
             mean[row] += point[own.rows[row]] - lanes(scratch.particle)[0, row]
@@ -141,7 +140,7 @@ def _linearise_sensors(
     for row in range(s):
         whole, reach = own.rows[row], sqrt(row_variance(root, row, s))
         probe[whole] = point[whole] + reach
-        observe(problem.chain, scratch.work, problem.sensors, scratch.probe, inputs, scratch.readings)
+        observe(problem.equations, scratch.work, problem.sensors, scratch.probe, inputs, scratch.readings)
         probe[whole], inverse = point[whole], where_positive(reach, 1.0 / reach, 0.0)
         for j in range(len(expected)):
             slope = (lanes(scratch.readings)[0, j] - at_particle[j]) * inverse
@@ -237,16 +236,13 @@ def _run(
 
 def _linear_part(model: Model) -> Model:
     """The model without its nonlinear elements. It takes the same drive, and has the same unknowns."""
-    storeys = tuple(
-        storey.model_copy(update={"elements": tuple(each for each in storey.elements if each.linear)})
-        for storey in model.rig.storeys
-    )
-    return Model(model.rig.model_copy(update={"storeys": storeys}), model.rate_hz, model.chain.substeps)
+    linear = replace(model.system, links=tuple(each for each in model.system.links if each.law.linear))
+    return Model(linear, model.rate_hz, model.equations.substeps)
 
 
-def _unseen(rig: Rig) -> Array:
+def _unseen(setup: Setup) -> Array:
     """0 for each observed channel that the bootstrap stage sees (eq. 13), and NaN for the others."""
-    names, chosen = [channel.name for channel in rig.observed], rig.filter.bootstrap_channels
+    names, chosen = [each.name for each in setup.system.observed], setup.settings.bootstrap_channels
     for name in chosen:
         if name not in names:
             raise RigError(
@@ -275,7 +271,7 @@ class PublishedClmc(Filter):
             restarts=self.settings.restart,
             states=len(states),
             rows=np.array([*states, *range(model.states, model.estimated)], dtype=np.int64),
-            unseen=_unseen(setup.rig),
+            unseen=_unseen(setup),
             seen_reading=np.zeros(len(setup.sensor_std)),
             noise=new_step_noise(model),
             walk_key=stream_key(self.settings.seed, 2),
@@ -314,7 +310,7 @@ class PublishedClmc(Filter):
         rows = np.ix_(own.rows, own.rows)
         linear = replace(
             problem,
-            chain=self._linear.chain,
+            equations=self._linear.equations,
             unit_process=problem.unit_process[rows],
             fixed_process=problem.fixed_process[rows],
         )

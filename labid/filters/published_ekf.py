@@ -20,7 +20,7 @@ from labid.filters.machinery.transversal_flow import (
     take_columns,
     take_secants,
 )
-from labid.model.chain import Workspace, advance
+from labid.model.tables import Workspace, advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.lanes import lane_zeros, lanes
@@ -65,16 +65,16 @@ def _follow_model(problem: Problem, work: Workspace, state: Gaussian, own: _Scra
     """Move the mean by a whole step, from the point about which the equations were linearised."""
     for row in range(own.point.shape[1]):
         lanes(own.point)[0, row] = own.flow.centres[0, row]
-    advance(problem.chain, work, own.point, drive)
-    for row in range(problem.chain.states):
+    advance(problem.equations, work, own.point, drive)
+    for row in range(problem.equations.states):
         state.mean[row] = own.point[0, row, 0]
 
 
 @spliced
 def _predict(problem: Problem, work: Workspace, state: Gaussian, own: _Scratch, drive: Array) -> None:
-    flow, h, (states, rows) = own.flow, problem.chain.substep_s, own.flow.exponent.shape
+    flow, h, (states, rows) = own.flow, problem.equations.substep_s, own.flow.exponent.shape
     take_columns(problem, state, flow, state.variance, _REACH)
-    for substep in range(problem.chain.substeps):
+    for substep in range(problem.equations.substeps):
         if substep == 0 or own.linearises_mean:
             for row in range(len(state.covariance)):
                 flow.centres[0, row] = flow.centres[1, row] = state.mean[row]

@@ -30,9 +30,9 @@ from labid.filters.machinery.point_noise import (
 )
 from labid.filters.machinery.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.machinery.setup import Setup
-from labid.model.chain import Workspace
 from labid.model.linear import state_matrix
 from labid.model.model import Model
+from labid.model.tables import Workspace
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import exp, log
 from labid.numerics.jit import hot_kernel, inline, spliced
@@ -54,7 +54,7 @@ class _Particles(Bundle):
     reports_covariance: bool  # whether a particle stands for its Kalman filter's posterior, or is a point
     noise: StepNoise
     integral_key: int
-    integral_shifts: Array  # (2, 2 floors, 2 floors) see `_integral_shifts`
+    integral_shifts: Array  # (2, 2 dofs, 2 dofs) see `_integral_shifts`
     roots: Array  # (packs, n + m, n, lanes)
     flat_roots: Array  # the same memory, as (packs, (n + m) n, lanes)
     spare_roots: Array
@@ -74,7 +74,7 @@ def _integral_shifts(model: Model) -> Array:
     unit intensity it is I_10 / h in velocity, and I_100 / h - I_10 / 2 in displacement. The second takes away
     what the linear part makes of it. What stays is the nonlinear terms' share, to its leading order in h.
     """
-    floors, h, slope = model.floors, 1 / model.rate_hz, state_matrix(model.rig, model.typical)
+    floors, h, slope = model.dofs, 1 / model.rate_hz, state_matrix(model.system, model.typical)
     drifts = np.kron([-(192**-0.5), 320**-0.5], h**1.5 * slope[:floors, floors:])
     before = np.vstack([drifts, math.sqrt(h / 3) * np.eye(floors, 2 * floors)])
     return np.array([before, -expm(slope * h) @ before])
@@ -214,7 +214,7 @@ class PublishedSemiAnalytical(Filter):
     diffusion = 0.1  # its paper's
 
     def __init__(self, setup: Setup) -> None:
-        settings = setup.rig.filter
+        settings = setup.settings
         if (settings.particles or 0) > _MOST_FOR_SQUARED_COST:
             raise RigError(
                 "filter, particles: the published semi-analytical filter weighs every particle against "

@@ -11,9 +11,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from labid.fitting.excerpt import Excerpt
-from labid.model.linear import angular_frequencies, elements_of
-from labid.rig import Rig
-from labid.rig.channels import MOTIONS, Channel
+from labid.model.linear import angular_frequencies
+from labid.model.system import ACCELERATION, DISPLACEMENT, VELOCITY, Sensor, System
 from labid.signals.slow import runaway_part
 from labid.types import Array
 
@@ -21,36 +20,32 @@ _PERIODS = 4.0  # of the first mode, between knots
 _SHORTEST_S = 1.5
 
 
-def _lost_integrals(channel: Channel) -> int:
-    """How many times a channel differentiates a slow displacement or force."""
-    order = MOTIONS.index(channel.measures) if channel.measures in MOTIONS else 0
-    return order + bool(channel.high_pass) + 2 * bool(channel.geophone)
+def _integrals_in_forces(system: System, source: Sensor) -> int:
+    """How many integrals of an input's reading reach the forces."""
+    if not source.is_support:
+        return source.lost_integrals
+    orders = [DISPLACEMENT for each in system.springs if each.row @ source.row]
+    orders += [
+        DISPLACEMENT if each.law.uses_drift else VELOCITY for each in system.links if each.row @ source.row
+    ]
+    return max(source.lost_integrals - min([ACCELERATION, *orders]), 0)
 
 
-def _integrals_in_forces(rig: Rig, source: Channel) -> int:
-    """How many integrals of an input's reading reach the forces on the floors."""
-    on_wall = [0 if e.uses_drift else 1 for *_, e in elements_of(rig) if e.against == "wall"]
-    return max(_lost_integrals(source) - (min([2, *on_wall]) if source.is_table else 0), 0)
-
-
-def wanders(rig: Rig, channel: Channel) -> bool:
-    """Whether an output's replay follows an integral of the table's signal, or its offset drifts."""
-    table = next((each for each in rig.channels if each.is_table), None)
-    absolute = channel.measures in MOTIONS and not channel.relative
-    return bool(
-        channel.offset_drift or (table and absolute and _lost_integrals(table) > _lost_integrals(channel))
-    )
+def wanders(system: System, sensor: Sensor) -> bool:
+    """Whether an output's replay follows an integral of a support's signal, or its offset drifts."""
+    followed = [each for each in system.inputs if sensor.row @ each.row]
+    return bool(sensor.drift) or any(each.lost_integrals > sensor.lost_integrals for each in followed)
 
 
 class Drifting:
     """The slow parts of an excerpt's replay."""
 
     def __init__(self, excerpt: Excerpt, values: Mapping[str, float]) -> None:
-        rig, record = excerpt.rig, excerpt.record
-        period_s = 2 * math.pi / max(angular_frequencies(rig, values)[0], 1e-9)
+        system, record = excerpt.system, excerpt.record
+        period_s = 2 * math.pi / max(angular_frequencies(system, values)[0], 1e-9)
         self.spacing = min(max(_PERIODS * period_s, _SHORTEST_S) * record.rate_hz, record.samples)
-        self.wandering = [index for index, channel in enumerate(rig.observed) if wanders(rig, channel)]
-        self._channels = len(rig.channels)
+        self.wandering = [index for index, channel in enumerate(system.observed) if wanders(system, channel)]
+        self._channels = len(system.sensors)
         self.inputs = {
             column: runaway_part(
                 record.values[:, column],
@@ -59,8 +54,8 @@ class Drifting:
                 self.spacing,
                 not excerpt.moving,
             )
-            for column, channel in enumerate(rig.channels)
-            if channel.is_input and (count := _integrals_in_forces(rig, channel) + bool(channel.offset_drift))
+            for column, channel in enumerate(system.sensors)
+            if channel.is_input and (count := _integrals_in_forces(system, channel) + bool(channel.drift))
         }
 
     def of_inputs(self, samples: Array) -> Array:

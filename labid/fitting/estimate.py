@@ -12,8 +12,8 @@ from labid.fitting.fit import Fit
 from labid.fitting.likelihood import likelihood_objective
 from labid.fitting.misfit import Misfit, innovation_misfit
 from labid.fitting.replaying import replay_excerpt
+from labid.model.system import System
 from labid.results import FilterResult, Refinement, Replay
-from labid.rig import Rig
 from labid.types import Array, Progress
 
 
@@ -29,7 +29,7 @@ class Rival(NamedTuple):
 class Estimate:
     """Values of the unknowns, with every known number taken as exact."""
 
-    rig: Rig  # with any drift that was allowed for
+    system: System  # with any drift that was allowed for
     values: dict[str, float]
     covariance: Array  # (unknowns, unknowns), widened for any misfit
     noise_std: Array  # (unknowns,) if the model were right
@@ -50,16 +50,16 @@ def correlation_of(covariance: Array) -> Array:
     return correlation
 
 
-def within_ranges(rig: Rig, covariance: Array) -> Array:
+def within_ranges(system: System, covariance: Array) -> Array:
     """The covariance with no standard deviation over half its unknown's range."""
-    halves = np.array([np.ptp(unknown.limits) / 2 for unknown in rig.unknowns.values()])
+    halves = np.array([np.ptp(unknown.limits) / 2 for unknown in system.unknowns.values()])
     factors = np.minimum(halves / np.sqrt(np.maximum(covariance.diagonal(), 1e-300)), 1.0)
     return covariance * np.outer(factors, factors)
 
 
 def filter_estimate(excerpt: Excerpt, running: Filter, result: FilterResult, progress: Progress) -> Estimate:
     """From a filter that has finished."""
-    rig, history, misfit = excerpt.rig, result.history, Misfit()
+    system, history, misfit = excerpt.system, result.history, Misfit()
     if running.judges_its_fit:
         misfit = innovation_misfit(
             excerpt, (history.innovations / history.innovation_std)[len(history) // 5 :]
@@ -68,9 +68,9 @@ def filter_estimate(excerpt: Excerpt, running: Filter, result: FilterResult, pro
     widening = np.maximum(running.widening, misfit.factor)
     std = widening * noise_std
     return Estimate(
-        rig=rig,
+        system=system,
         values=result.values,
-        covariance=within_ranges(rig, correlation_of(running.covariance()) * np.outer(std, std)),
+        covariance=within_ranges(system, correlation_of(running.covariance()) * np.outer(std, std)),
         noise_std=noise_std,
         widening=widening,
         rivals=[],

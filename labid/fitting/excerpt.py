@@ -10,9 +10,9 @@ from labid.errors import RecordError
 from labid.filters.machinery.setup import Setup, with_offset_unknowns
 from labid.model.model import Model, substeps_for
 from labid.model.start import Start, assess_start, expected_motion
+from labid.model.system import System
 from labid.record import Record
 from labid.results import Notice
-from labid.rig import Rig
 from labid.signals.rest import rest_length, rest_statistics
 from labid.signals.sensors import Fault, find_faults, without_faults
 from labid.types import Array
@@ -26,7 +26,7 @@ _RADIANS_PER_SUBSTEP = 0.15
 class Excerpt:
     """A time window of a record whose columns are the rig's channels."""
 
-    rig: Rig
+    system: System
     record: Record  # the window
     rest: Array  # the (samples, channels) at rest with which the whole record starts, if any
     moving: bool  # the window starts after that rest
@@ -34,23 +34,23 @@ class Excerpt:
 
     @classmethod
     def of(
-        cls, whole: Record, rig: Rig, start_s: float | None = None, stop_s: float | None = None
+        cls, whole: Record, system: System, start_s: float | None = None, stop_s: float | None = None
     ) -> "Excerpt":
         """Cut the window, and refuse one that no model could be driven through."""
         record = whole.window(start_s, stop_s)
-        _check(record, rig)
+        _check(record, system)
         resting, faults = rest_length(whole), find_faults(record)
-        sound = without_faults(record, [each for each in faults if not rig.channels[each.column].is_input])
-        if faults and not _readings(sound, rig):
-            raise RecordError(f"{record.label}: {faults[-1].notice(record).message}")
+        sound = without_faults(record, [each for each in faults if not system.sensors[each.column].is_input])
+        sound = sound if _readings(sound, system) else record
         moving = (record.start_s - whole.start_s) * whole.rate_hz >= resting
-        return cls(rig, sound, whole.values[:resting], moving, tuple(faults))
+        return cls(system, sound, whole.values[:resting], moving, tuple(faults))
 
     @property
     def warnings(self) -> list[Notice]:
         """`sensor-fault` for each fault, with what came of it."""
-        outcomes = ("Those readings were left out.", "It drives the model, so the result is biased.")
-        return [e.notice(self.record, outcomes[self.rig.channels[e.column].is_input]) for e in self.faults]
+        kept = [np.isfinite(self.record.values[:, each.column]).all() for each in self.faults]
+        outcomes = ["The result is biased." if each else "Those readings were left out." for each in kept]
+        return [each.notice(self.record, said) for each, said in zip(self.faults, outcomes, strict=True)]
 
     def part(self, first: int, samples: int) -> "Excerpt":
         """So many of its samples, from one that is either its first or in mid-motion."""
@@ -86,7 +86,7 @@ class Excerpt:
     def start(self) -> Start:
         """What is known before the window's first step."""
         to_come = self.record.values[:_SURVEYED] if self.moving else None
-        return assess_start(self.rig, self.record.rate_hz, self.rest if self.has_rest else None, to_come)
+        return assess_start(self.system, self.record.rate_hz, self.rest if self.has_rest else None, to_come)
 
     @cached_property
     def statistics(self) -> tuple[Array, Array]:
@@ -96,50 +96,46 @@ class Excerpt:
     @cached_property
     def motion(self) -> tuple[float, float]:
         """The largest drift (m) and drift rate (m/s) that the window is likely to hold."""
-        return expected_motion(self.rig, self.record.rate_hz, self.statistics[1])
+        return expected_motion(self.system, self.record.rate_hz, self.statistics[1])
 
     def substeps(self, values: Mapping[str, float], radians: float = _RADIANS_PER_SUBSTEP) -> int:
         """How many make a fine integration near these values."""
-        return substeps_for(self.rig, self.record.rate_hz, values, self.motion, radians)
+        return substeps_for(self.system, self.record.rate_hz, values, self.motion, radians)
 
     def fitting_setup(
         self, values: Mapping[str, float], offset_columns: Iterable[int], substeps: int = 0
     ) -> Setup:
         """The model at these values, with the undeclared offsets of these columns as unknowns too."""
-        extended = with_offset_unknowns(self.rig, self.start, offset_columns)
+        extended = with_offset_unknowns(self.system, self.start, offset_columns)
         model = Model(extended, self.record.rate_hz, substeps or self.substeps(values), values)
-        return Setup.around(self.rig, model, self.start, self.record.start_s)
+        return Setup.around(self.system, model, self.start, self.record.start_s)
 
     @property
     def observed_columns(self) -> list[int]:
         """Those of the observed channels."""
-        return [self.rig.channels.index(channel) for channel in self.rig.observed]
+        return self.system.columns(self.system.observed)
 
     @property
     def used_columns(self) -> list[int]:
         """Those of the inputs and of the observed channels."""
-        return [column for column, channel in enumerate(self.rig.channels) if channel.identify]
+        return [column for column, sensor in enumerate(self.system.sensors) if sensor.used]
 
 
-def _readings(record: Record, rig: Rig) -> bool:
-    return any(np.isfinite(record.channel(each.name)).any() for each in rig.observed)
+def _readings(record: Record, system: System) -> bool:
+    return any(np.isfinite(record.values[:, column]).any() for column in system.columns(system.observed))
 
 
-def _check(record: Record, rig: Rig) -> None:
+def _check(record: Record, system: System) -> None:
     if record.samples < _FEWEST_SAMPLES:
         raise RecordError(
             f"{record.label}: {record.samples} samples are too few; give at least {_FEWEST_SAMPLES}"
         )
-    for first in range(0, record.samples, _SURVEYED):
-        block = record.values[first : first + _SURVEYED]
-        for column, channel in enumerate(rig.channels):
-            present = np.isfinite(block[:, column])
-            bad = ~present if channel.is_input else np.isinf(block[:, column])
-            if bad.any():
-                raise RecordError(
-                    f"{record.label}: {channel.name!r} has no finite value at "
-                    f"{record.start_s + (first + bad.argmax()) / record.rate_hz:g} s; "
-                    "choose a window without that gap, with --from and --to"
-                )
-    if not _readings(record, rig):
+    for samples, sensor in zip(record.values.T, system.sensors, strict=True):
+        if (bad := ~np.isfinite(samples) if sensor.is_input else np.isinf(samples)).any():
+            raise RecordError(
+                f"{record.label}: {sensor.name!r} has no finite value at "
+                f"{record.start_s + bad.argmax() / record.rate_hz:g} s; "
+                "choose a window without that gap, with --from and --to"
+            )
+    if not _readings(record, system):
         raise RecordError(f"{record.label}: the observed channels are empty here; choose another window")

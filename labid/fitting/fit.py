@@ -7,9 +7,10 @@ import numpy as np
 
 from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
-from labid.fitting.optimiser import Optimum, Pass, Report, Variable, costs_at, minimise
-from labid.fitting.passes import Passes
-from labid.rig import Rig
+from labid.fitting.optimiser import Report, costs_at, minimise
+from labid.fitting.residuals import Pass, Sums
+from labid.fitting.surface import Optimum, Variable
+from labid.model.system import System
 from labid.types import Array
 
 
@@ -18,12 +19,10 @@ class Objective:
     """What to minimise over an excerpt. The rig's unknowns are among its variables, under their own names."""
 
     excerpt: Excerpt
-    passes: Passes
+    setup: Setup
     run: Pass
     variables: dict[str, Variable]
-    remake: Callable[
-        [Excerpt, Mapping[str, float]], "Objective"
-    ]  # the like for another rig, from these values
+    remake: Callable[[Excerpt, Mapping[str, float]], "Objective"]  # the like for another system
 
     def fit(self, report: Report = lambda _: None, most_iterations: int = 60) -> "Fit":
         """The nearest minimum."""
@@ -39,6 +38,23 @@ class Objective:
         """The cost where the variables have these values."""
         point = np.array([[values[name] for name in self.variables]])
         return float(costs_at(self.run, list(self.variables.values()), point)[0])
+
+    def small_steps(self, std: Mapping[str, float]) -> dict[str, float]:
+        """Those for finite differences, in variables with these standard deviations."""
+        return {name: min(0.05 * each, 1e-3 * self.variables[name].std) for name, each in std.items()}
+
+    def linearised(self, steps: Mapping[str, float], edges: Array, report: Report = lambda _: None) -> Sums:
+        """The sums where it starts, per step of some variables, for the segments between these `edges`."""
+        trials = np.tile(
+            np.array([each.start for each in self.variables.values()])[:, None, None], 1 + len(steps)
+        )
+        trials[self.rows(steps), 0, 1 + np.arange(len(steps))] += list(steps.values())
+        sums = Sums(1, 1 + len(steps), edges)
+        with np.errstate(all="ignore"):
+            for block in self.run(trials):
+                sums.add(block)
+                report(block.progress)
+        return sums
 
     def rows(self, names: Iterable[str]) -> list[int]:
         """The places of some variables."""
@@ -67,7 +83,7 @@ class Fit:
     def values(self) -> dict[str, float]:
         """The value of each of the rig's unknowns."""
         named = self.named
-        return {name: named[name] for name in self.objective.excerpt.rig.unknowns}
+        return {name: named[name] for name in self.objective.excerpt.system.unknowns}
 
     @property
     def estimate(self) -> Array:
@@ -86,34 +102,31 @@ class Fit:
         return np.sqrt(self.covariance.diagonal())
 
     @property
-    def segment_covariance(self) -> Array:
+    def sandwich(self) -> Array:
         """The covariance from the scatter along the record, which holds for a wrong model too."""
         rows = self.objective.rows(self.values)
-        return self.optimum.segment_covariance[np.ix_(rows, rows)]
+        return self.optimum.sandwich[np.ix_(rows, rows)]
 
     @property
     def readings(self) -> int:
         """How many readings it is fitted to, gaps included."""
-        return self.objective.excerpt.record.samples * len(self.objective.excerpt.rig.observed)
+        return self.optimum.readings
 
-    def is_hemmed_in(self, rig: Rig) -> bool:
+    def is_hemmed_in(self, system: System) -> bool:
         """Whether an unknown has stopped at a limit that is the objective's own, and not this rig's."""
         values, variables = self.named, self.objective.variables
         return any(
             values[name] in (variables[name].low, variables[name].high) and values[name] not in unknown.limits
-            for name, unknown in rig.unknowns.items()
+            for name, unknown in system.unknowns.items()
         )
 
 
 def unknown_variables(setup: Setup, values: Mapping[str, float]) -> dict[str, Variable]:
     """The model's unknowns, offsets included, starting from these values or else from their priors."""
+    own = setup.system.unknowns
     return {
         name: Variable(
-            values.get(name, each.prior_mean),
-            each.std or each.prior_std,
-            each.mean,
-            *each.limits,
-            nuisance=name not in setup.rig.unknowns,
+            values.get(name, p.prior_mean), p.std or p.prior_std, p.mean, *p.limits, name not in own
         )
-        for name, each in setup.model.rig.unknowns.items()
+        for name, p in setup.model.system.unknowns.items()
     }

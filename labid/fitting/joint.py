@@ -19,9 +19,10 @@ from labid.fitting.likelihood import (
     with_drift_allowed,
     without_input_bias,
 )
-from labid.fitting.optimiser import Report, Residuals, Variable, best_of, descend
+from labid.fitting.optimiser import Report, best_of, descend
+from labid.fitting.residuals import Residuals
 from labid.fitting.simulation import fit_replays
-from labid.model.linear import is_linear
+from labid.fitting.surface import Variable
 from labid.results import Identification
 from labid.types import Array
 
@@ -48,7 +49,7 @@ def part_for(excerpt: Excerpt, own: Identification, report: Report) -> Part:
     if replayed:
         fit = fit_replays(excerpt, [values], report)[0]
     free = fit
-    if own.mode_pairs and summary.reason and has_misfit(own) and is_linear(excerpt.rig):
+    if own.mode_pairs and summary.reason and has_misfit(own) and excerpt.system.is_linear:
         fit = keeping_modes(fit, own.mode_pairs, report)
     honest = np.array([math.hypot(noise.effect, misfit.effect) for noise, misfit, *_ in own.budget.values()])
     weight = min(np.min(fit.std / honest) ** 2, 1.0) if replayed or has_misfit(own) else 1.0
@@ -108,14 +109,16 @@ class Joint:
     def _run(self, trials: Array) -> Iterator[Residuals]:
         for number, (part, objective) in enumerate(zip(self.parts, self.objectives, strict=True)):
             # Most trials differ only in another record's variables, and need no pass over this one.
-            distinct, back = np.unique(trials[self.rows[number]], axis=1, return_inverse=True)
-            for progress, scores, logs, repeats, level in objective.run(np.ascontiguousarray(distinct)):
-                yield Residuals(
-                    (number + progress) / len(self.parts),
-                    (math.sqrt(part.weight) * scores)[:, back.ravel()],
-                    logs[:, back.ravel()],
-                    part.weight * repeats,
-                    None if level is None else self.rows[number][level],
+            own = trials[self.rows[number]]
+            moved = np.flatnonzero(np.any(own != own[..., :1], axis=(0, 1)) | (np.arange(own.shape[2]) == 0))
+            for block in objective.run(own[..., moved]):
+                yield block._replace(
+                    scores=math.sqrt(part.weight) * block.scores,
+                    progress=(number + block.progress) / len(self.parts),
+                    span=block.span / len(self.parts),
+                    repeats=part.weight * block.repeats,
+                    level=None if block.level is None else self.rows[number][block.level],
+                    trials=moved,
                 )
 
     def fit(self, starts: Array, report: Report) -> list[JointFit]:
@@ -177,8 +180,8 @@ def _effects_of_doubts(fit: Fit) -> Array:
 
 def _near(fit: Fit, shared: Mapping[str, float]) -> Objective:
     """A fit's objective from its minimum. A likelihood keeps each delay near one value, so that is shared."""
-    objective, rig = fit.objective, fit.objective.excerpt.rig
-    delays = {name: value for name, value in shared.items() if any(c.delay == name for c in rig.channels)}
+    objective, system = fit.objective, fit.objective.excerpt.system
+    delays = {name: value for name, value in shared.items() if any(c.delay == name for c in system.sensors)}
     if delays:
         objective = objective.remake(objective.excerpt, fit.named | delays)
     return objective.starting_at({name: each.start for name, each in objective.variables.items()} | fit.named)

@@ -9,9 +9,11 @@ import numpy as np
 
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective
-from labid.fitting.optimiser import Report, Residuals, Variable, minimise
+from labid.fitting.optimiser import Report, minimise
+from labid.fitting.residuals import Residuals
+from labid.fitting.surface import Variable
 from labid.model.linear import modal_numbers
-from labid.rig import Rig
+from labid.model.system import System
 from labid.signals.pairing import ModePairs
 from labid.types import Array
 
@@ -21,8 +23,8 @@ _MOST_PAIRINGS = 4
 _MOST_LOST = 0.05  # of the RMS error
 
 
-def _misses(rig: Rig, pairs: ModePairs) -> Callable[[Array], Array]:
-    """Takes (unknowns, trials) to how far the shown modes' frequencies and damping are off, in tolerances."""
+def _misses(system: System, pairs: ModePairs) -> Callable[[Array], Array]:
+    """Takes (unknowns, ...) to how far the shown modes' frequencies and damping are off, in tolerances."""
     measured = pairs.measured
     modes = np.flatnonzero(_clear(pairs))
     partners = pairs.partners[modes]
@@ -31,10 +33,9 @@ def _misses(rig: Rig, pairs: ModePairs) -> Callable[[Array], Array]:
     tolerances = np.hypot(np.repeat([_FREQUENCY_TOLERANCE, _DAMPING_TOLERANCE], len(modes)), doubts)
 
     def misses(trials: Array) -> Array:
-        frequencies, ratios, _ = modal_numbers(rig, dict(zip(rig.unknowns, trials, strict=True)))
-        return (
-            np.log((np.hstack([frequencies[:, modes], ratios[:, modes]]) + 1e-5) / targets) / tolerances
-        ).T
+        frequencies, ratios, _ = modal_numbers(system, dict(zip(system.unknowns, trials, strict=True)))
+        found = np.concatenate([frequencies[..., modes], ratios[..., modes]], axis=-1)
+        return np.moveaxis(np.log((found + 1e-5) / targets) / tolerances, -1, 0)
 
     return misses
 
@@ -43,17 +44,17 @@ def _clear(pairs: ModePairs) -> np.ndarray:
     return pairs.shown & ~np.append(pairs.measured.faint, True)[pairs.partners]
 
 
-def matching_modes(rig: Rig, values: Mapping[str, float], pairs: ModePairs) -> dict[str, float]:
+def matching_modes(system: System, values: Mapping[str, float], pairs: ModePairs) -> dict[str, float]:
     """Values near these whose modes are the measured ones. They make a good start for the replay error."""
     if not _clear(pairs).any():
         return dict(values)
-    misses = _misses(rig, pairs)
+    misses = _misses(system, pairs)
     variables = [
         Variable(values[name], abs(values[name]) + 0.01 * each.prior_std, values[name], *each.limits)
-        for name, each in rig.unknowns.items()
+        for name, each in system.unknowns.items()
     ]
-    found = minimise(lambda trials: iter([Residuals(0.0, misses(trials), 0 * trials[:1])]), variables)
-    return {**values, **dict(zip(rig.unknowns, found.values.tolist(), strict=True))}
+    found = minimise(lambda trials: iter([Residuals(misses(trials), 0 * trials[:1])]), variables)
+    return {**values, **dict(zip(system.unknowns, found.values.tolist(), strict=True))}
 
 
 def pairings(pairs: ModePairs) -> Iterator[ModePairs]:
@@ -71,15 +72,13 @@ def pairings(pairs: ModePairs) -> Iterator[ModePairs]:
 
 def _held(objective: Objective, pairs: ModePairs, weight: float) -> Objective:
     """The objective with a residual for each shown mode's frequency, and one for its damping."""
-    misses, rows = _misses(objective.excerpt.rig, pairs), objective.rows(objective.excerpt.rig.unknowns)
+    misses, rows = _misses(objective.excerpt.system, pairs), objective.rows(objective.excerpt.system.unknowns)
 
     def run(trials: Array) -> Iterator[Residuals]:
         yield from objective.run(trials)
         # A large miss costs only in proportion, so a mode out of reach does not spoil the others.
         missed = misses(trials[rows])
-        yield Residuals(
-            0.0, np.sign(missed) * 2 * np.sqrt(weight * (np.hypot(1, missed) - 1)), 0 * trials[:1]
-        )
+        yield Residuals(np.sign(missed) * 2 * np.sqrt(weight * (np.hypot(1, missed) - 1)), 0 * trials[:1])
 
     def remake(excerpt: Excerpt, values: Mapping[str, float]) -> Objective:
         return _held(objective.remake(excerpt, values), pairs, weight)
@@ -92,7 +91,7 @@ def keeping_modes(fit: Fit, pairs: ModePairs, report: Report) -> Fit:
     if not _clear(pairs).any():
         return fit
     plain = fit.objective.starting_at(fit.named)
-    matched = plain.starting_at(matching_modes(plain.excerpt.rig, fit.named, pairs))
+    matched = plain.starting_at(matching_modes(plain.excerpt.system, fit.named, pairs))
     for weight in fit.readings * _PRICE / np.array([1, 3, 9, 27]):
         held = min(
             (_held(each, pairs, weight).fit(report) for each in (plain, matched)), key=lambda f: f.cost

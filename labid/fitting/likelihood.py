@@ -9,13 +9,12 @@ import numpy as np
 from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective, unknown_variables
-from labid.fitting.optimiser import Report, Variable, seen_coarsely
+from labid.fitting.optimiser import Report, seen_coarsely
 from labid.fitting.passes import Passes
 from labid.fitting.simulation import with_first_state_found
-from labid.model.linear import is_linear
+from labid.fitting.surface import Variable
 from labid.model.start import typical_process_noise
-from labid.rig import Rig
-from labid.rig.schema import Location
+from labid.model.system import System
 from labid.types import Array
 
 LOG_PROCESS = "log variance of the process"
@@ -36,15 +35,18 @@ def log_noise(channel: str) -> str:
 
 def _noise_variables(excerpt: Excerpt, setup: Setup, values: Mapping[str, float]) -> dict[str, Variable]:
     """Log variances of the process, the sensors and the inputs."""
-    rig, typical = excerpt.rig, typical_process_noise(excerpt.rig, excerpt.record.rate_hz, excerpt.start)
-    names = [LOG_PROCESS, *(log_noise(channel.name) for channel in rig.observed)]
+    system, typical = (
+        excerpt.system,
+        typical_process_noise(excerpt.system, excerpt.record.rate_hz, excerpt.start),
+    )
+    names = [LOG_PROCESS, *(log_noise(channel.name) for channel in system.observed)]
     variables = {}
     for name, level in zip(names, [typical, *setup.sensor_std], strict=True):
         start = values.get(name, 2 * math.log(level))
         variables[name] = Variable(start, _LOG_VARIANCE_STD, start, nuisance=True, logarithmic=True)
     for column, level in zip(setup.model.input_columns, setup.input_std, strict=False):
         # An input's noise is hard to tell from process noise, but a rest measures it.
-        name, std = log_noise(rig.channels[column].name), 0.5 if excerpt.has_rest else _LOG_VARIANCE_STD
+        name, std = log_noise(system.sensors[column].name), 0.5 if excerpt.has_rest else _LOG_VARIANCE_STD
         variables[name] = Variable(
             values.get(name, 2 * math.log(level)), std, 2 * math.log(level), nuisance=True, logarithmic=True
         )
@@ -57,7 +59,7 @@ def quiet_levels(excerpt: Excerpt) -> Array | None:
     At rest a wire's estimated drift is noise about its kink. Each correction then overshoots on one side, so
     the filter is chaotic, and its differences look like boundless information on the unknowns.
     """
-    return None if is_linear(excerpt.rig) else motion_levels(excerpt)
+    return None if excerpt.system.is_linear else motion_levels(excerpt)
 
 
 def motion_levels(excerpt: Excerpt) -> Array:
@@ -66,17 +68,15 @@ def motion_levels(excerpt: Excerpt) -> Array:
     return np.minimum(_QUIET * excerpt.start.measured_noise, 0.3 * excerpt.statistics[1])[columns]
 
 
-def with_delays_near(rig: Rig, values: Mapping[str, float], rate_hz: float) -> Rig:
-    """Keep the unknown delays close to these values; a rig without any is returned as it is.
+def with_delays_near(system: System, values: Mapping[str, float], rate_hz: float) -> System:
+    """Keep the unknown delays close to these values.
 
     Every sample in a delay's range makes a step dearer, and a filter that reads far ahead predicts less well.
     """
-    narrowed, reach = {}, _DELAY_REACH / rate_hz
-    for name in {channel.delay for channel in rig.channels if isinstance(channel.delay, str)}:
-        low, high = rig.unknowns[name].limits
-        near = max(low, values[name] - reach), min(high, values[name] + reach)
-        narrowed[name] = rig.unknowns[name].model_copy(update={"range": near})
-    return rig.replaced({}, narrowed) if narrowed else rig
+    reach, delays = _DELAY_REACH / rate_hz, system.unknowns.keys() & {each.delay for each in system.sensors}
+    return system.within(
+        {n: tuple(np.clip([values[n] - reach, values[n] + reach], *system.limits(n))) for n in delays}
+    )
 
 
 def likelihood_objective(
@@ -86,16 +86,21 @@ def likelihood_objective(
 
     The first state of a model that moves `like` this one is not fitted again.
     """
-    rig, narrowed = excerpt.rig, with_delays_near(excerpt.rig, values, excerpt.record.rate_hz)
-    near = excerpt if narrowed is rig else replace(excerpt, rig=narrowed)
+    system = excerpt.system
+    near = replace(excerpt, system=with_delays_near(system, values, excerpt.record.rate_hz))
     setup = near.fitting_setup(values, excerpt.used_columns)
-    if excerpt.moving and not is_linear(rig):
+    if excerpt.moving and not system.is_linear:
         setup = _starting_like(setup, like) or with_first_state_found(near, setup, values, report)
     variables = unknown_variables(setup, values) | _noise_variables(excerpt, setup, values)
-    for name, unknown in rig.unknowns.items():  # a delay keeps the spread of its whole range
+    for name, unknown in system.unknowns.items():  # a delay keeps the spread of its whole range
         variables[name] = variables[name]._replace(std=unknown.std or unknown.prior_std)
-    passes = Passes(setup, excerpt.record.values, quiet=quiet_levels(excerpt))
-    return Objective(excerpt, passes, passes.innovations, variables, likelihood_objective)
+    passes = likelihood_passes(excerpt, setup)
+    return Objective(excerpt, setup, passes.innovations, variables, likelihood_objective)
+
+
+def likelihood_passes(excerpt: Excerpt, setup: Setup) -> Passes:
+    """Those that give the innovations."""
+    return Passes(setup, excerpt.record.values, quiet=quiet_levels(excerpt))
 
 
 def _starting_like(setup: Setup, like: Setup | None) -> Setup | None:
@@ -117,18 +122,18 @@ def fit_likelihood(excerpt: Excerpt, values: Mapping[str, float], report: Report
     for _ in range(_MOST_MOVES):
         objective = likelihood_objective(excerpt, values, report)
         fit = objective.fit(report)
-        values, substeps = fit.named, objective.passes.setup.model.chain.substeps
-        if not fit.is_hemmed_in(excerpt.rig) and excerpt.substeps(values) <= 1.5 * substeps:
+        values, substeps = fit.named, objective.setup.model.equations.substeps
+        if not fit.is_hemmed_in(excerpt.system) and excerpt.substeps(values) <= 1.5 * substeps:
             break
     fit = _with_blind_ones_centred(fit)
-    if objective.passes.setup.model.reads_forces and not is_linear(excerpt.rig):
+    if objective.setup.model.reads_forces and not excerpt.system.is_linear:
         return Fit(objective, seen_coarsely(objective.run, list(objective.variables.values()), fit.optimum))
     return fit
 
 
 def _with_blind_ones_centred(fit: Fit) -> Fit:
     """An unknown that no observed channel depends on takes its prior mean, wherever the search left it."""
-    values, unknowns = fit.optimum.values.copy(), fit.objective.excerpt.rig.unknowns
+    values, unknowns = fit.optimum.values.copy(), fit.objective.excerpt.system.unknowns
     for row, (name, unknown) in zip(fit.objective.rows(unknowns), unknowns.items(), strict=True):
         if fit.optimum.information[row, row] * fit.objective.variables[name].std ** 2 < 1.001:
             values[row] = unknown.prior_mean
@@ -137,8 +142,8 @@ def _with_blind_ones_centred(fit: Fit) -> Fit:
 
 def standardised_residuals(fit: Fit) -> Array:
     """The (samples, observed) innovations over their standard deviations; the first part of a long record."""
-    observed = len(fit.objective.excerpt.rig.observed)
-    scores = fit.optimum.scores[: fit.readings].reshape(-1, observed)[:_KEPT_RESIDUALS]
+    observed = len(fit.objective.excerpt.system.observed)
+    scores = fit.optimum.scores.reshape(-1, observed)[:_KEPT_RESIDUALS]
     return np.where(scores == 0, np.nan, scores)
 
 
@@ -155,20 +160,22 @@ def with_drift_allowed(fit: Fit, residuals: Array, report: Report) -> Fit:
     if blocks < 4:
         return fit
     means, quicker = _block_means(residuals, _DRIFT_BLOCK)[0], _block_means(residuals, _DRIFT_BLOCK // 8)[1]
-    free = [channel.offset is None and channel.offset_drift is None for channel in excerpt.rig.observed]
+    free = [channel.offset is None and channel.drift is None for channel in excerpt.system.observed]
     # A wrong model's residuals are strong at all low frequencies, but a drift's only at the lowest.
     if not np.any(free & (means.var(axis=0) * _DRIFT_BLOCK / 1.5 > _DRIFTED * np.maximum(quicker, 1))):
         return fit
     # The filter has followed a part of the drift, and too high a level costs little.
     walk = 4 * np.diff(means, axis=0).std(axis=0).max() * math.sqrt(excerpt.record.rate_hz / _DRIFT_BLOCK)
-    levels: dict[Location, float] = {
-        ("channels", excerpt.rig.channels.index(channel), "offset_drift"): float(
-            walk * math.exp(fit.named[log_noise(channel.name)] / 2) / channel.si_factor
+    levels = {
+        column: float(walk * math.exp(fit.named[log_noise(sensor.name)] / 2) / sensor.scale)
+        for column, sensor, is_free in zip(
+            excerpt.observed_columns, excerpt.system.observed, free, strict=True
         )
-        for channel, is_free in zip(excerpt.rig.observed, free, strict=True)
         if is_free
     }
-    drifting = fit_likelihood(replace(excerpt, rig=excerpt.rig.replaced(levels)), fit.named, report)
+    drifting = fit_likelihood(
+        replace(excerpt, system=excerpt.system.with_sensors("drift", levels)), fit.named, report
+    )
     return drifting if drifting.cost < fit.cost - 3 * len(levels) else fit
 
 
@@ -183,8 +190,8 @@ def without_input_bias(fit: Fit) -> tuple[Fit, Array]:
     large the bias may be.
     """
     excerpt, objective, optimum = fit.objective.excerpt, fit.objective, fit.optimum
-    inputs = objective.rows(log_noise(each.name) for each in excerpt.rig.channels if each.is_input)
-    variables, own = list(objective.variables.values()), objective.rows(excerpt.rig.unknowns)
+    inputs = objective.rows(log_noise(each.name) for each in excerpt.system.inputs)
+    variables, own = list(objective.variables.values()), objective.rows(excerpt.system.unknowns)
     if not inputs:
         return fit, np.zeros(len(own))
     fitted = optimum.log_slopes[inputs].clip(min=0)

@@ -10,8 +10,8 @@ import numpy as np
 
 from labid.filters.machinery.bank import Bank, refactor_pack
 from labid.filters.machinery.problem import Problem
-from labid.model.chain import Indices, Workspace, advance, observe
 from labid.model.model import Model
+from labid.model.tables import Indices, Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import log
 from labid.numerics.jit import hot_kernel, inline
@@ -44,7 +44,7 @@ class Steps(Bundle):
 
 def drive_basis(model: Model) -> tuple[Array, Array]:
     """(features, nodes, columns) drives that span all others, and the matrix from a drive to them."""
-    shape = (2 * model.chain.substeps + 1, model.drive_columns)
+    shape = (2 * model.equations.substeps + 1, model.drive_columns)
     bases, projections = [np.empty((0, math.prod(shape)))], [np.empty((math.prod(shape), 0))]
     for channel in sorted({each.channel for each in model.taps}):
         taps = [each for each in model.taps if each.channel == channel]
@@ -89,20 +89,20 @@ def _read_matrices(
     read: Array,
     matrices: Array,
 ) -> None:
-    chain, x = problem.chain, lanes(probe)[0]
-    n, constant = chain.states, chain.states + len(drives) - 1
+    eq, x = problem.equations, lanes(probe)[0]
+    n, constant = eq.states, eq.states + len(drives) - 1
     for pack in range(len(points)):
         matrix = lanes(matrices)[pack]
         for column in range(matrix.shape[1]):
             for row in range(len(x)):
-                x[row] = lanes(points)[pack, row] if n <= row < chain.first_input_row else 0.0
+                x[row] = lanes(points)[pack, row] if n <= row < eq.first_input_row else 0.0
             if column < n:
                 x[column] = 1.0
             elif column > constant:
-                x[chain.first_input_row + column - constant - 1] = 1.0
+                x[eq.first_input_row + column - constant - 1] = 1.0
             drive = drives[column - n if n <= column < constant else len(drives) - 1]
-            observe(chain, work, problem.sensors, probe, drive[-1], read)
-            advance(chain, work, probe, drive)
+            observe(eq, work, problem.sensors, probe, drive[-1], read)
+            advance(eq, work, probe, drive)
             for row in range(len(matrix)):
                 matrix[row, column] = x[row] if row < n else lanes(read)[0, row - n]
         for row in range(len(matrix)):

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labid.fitting.excerpt import Excerpt
-from labid.model.linear import is_linear
+from labid.model.system import ACCELERATION, DISPLACEMENT, System
 from labid.results import Replay
-from labid.rig import Rig
 from labid.signals.hum import hum_bands
 from labid.signals.spectra import spectra
 from labid.signals.whiteness import colour
@@ -46,21 +45,19 @@ def innovation_misfit(excerpt: Excerpt, residuals: Array) -> Misfit:
     """Judge by (samples, observed) standardised innovations alone."""
     # A force on floor 1 holds the noise of a table displacement itself, whose memory the filter does not
     # know.
-    displaced = any(each.is_table and each.measures == "displacement" for each in excerpt.rig.channels)
-    direct = [
-        each.floor <= 1 and each.measures in ("acceleration", "base-shear") for each in excerpt.rig.observed
-    ]
+    system, n = excerpt.system, len(excerpt.system.dofs)
+    displaced = any(each.order == DISPLACEMENT for each in system.inputs)
+    touched = system.coordinates.T @ system.coordinates @ system.rigid
+    direct = [displaced and s.order >= ACCELERATION and s.row[:n] @ touched != 0 for s in system.observed]
     found = colour(
-        residuals,
-        hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz),
-        np.where(np.logical_and(displaced, direct), 10.0, 1.0),
+        residuals, hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz), np.where(direct, 10.0, 1.0)
     )
-    return Misfit(found and (excerpt.rig.observed[found[0]].name, found[1]))
+    return Misfit(found and (excerpt.system.observed[found[0]].name, found[1]))
 
 
 def judge(excerpt: Excerpt, residuals: Array, replay: Replay, expected_errors: Array) -> Misfit:
     """Judge by the innovations, and by the replay beside the (observed,) errors that noise would give it."""
-    rig, ratios = excerpt.rig, _over_noise(excerpt.rig, replay, expected_errors)
+    system, ratios = excerpt.system, _over_noise(excerpt.system, replay, expected_errors)
     worst = max(ratios, key=ratios.__getitem__)
     poor = {name: each.nrmse for name, each in replay.errors.items() if 0.2 < each.nrmse < math.inf}
     # Free noise levels can excuse any error, but not one that the input is seen to explain.
@@ -69,30 +66,33 @@ def judge(excerpt: Excerpt, residuals: Array, replay: Replay, expected_errors: A
     return Misfit(
         coloured=innovation_misfit(excerpt, residuals).coloured,
         excess=(worst, ratios[worst]) if ratios[worst] > _FAR_ABOVE_NOISE else None,
-        unused=unused[0] if unused and is_linear(rig) and possible else None,
+        unused=unused[0] if unused and system.is_linear and possible else None,
         explained=ratios[worst] < _NEAR_NOISE and not unused,
     )
 
 
-def _over_noise(rig: Rig, replay: Replay, expected_errors: Array) -> dict[str, float]:
+def _over_noise(system: System, replay: Replay, expected_errors: Array) -> dict[str, float]:
     """Each channel's replay error over what the noise explains."""
     observed = {
-        c.name: e for c, e in zip(rig.observed, expected_errors, strict=True) if c.name in replay.errors
+        c.name: e for c, e in zip(system.observed, expected_errors, strict=True) if c.name in replay.errors
     }
     ratios = {name: replay.errors[name].rmse / expected for name, expected in observed.items()}
     # A hidden channel has no fitted noise: allow it its declared noise and the others' relative error.
     relative = max(replay.errors[name].nrmse / max(ratio, 1e-300) for name, ratio in ratios.items())
-    for channel in rig.channels:
+    for channel in system.sensors:
         error = replay.errors.get(channel.name)
         if error and error.hidden and channel.noise and 0 < error.nrmse < math.inf:
-            allowed = math.hypot(channel.noise * channel.si_factor, relative * error.rmse / error.nrmse)
+            allowed = math.hypot(channel.noise, relative * error.rmse / error.nrmse)
             ratios[channel.name] = error.rmse / allowed
     return ratios
 
 
 def _possible_errors(excerpt: Excerpt) -> dict[str, float]:
     """The share of each channel's RMS that is not coherent with the rig's one input."""
-    record, inputs = excerpt.record, [i for i, channel in enumerate(excerpt.rig.channels) if channel.is_input]
+    record, inputs = (
+        excerpt.record,
+        [i for i, channel in enumerate(excerpt.system.sensors) if channel.is_input],
+    )
     if len(inputs) != 1:
         return {}
     found = spectra(record.values[:_SURVEYED], record.rate_hz, inputs[0])

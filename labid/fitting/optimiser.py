@@ -10,37 +10,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from labid.errors import FilterError
-from labid.fitting.slopes import (
-    SEGMENTS,
-    Optimum,
-    Pass,
-    Residuals,
-    Slopes,
-    Surface,
-    Variable,
-    median,
-    scatter_of,
-)
+from labid.fitting.residuals import Pass
+from labid.fitting.surface import Optimum, Slopes, Surface, Variable, median, scatter_of
 from labid.types import Array
-
-__all__ = [
-    "SEGMENTS",
-    "Optimum",
-    "Pass",
-    "Report",
-    "Residuals",
-    "Variable",
-    "best_of",
-    "costs_at",
-    "descend",
-    "minimise",
-    "seen_coarsely",
-]
 
 # The steps that are tried, as a length and a damping: many for one start, and few for each of several.
 _MANY_STEPS = [(length, 0.0) for length in (4.0, 2.0, 1.4, 1.0, 0.7, 0.4, 0.15)]
 _MANY_STEPS += [(1.0, damping) for damping in (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0, 1e4)]
 _FEW_STEPS = [(2.0, 0.0), (1.0, 0.0), (0.7, 0.02), (1.0, 2.0)]
+_SINGLE_STEPS = [(1.0, 0.0), (0.5, 1e-3), (1.0, 0.1), (1.0, 10.0), (1.0, 1e3)]  # in turn, until one gains
 _SETTLED = 0.3  # in log likelihood; the last step is then taken on trust
 _CRAWL = 3e-4  # gain per residual, below which only the variables of interest need to have settled
 _STILL = 0.2  # standard deviations
@@ -107,7 +85,8 @@ class _Descent:
         failed = self._unchecked[at] & ~(self.gains[at] > 0)
         self._careful[at[failed]], self.gains[at[failed]], self.costs[at] = True, np.inf, slopes.cost
         sound = self._nudges.adapt(at, slopes.information, self.gains[at] < 0.05 * slopes.residuals)
-        lengths, dampings = np.array(_MANY_STEPS if len(at) <= 2 else _FEW_STEPS).T
+        tried = _SINGLE_STEPS if slopes.spectral else _MANY_STEPS if len(at) <= 2 else _FEW_STEPS
+        lengths, dampings = np.array(tried).T
         steps = surface.steps(self.points[at], slopes, dampings)
         # Where a limit has bent the step, its length says more than its slope.
         whole = steps[:, 0]
@@ -122,11 +101,11 @@ class _Descent:
         self._unchecked[at] = unchecked = ~ended & sound & (promised < _NEAR) & ~self._careful[at]
         self._move(at[last | unchecked], steps[last | unchecked, 0])
         searching = np.flatnonzero(~ended & ~unchecked)
-        if len(searching):
-            stuck = searching[
-                ~self._search_lines(at[searching], steps[searching] * lengths[:, None]) & sound[searching]
-            ]
-            ended[stuck] = converged[stuck] = True
+        for group in np.array_split(np.arange(len(tried)), len(tried) if slopes.spectral else 1):
+            if len(searching):
+                gained = self._search_lines(at[searching], (steps * lengths[:, None])[searching][:, group])
+                searching = searching[~gained]
+        ended[searching[sound[searching]]] = converged[searching[sound[searching]]] = True
         # What an unsound step gained says nothing of what a sound one would.
         self.gains[at[~sound]] = np.maximum(self.gains[at[~sound]], 0.04 * slopes.residuals)
         for row in np.flatnonzero(ended & np.isfinite(slopes.cost)).tolist():

@@ -1,6 +1,5 @@
 """Run many trial models through a record at once, one in each lane, in bounded memory."""
 
-import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
@@ -12,16 +11,15 @@ from labid.filters.machinery.bank import Bank, correct_pack, new_bank, predict_p
 from labid.filters.machinery.problem import Problem
 from labid.filters.machinery.setup import Setup
 from labid.fitting import linear_steps
-from labid.fitting.optimiser import SEGMENTS, Residuals
-from labid.model.chain import Workspace, advance, observe
+from labid.fitting.residuals import Residuals
 from labid.model.feed import Block, Feed
-from labid.model.linear import is_linear
+from labid.model.tables import Workspace, advance, observe
 from labid.numerics.functions import log
 from labid.numerics.jit import hot_kernel
 from labid.numerics.lanes import LANES, from_packs, lane_zeros, lanes, sqrt, to_packs
 from labid.types import Array
 
-_LONGEST_BLOCK = 2048  # samples
+_BLOCK = 1024  # samples
 _QUIET_BLOCK = 64
 _MOST_KEPT = 4_000_000  # numbers of the drive
 
@@ -62,14 +60,26 @@ def _filter_pack(
 
 @hot_kernel
 def _simulate(
-    problem: Problem, work: Workspace, points: Array, drive: Array, first: int, out: Array, path: Array
+    problem: Problem,
+    work: Workspace,
+    points: Array,
+    drive: Array,
+    first: int,
+    read: Array,
+    out: Array,
+    path: Array,
 ) -> None:
-    for k in range(len(drive)):
-        if first + k > 0:
-            advance(problem.chain, work, points, drive[k])
-        observe(problem.chain, work, problem.sensors, points, drive[k, -1], out[k])
-        for row in range(path.shape[1]):
-            path[k, row] = points[0, row, 0]
+    """As `linear_steps.simulate_packs`. A pack goes all the way, so that its matrices are made once."""
+    for pack in range(len(points)):
+        for k in range(len(drive)):
+            if first + k > 0:
+                advance(problem.equations, work, points[pack : pack + 1], drive[k])
+            if out.shape[1]:
+                observe(problem.equations, work, problem.sensors, points[pack : pack + 1], drive[k, -1], read)
+            for j in range(out.shape[1]):
+                lanes(out)[k, j, pack] = lanes(read)[0, j]
+            for row in range(path.shape[1]):
+                path[k, row] = points[0, row, 0]
 
 
 def quiet_samples(readings: Array, levels: Array) -> np.ndarray:
@@ -80,7 +90,7 @@ def quiet_samples(readings: Array, levels: Array) -> np.ndarray:
 
 
 class Passes:
-    """A model and (samples, channels) `values`, cut into about so many `pieces`.
+    """A model and (samples, channels) `values`.
 
     `slow` gives, for a range of samples, a (samples, channels) drift to take from them. Where every
     observed channel stays within its `quiet` level of its offset, its readings count as missing.
@@ -90,15 +100,13 @@ class Passes:
         self,
         setup: Setup,
         values: Array,
-        pieces: int = SEGMENTS,
         slow: Callable[[Array], Array] | None = None,
         quiet: Array | None = None,
     ) -> None:
         self._quiet = quiet
         self.setup, self.values, self._slow = setup, values, slow
         self._model, self.problem, self._work = setup.model, setup.problem(), setup.model.workspace()
-        self._pieces = pieces
-        self._basis = linear_steps.drive_basis(setup.model) if is_linear(setup.rig) else None
+        self._basis = linear_steps.drive_basis(setup.model) if setup.system.is_linear else None
 
     @cached_property
     def _bank(self) -> Bank:
@@ -114,8 +122,9 @@ class Passes:
         return shorter
 
     def _cut(self) -> Iterator[Piece]:
-        size = min(max(math.ceil(len(self.values) / self._pieces), 32), _LONGEST_BLOCK)
-        feed, first = Feed(self._model, self.setup.start), 0
+        feed, first, size = Feed(self._model, self.setup.start), 0, _BLOCK
+        if self._quiet is not None:  # quiet runs count from a block's start, so its length shapes the result
+            size = min(max(-(-len(self.values) // 16), 32), 2048)
         for begin in range(0, len(self.values), size):
             samples = self.values[begin : begin + size]
             if self._slow:
@@ -130,7 +139,9 @@ class Passes:
 
     @cached_property
     def _kept(self) -> list[Piece] | None:
-        numbers = len(self.values) * (2 * self._model.chain.substeps + 1) * max(self._model.drive_columns, 1)
+        numbers = (
+            len(self.values) * (2 * self._model.equations.substeps + 1) * max(self._model.drive_columns, 1)
+        )
         return list(self._cut()) if numbers <= _MOST_KEPT else None
 
     def pieces(self) -> Iterator[Piece]:
@@ -152,17 +163,16 @@ class Passes:
         return linear_steps.new_steps(self._model, self.problem, self._work, self._basis[0], points)
 
     def _filtered(self, trials: Array, blind: bool) -> Iterator[tuple[Residuals, Array]]:
-        setup, model, bank, count = self.setup, self._model, self._bank, trials.shape[1]
+        setup, model, bank, shape = self.setup, self._model, self._bank, trials.shape[1:]
+        trials = trials.reshape(len(trials), -1)
         n, m, p = model.states, len(setup.sensor_std), model.estimated - model.states
         means = self.first_points(trials)
         roots, spreads = lane_zeros(len(means), n + m, n), lane_zeros(len(means), m)
         roots[:, :n] = np.diag(setup.std[:n])[:, :, None]
         levels, steps = to_packs(np.exp(trials[p:])), self._steps(means)
         for first, block, features in self.pieces():
-            readings, out = (
-                block.readings * (np.nan if blind else 1.0),
-                np.empty((2, len(features), m, len(means), LANES)),
-            )
+            readings = block.readings * (np.nan if blind else 1.0)
+            out = np.empty((2, len(features), m, len(means), LANES))
             for pack in range(len(means)):
                 bank.levels[:] = levels[pack, : 1 + m]
                 bank.input_std[: len(model.input_columns)] = np.sqrt(levels[pack, 1 + m :])
@@ -171,19 +181,25 @@ class Passes:
                     linear_steps.filter_pack(self.problem, steps, *own, features, *rest)
                 else:
                     _filter_pack(self.problem, self._work, *own, block.drive, *rest)
-            scores, logs = out.reshape(2, -1, len(means) * LANES)[:, :, :count]
-            yield Residuals(first / len(self.values), scores, logs), spreads
+            scores, logs = out.reshape(2, -1, len(means) * LANES)[..., : trials.shape[1]].reshape(
+                2, -1, *shape
+            )
+            yield Residuals(scores, logs, *self.shares(first, len(features))), spreads
+
+    def shares(self, first: int, steps: int) -> tuple[float, float]:
+        """Those of the record before a block, and within it."""
+        return first / len(self.values), steps / len(self.values)
 
     def innovations(self, trials: Array) -> Iterator[Residuals]:
-        """Those of an extended Kalman filter on the states, for each column of `trials`.
+        """Those of an extended Kalman filter on the states, for trials as a `Pass` has them.
 
-        A column holds the model's unknowns, then the log variances of the process, each sensor and each
+        A trial holds the model's unknowns, then the log variances of the process, each sensor and each
         input.
         """
         return (residuals for residuals, _ in self._filtered(trials, blind=False))
 
     def expected_errors(self, trials: Array) -> Array:
-        """The (observed, trials) RMS error that noise alone would give a replay, for trials as above."""
+        """The (observed, trials) RMS error that noise alone would give a replay, for columns of trials."""
         with np.errstate(all="ignore"):  # it grows without bound where the motion is chaotic
             *_, spreads = (each for _, each in self._filtered(trials, blind=True))
             total = from_packs(spreads, trials.shape[1])
@@ -194,29 +210,21 @@ class Passes:
         points, m = self._points(trials), len(self.setup.sensor_std)
         steps = self._steps(points)
         for piece in self.pieces():
-            count = len(piece.features)
+            out = np.empty((count := len(piece.features), m, len(points), LANES))
             if steps:
-                out = np.empty((count, m, len(points), LANES))
                 linear_steps.simulate_packs(steps, points, piece.features, piece.first, out)
             else:
-                out = np.empty((count, len(points), m, LANES))
-                _simulate(
-                    self.problem,
-                    self._work,
-                    points,
-                    piece.block.drive,
-                    piece.first,
-                    out,
-                    np.empty((count, 0)),
-                )
-                out = out.swapaxes(1, 2)
-            yield piece, np.ascontiguousarray(out).reshape(count, m, -1)
+                self._drive(points, piece, out, np.empty((count, 0)))
+            yield piece, out.reshape(count, m, -1)
 
     def path(self, point: Array) -> Iterator[tuple[Piece, Array]]:
         """Drive the model from one (estimated,) first point; yields its (steps, estimated) path."""
         points = self._points(point[:, None])
         for piece in self.pieces():
             path = np.empty((len(piece.features), len(point)))
-            out = np.empty((len(path), 1, len(self.setup.sensor_std), LANES))
-            _simulate(self.problem, self._work, points, piece.block.drive, piece.first, out, path)
+            self._drive(points, piece, np.empty((len(path), 0, 1, LANES)), path)
             yield piece, path
+
+    def _drive(self, points: Array, piece: Piece, out: Array, path: Array) -> None:
+        read = lane_zeros(1, len(self.setup.sensor_std))
+        _simulate(self.problem, self._work, points, piece.block.drive, piece.first, read, out, path)

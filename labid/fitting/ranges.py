@@ -10,9 +10,7 @@ from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.optimiser import Report
 from labid.fitting.search import Minimum, find_minima
-from labid.rig import Rig
-from labid.rig.channels import MOTIONS
-from labid.rig.schema import Use
+from labid.model.system import FORCE, Parameter, System, Term
 from labid.signals.spectra import spectra
 from labid.types import Array
 
@@ -21,12 +19,12 @@ _WIDE = 30.0  # each way
 
 def _main_frequency(excerpt: Excerpt) -> float:
     """The frequency at which the observed channels move most, in Hz."""
-    rig, record = excerpt.rig, excerpt.record
+    system, record = excerpt.system, excerpt.record
     found = spectra(record.values[:200_000], record.rate_hz, 0)
     frequencies, power = found.frequencies_hz[2:], np.nan_to_num(found.power[2:])
     total = np.zeros(len(frequencies))
-    for channel in rig.observed:
-        own = power[:, rig.channels.index(channel)]
+    for channel in system.observed:
+        own = power[:, system.sensors.index(channel)]
         own = np.where(own > 1e-3 * own.max(), own, 0.0)
         total += own / max(own.sum(), 1e-300)
     return float(frequencies[total.argmax()])
@@ -35,23 +33,22 @@ def _main_frequency(excerpt: Excerpt) -> float:
 def _amplitudes(excerpt: Excerpt, omega: float) -> tuple[float, float]:
     """The largest RMS displacement of a floor (m), and the largest RMS force (N); 0 if unmeasured."""
     displacement = force = 0.0
-    for channel, size in zip(excerpt.rig.channels, excerpt.statistics[1], strict=True):
-        if channel.quantity not in MOTIONS:
+    for sensor, size in zip(excerpt.system.sensors, excerpt.statistics[1], strict=True):
+        if sensor.order == FORCE:
             force = max(force, size)
-        elif not channel.is_input:
-            displacement = max(displacement, size / omega ** MOTIONS.index(channel.quantity))
+        elif not sensor.is_input:
+            displacement = max(displacement, size / omega**sensor.order)
     return displacement, force
 
 
-def _known(rig: Rig, key: str) -> list[float]:
-    """The storeys' masses or stiffnesses, as far as they are given or have a range."""
-    numbers = [getattr(storey, key) for storey in rig.storeys]
-    given = [rig.unknowns[each].prior_mean if isinstance(each, str) else each for each in numbers]
+def _known(system: System, terms: Sequence[Term]) -> list[float]:
+    """The frame's masses or stiffnesses, as far as they are given or have a range."""
+    given = [(system.known | system.unknowns)[each.numbers[0]].prior_mean for each in terms[: system.frame]]
     return [each for each in given if 0 < each < math.inf]
 
 
 def _range_for(
-    use: Use, mass: float, omega: float, chain: float, drift: float, rate_hz: float
+    use: Parameter, mass: float, omega: float, chain: float, drift: float, rate_hz: float
 ) -> tuple[float, float]:
     """For a uniform frame of this floor `mass` whose first mode has `omega`; `chain` is k / (m omega^2)."""
     stiffness, hertz = chain * mass * omega**2, omega / (2 * math.pi)
@@ -68,8 +65,8 @@ def _range_for(
         "slack": (0.0, 3 * drift),
         "smoothing": (1e-2 * drift * omega, drift * omega),
     }
-    if use.key in by_key:
-        return by_key[use.key]
+    if use.role in by_key:
+        return by_key[use.role]
     if use.location[-2] == "geophone":
         return 0.1, 1.5
     typical = {
@@ -84,65 +81,60 @@ def _range_for(
         "1/s": 0.02 * omega,
         "s": 0.02 / omega,
     }.get(use.unit, 0.3) * (0.05 if "attached" in use.location else 1.0)
-    has_floor = use.sign == "positive" or (use.key == "stiffness" and "elements" not in use.location)
+    has_floor = use.sign == "positive" or (use.role == "stiffness" and "elements" not in use.location)
     low = typical / _WIDE if has_floor else 0.0 if use.sign == "non-negative" else -_WIDE * typical
     return low, _WIDE * typical
 
 
-def found_ranges(excerpt: Excerpt, frequencies_hz: Array, report: Report) -> tuple[Rig, list[Minimum]]:
+def found_ranges(excerpt: Excerpt, frequencies_hz: Array, report: Report) -> tuple[System, list[Minimum]]:
     """The rig with a range for each unknown that lacks one, and the minima within them, if it lacked any."""
-    missing = excerpt.rig.without_range
+    missing = excerpt.system.without_range
     if not missing:
-        return excerpt.rig, []
+        return excerpt.system, []
     wide = _with_wide_ranges(excerpt, missing, frequencies_hz)
-    return wide, find_minima(replace(excerpt, rig=wide), frequencies_hz, [], report)
+    return wide, find_minima(replace(excerpt, system=wide), frequencies_hz, [], report)
 
 
-def _with_wide_ranges(excerpt: Excerpt, missing: list[str], frequencies_hz: Array) -> Rig:
-    rig = excerpt.rig
+def _with_wide_ranges(excerpt: Excerpt, missing: list[str], frequencies_hz: Array) -> System:
+    system = excerpt.system
     omega = 2 * math.pi * (frequencies_hz[0] if len(frequencies_hz) else _main_frequency(excerpt))
-    chain = 1 / (2 * math.sin(math.pi / (4 * len(rig.storeys) + 2))) ** 2
+    chain = 1 / (2 * math.sin(math.pi / (4 * system.frame + 2))) ** 2
     displacement, force = _amplitudes(excerpt, omega)
-    if masses := _known(rig, "mass"):
+    if masses := _known(system, system.masses):
         mass = float(np.mean(masses))
-    elif stiffnesses := _known(rig, "stiffness"):
+    elif stiffnesses := _known(system, system.springs):
         mass = float(np.mean(stiffnesses)) / (chain * omega**2)
     elif force and displacement:
-        mass = 3 * force / (displacement * omega**2 * len(rig.storeys))  # resonance amplifies the motion
+        mass = 3 * force / (displacement * omega**2 * system.frame)  # resonance amplifies the motion
     else:
         raise RigError(
-            f"{rig.name}: motion alone gives only stiffness over mass, so one needs a range; "
+            f"{system.name}: motion alone gives only stiffness over mass, so one needs a range; "
             "weigh one floor, and give its mass"
         )
-    drift = (displacement or force / (mass * omega**2)) / len(rig.storeys)
+    drift = (displacement or force / (mass * omega**2)) / system.frame
     ranges = {}
     for name in missing:
-        use, unknown = rig.use_of(name), rig.unknowns[name]
-        low, high = _range_for(use, mass, omega, chain, max(drift, 1e-12), excerpt.record.rate_hz)
-        if use.key == "offset":
-            column = int(use.location[1])
-            high = (abs(excerpt.statistics[0][column]) + 3 * excerpt.statistics[1][column]) / rig.channels[
-                column
-            ].si_factor
-            low = -high
+        unknown = system.unknowns[name]
+        low, high = _range_for(unknown, mass, omega, chain, max(drift, 1e-12), excerpt.record.rate_hz)
+        for sensor, mean, std in zip(system.sensors, *excerpt.statistics, strict=True):
+            if sensor.offset == name:
+                low, high = np.array([-1, 1]) * (abs(mean) + 3 * std) / sensor.scale
         if unknown.mean is not None and unknown.std:
             low, high = unknown.mean - 6 * unknown.std, unknown.mean + 6 * unknown.std
-            low = low if use.sign == "any" else max(low, unknown.mean / _WIDE)
-        ranges[name] = unknown.model_copy(
-            update={"range": (_rounded(low, math.floor), _rounded(high, math.ceil))}
-        )
-    return rig.replaced({}, ranges)
+            low = low if unknown.sign == "any" else max(low, unknown.mean / _WIDE)
+        ranges[name] = _rounded(low, math.floor), _rounded(high, math.ceil)
+    return system.within(ranges)
 
 
 def narrowed(
-    rig: Rig, names: Iterable[str], minima: Sequence[Minimum], rate_hz: float, reach: float = 2.5
-) -> Rig:
+    system: System, names: Iterable[str], minima: Sequence[Minimum], rate_hz: float, reach: float = 2.5
+) -> System:
     """The rig with the ranges of these unknowns drawn in to about a factor `reach` around some minima."""
     ranges = {}
     for name in names:
-        unknown, (low, high) = rig.unknowns[name], rig.unknowns[name].limits
+        unknown, (low, high) = system.unknowns[name], system.unknowns[name].limits
         values, doubt = (np.array([getattr(each, key)[name] for each in minima]) for key in ("values", "std"))
-        if rig.use_of(name).key == "delay":
+        if unknown.role == "delay":
             near = values.min() - 1.5 / rate_hz, values.max() + 1.5 / rate_hz
         elif low > 0 or reach < 2:
             spread = 5 * doubt + (reach - 1) * np.abs(values)
@@ -152,8 +144,8 @@ def narrowed(
             near = -size, size
         ends = max(low, _rounded(near[0], math.floor)), min(high, _rounded(near[1], math.ceil))
         if unknown.mean is None:
-            ranges[name] = unknown.model_copy(update={"range": (float(ends[0]), float(ends[1]))})
-    return rig.replaced({}, ranges)
+            ranges[name] = float(ends[0]), float(ends[1])
+    return system.within(ranges)
 
 
 def _rounded(number: float, way: Callable[[float], int]) -> float:

@@ -16,6 +16,7 @@ from labid.fitting.keeping_modes import keeping_modes, matching_modes, pairings
 from labid.fitting.likelihood import (
     LOG_PROCESS,
     fit_likelihood,
+    likelihood_passes,
     log_noise,
     standardised_residuals,
     with_drift_allowed,
@@ -26,7 +27,7 @@ from labid.fitting.optimiser import Report
 from labid.fitting.replaying import replay_excerpt
 from labid.fitting.search import Minimum
 from labid.fitting.simulation import fit_replays, replay_error
-from labid.model.linear import angular_frequencies, is_linear
+from labid.model.linear import angular_frequencies
 from labid.results import Z_95, Refinement
 from labid.signals.pairing import ModePairs
 from labid.types import Array, Progress
@@ -77,22 +78,22 @@ def refine(
 
     formal = likeliest.covariance + np.diag(_INTEGRATION_ERROR * likeliest.estimate) ** 2
     if misfit:
-        covariance = misfit.factor**2 * formal + likeliest.segment_covariance
+        covariance = misfit.factor**2 * formal + likeliest.sandwich
     else:
         # The noise model is a little too simple even for a right structure, and the scatter shows where.
-        factors = np.sqrt(np.clip(likeliest.segment_covariance.diagonal() / formal.diagonal(), 1.0, 4.0))
+        factors = np.sqrt(np.clip(likeliest.sandwich.diagonal() / formal.diagonal(), 1.0, 4.0))
         covariance = formal = formal * np.outer(factors, factors) + np.outer(bias, bias) / Z_95**2
     widening = np.sqrt(covariance.diagonal() / formal.diagonal())
     error = math.sqrt(np.mean([each.nrmse**2 for each in replay.errors.values() if not each.hidden]))
     choice = _choose(objective, [likeliest, *fits[1:]], misfit, error, from_inputs, pair, progress)
     best = free = choice.fits[0]
-    if objective == "auto" and misfit and is_linear(excerpt.rig):
+    if objective == "auto" and misfit and excerpt.system.is_linear:
         best = keeping_modes(free, pair(free.values), report)
     if best is not likeliest:
         # Replay errors are far from white, so their formal covariance is too small. An honest interval
         # reaches the likeliest values, which are the most precise that a right model allows.
         reaches = (best.estimate - np.array([likeliest.estimate, free.estimate])) / Z_95
-        covariance = covariance + reaches.T @ reaches + (free is not likeliest) * free.segment_covariance
+        covariance = covariance + reaches.T @ reaches + (free is not likeliest) * free.sandwich
         replay = replay_excerpt(excerpt, best.values, progress)
 
     if choice.objective == "prediction":
@@ -113,7 +114,7 @@ def refine(
         seconds=time.perf_counter() - began,
         process_noise=math.exp(likeliest.named[LOG_PROCESS] / 2),
         noise={
-            each.name: math.exp(likeliest.named[log_noise(each.name)] / 2) for each in excerpt.rig.observed
+            each.name: math.exp(likeliest.named[log_noise(each.name)] / 2) for each in excerpt.system.observed
         },
         widening=float(widening.max()),
         residuals=residuals,
@@ -121,9 +122,9 @@ def refine(
         replay_explained=misfit.explained and not misfit,
     )
     return Estimate(
-        rig=excerpt.rig,
+        system=excerpt.system,
         values=best.values,
-        covariance=within_ranges(excerpt.rig, covariance),
+        covariance=within_ranges(excerpt.system, covariance),
         noise_std=np.sqrt(formal.diagonal()),
         widening=widening,
         rivals=[
@@ -177,8 +178,8 @@ def _choose(
     if objective == "prediction" or (objective == "auto" and reason):
         return _Choice("prediction", likeliest, reason)
     starts = [fit.named for fit in (first, *_distinct(first, first.std, likeliest[1:]))]
-    if is_linear(excerpt.rig):
-        starts += [matching_modes(excerpt.rig, first.named, each) for each in pairings(pair(first.values))]
+    if excerpt.system.is_linear:
+        starts += [matching_modes(excerpt.system, first.named, each) for each in pairings(pair(first.values))]
     replays = fit_replays(excerpt, starts, partial(progress, "minimising the replay error"))
     if objective == "simulation" or replay_error(replays[0]) < _USELESS_REPLAY * max(error, 1.0):
         return _Choice("simulation", replays, _WRONG + "so the replay error was minimised instead.")
@@ -187,22 +188,22 @@ def _choose(
 
 def _expected_errors(fit: Fit) -> tuple[Array, Array]:
     """The (observed,) RMS replay error from all the fitted noise, and that from the inputs' noise alone."""
-    rig, trials = fit.objective.excerpt.rig, np.repeat(fit.optimum.values[:, None], 2, axis=1)
-    trials[fit.objective.rows([LOG_PROCESS, *(log_noise(each.name) for each in rig.observed)]), 1] -= 30
+    system, trials = fit.objective.excerpt.system, np.repeat(fit.optimum.values[:, None], 2, axis=1)
+    trials[fit.objective.rows([LOG_PROCESS, *(log_noise(each.name) for each in system.observed)]), 1] -= 30
     for name, variable in fit.objective.variables.items():
-        if name in (log_noise(each.name) for each in rig.channels if each.is_input):
+        if name in (log_noise(each.name) for each in system.sensors if each.is_input):
             trials[fit.objective.rows([name]), 1] = variable.mean
-    errors = fit.objective.passes.expected_errors(trials)
+    errors = likelihood_passes(fit.objective.excerpt, fit.objective.setup).expected_errors(trials)
     return errors[:, 0], errors[:, 1]
 
 
 def _why_not_replay(fit: Fit, from_inputs: Array) -> str:
     """Why the replay error is no objective for a model that misfits, or "" if it may be."""
     excerpt = fit.objective.excerpt
-    swings = excerpt.statistics[1][fit.objective.passes.setup.model.observed_columns]
-    if angular_frequencies(excerpt.rig, fit.values)[0] * excerpt.record.duration_s < 1:
+    swings = excerpt.statistics[1][fit.objective.setup.model.observed_columns]
+    if angular_frequencies(excerpt.system, fit.values)[0] * excerpt.record.duration_s < 1:
         return _WRONG + "but without a spring its replay runs away, so the likelihood was kept."
-    if not is_linear(excerpt.rig) and not excerpt.moving and np.all(from_inputs > _CHAOTIC * swings):
+    if not excerpt.system.is_linear and not excerpt.moving and np.all(from_inputs > _CHAOTIC * swings):
         return _WRONG + "but its replay is too sensitive to noise to be fitted, so the likelihood was kept."
     return ""
 

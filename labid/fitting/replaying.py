@@ -50,8 +50,10 @@ def _responses(
 
 def _slow_errors(replayer: Replayer, point: Array, progress: Progress) -> dict[int, Callable[[Array], Array]]:
     """The slow part of the error in each column that wanders."""
-    rig, record, spacing = replayer.excerpt.rig, replayer.excerpt.record, replayer.drifting.spacing
-    columns = [column for column in replayer.setup.model.output_columns if wanders(rig, rig.channels[column])]
+    system, record, spacing = replayer.excerpt.system, replayer.excerpt.record, replayer.drifting.spacing
+    columns = [
+        column for column in replayer.setup.model.output_columns if wanders(system, system.sensors[column])
+    ]
     if not columns:
         return {}
     stride = max(min(math.ceil(record.samples / MOST_POINTS), int(spacing // 16)), 1)
@@ -67,11 +69,11 @@ def _slow_errors(replayer: Replayer, point: Array, progress: Progress) -> dict[i
 
 def replay_excerpt(excerpt: Excerpt, values: Mapping[str, float], progress: Progress) -> Replay:
     """Replay a window with these values of the unknowns."""
-    rig, record = excerpt.rig.with_values(values), excerpt.record
-    replayer, point = _first_point(replace(excerpt, rig=rig), progress)
+    system, record = excerpt.system.fix(values), excerpt.record
+    replayer, point = _first_point(replace(excerpt, system=system), progress)
     slow, stride = _slow_errors(replayer, point, progress), -(-record.samples // MOST_ROWS)
     responses: list[Response] = []
-    count, squared_error, deviation, squared_deviation = np.zeros((4, len(rig.channels)))
+    count, squared_error, deviation, squared_deviation = np.zeros((4, len(system.sensors)))
     for samples, response, measured in _responses(replayer, point, progress):
         for column, spline in slow.items():
             response.channels[:, column] += spline(samples)
@@ -82,12 +84,12 @@ def replay_excerpt(excerpt: Excerpt, values: Mapping[str, float], progress: Prog
         responses.append(join_rows([response], slice(-int(samples[0]) % stride, None, stride)))
     errors = {}
     for column in replayer.setup.model.output_columns:
-        channel, samples_seen = rig.channels[column], count[column]
+        channel, samples_seen = system.sensors[column], count[column]
         if samples_seen:
             rmse = math.sqrt(squared_error[column] / samples_seen)
             variance = squared_deviation[column] / samples_seen - (deviation[column] / samples_seen) ** 2
             nrmse = rmse / math.sqrt(variance) if variance > 0 else math.inf
-            errors[channel.name] = ReplayError(rmse, nrmse, channel.si_unit, not channel.identify)
+            errors[channel.name] = ReplayError(rmse, nrmse, record.units[column], not channel.used)
     return Replay(
         time=record.start_s + np.arange(0, record.samples, stride) / record.rate_hz,
         names=record.names,

@@ -14,21 +14,22 @@ import numpy as np
 
 from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
-from labid.fitting.likelihood import LOG_PROCESS, log_noise, quiet_levels
+from labid.fitting.likelihood import LOG_PROCESS, likelihood_passes, log_noise
 from labid.fitting.matching import matched, mode_orders
-from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, costs_at, descend
-from labid.fitting.passes import Passes
+from labid.fitting.optimiser import Report, best_of, costs_at, descend
+from labid.fitting.residuals import Residuals
 from labid.fitting.search_window import has_unseen_floor, search_window
-from labid.model.linear import angular_frequencies, fastest_values, is_linear, may_have_modes, modal_numbers
+from labid.fitting.surface import Optimum, Variable
+from labid.model.linear import angular_frequencies, fastest_values, may_have_modes, modal_numbers
 from labid.model.model import MAX_SUBSTEPS
 from labid.model.start import typical_process_noise
-from labid.rig import Rig
+from labid.model.system import System
 from labid.types import Array
 
 _SETTLING = 100  # samples
 _DRAWS = 96
 _RADIANS_PER_SUBSTEP = 0.6
-_EVEN_KEYS = ("delay", "offset", "gain")  # searched on an even scale
+_EVEN_ROLES = ("delay", "offset", "gain")  # searched on an even scale
 _SAME = 0.01  # of each range, on the search's scale
 _RIVAL = 0.03  # a minimum whose prediction error is within this share of the best is worth refining
 _RIDGE = 3.0  # in log likelihood
@@ -47,31 +48,31 @@ class Minimum(NamedTuple):
 class _Scale:
     """Maps each unknown's range to 0..1: evenly near zero, and logarithmically beyond its `knee`."""
 
-    rig: Rig
+    system: System
     knee: Array
     ends: Array  # (2, unknowns)
 
     @classmethod
-    def of(cls, rig: Rig) -> "_Scale":
-        limits = np.array([each.limits for each in rig.unknowns.values()]).T
-        even = np.array([rig.use_of(name).key in _EVEN_KEYS for name in rig.unknowns])
+    def of(cls, system: System) -> "_Scale":
+        limits = np.array([each.limits for each in system.unknowns.values()]).T
+        even = np.array([each.role in _EVEN_ROLES for each in system.unknowns.values()])
         size = np.abs(limits).max(axis=0)
         knee = np.where(even, 10 * size, np.where(limits[0] > 0, limits[0] / 3, size / 300))
-        return cls(rig, knee, np.arcsinh(limits / knee))
+        return cls(system, knee, np.arcsinh(limits / knee))
 
     def values(self, shares: Array) -> Array:
         """(..., unknowns) values at as many shares."""
         return self.knee * np.sinh(self.ends[0] + shares * (self.ends[1] - self.ends[0]))
 
     def named(self, shares: Array) -> dict[str, Array]:
-        return dict(zip(self.rig.unknowns, np.moveaxis(self.values(shares), -1, 0), strict=True))
+        return dict(zip(self.system.unknowns, np.moveaxis(self.values(shares), -1, 0), strict=True))
 
     def omega(self, shares: Array) -> Array:
         """The (..., modes) angular frequencies at (..., unknowns) shares."""
-        return angular_frequencies(self.rig, self.named(shares))
+        return angular_frequencies(self.system, self.named(shares))
 
     def shares(self, values: Mapping[str, float]) -> Array:
-        given = np.arcsinh(np.array([values[name] for name in self.rig.unknowns]) / self.knee)
+        given = np.arcsinh(np.array([values[name] for name in self.system.unknowns]) / self.knee)
         return np.clip((given - self.ends[0]) / (self.ends[1] - self.ends[0]), 0.0, 1.0)
 
 
@@ -89,18 +90,15 @@ class _Landscape:
     """The prediction error, over shares of the ranges and the log variances of process and sensors."""
 
     def __init__(self, excerpt: Excerpt, scale: _Scale, typical: Mapping[str, float]) -> None:
-        rig, rate_hz, self._scale = excerpt.rig, excerpt.record.rate_hz, scale
+        system, rate_hz, self._scale = excerpt.system, excerpt.record.rate_hz, scale
         try:
-            substeps = excerpt.substeps(fastest_values(rig), _RADIANS_PER_SUBSTEP)
+            substeps = excerpt.substeps(fastest_values(system), _RADIANS_PER_SUBSTEP)
         except RigError:  # only a corner of the ranges need be too fast
             substeps = MAX_SUBSTEPS
-        if not is_linear(rig):  # the stiffest corner of wide ranges is not worth its cost
+        if not system.is_linear:  # the stiffest corner of wide ranges is not worth its cost
             substeps = min(substeps, max(2, excerpt.substeps(typical, _RADIANS_PER_SUBSTEP / 2)))
         setup = excerpt.fitting_setup(typical, [], substeps)
-        self._passes, swing = (
-            Passes(setup, excerpt.record.values, pieces=1, quiet=quiet_levels(excerpt)),
-            excerpt.statistics[1],
-        )
+        self._passes, swing = likelihood_passes(excerpt, setup), excerpt.statistics[1]
         levels = np.hypot(setup.sensor_std, 0.002 * swing[setup.model.observed_columns])
         self._sensors = 2 * np.log(levels)
         # A variance near zero has no slope to climb back by, so no refinement should start from one.
@@ -109,12 +107,12 @@ class _Landscape:
         )
         self._inputs = 2 * np.log(setup.input_std[: len(setup.model.input_columns)])
         loose = 2 * math.log(max(np.median(0.03 * swing[setup.model.observed_columns] / levels), 1.0))
-        first = angular_frequencies(rig, typical)[0]
+        first = angular_frequencies(system, typical)[0]
         process = 0.1 * excerpt.motion[1] / 3 * math.sqrt(max(first, 1e-3 * rate_hz))
         self.noise = np.array(
-            [2 * math.log(max(process, typical_process_noise(rig, rate_hz, excerpt.start) / 30)), loose]
+            [2 * math.log(max(process, typical_process_noise(system, rate_hz, excerpt.start) / 30)), loose]
         )
-        self.variables = [Variable(0.5, 0.25, None, 0.0, 1.0)] * len(rig.unknowns)
+        self.variables = [Variable(0.5, 0.25, None, 0.0, 1.0)] * len(system.unknowns)
         self.variables += [
             Variable(each, 3.0, None, each - 20, each + 12, logarithmic=True) for each in self.noise
         ]
@@ -124,20 +122,22 @@ class _Landscape:
         self._unsettled = (
             min(_SETTLING, excerpt.record.samples // 4)
             * len(levels)
-            * (excerpt.moving and not is_linear(rig))
+            * (excerpt.moving and not system.is_linear)
         )
-        self._priors = [(row, u.prior_mean, u.std) for row, u in enumerate(rig.unknowns.values()) if u.std]
+        self._priors = [(row, u.prior_mean, u.std) for row, u in enumerate(system.unknowns.values()) if u.std]
 
     def run(self, trials: Array) -> Iterator[Residuals]:
-        values, count = self._scale.values(trials[:-2].T).T, trials.shape[1]
-        inputs = np.repeat(self._inputs[:, None], count, axis=1)
-        levels = np.vstack([trials[-2], self._sensors[:, None] + trials[-1], inputs])
-        for residuals in self._passes.innovations(np.vstack([values, levels])):
+        values = self._scale.values(trials[:-2].T).T
+        inputs, sensors = (
+            self._inputs[:, None, None] + 0 * trials[-1],
+            self._sensors[:, None, None] + trials[-1],
+        )
+        for residuals in self._passes.innovations(np.vstack([values, trials[-2:-1], sensors, inputs])):
             if residuals.progress == 0:
                 residuals.scores[: self._unsettled] = residuals.logs[: self._unsettled] = 0.0
             yield residuals
         for row, mean, std in self._priors:
-            yield Residuals(0.0, (values[row : row + 1] - mean) / std, np.zeros((1, count)))
+            yield Residuals((values[row : row + 1] - mean) / std, 0 * values[:1])
 
     def screened(self, shares: Array, noises: Sequence[Array]) -> Array:
         """Distinct starts from (points, unknowns) shares, the best first, each at its best of `noises`."""
@@ -194,11 +194,13 @@ class _Landscape:
         return bool(np.any(between.max(axis=1) < optimum.cost + _RIDGE))
 
     def minimum(self, optimum: Optimum) -> Minimum:
-        rig, shares, scale = self._scale.rig, optimum.values[:-2], self._scale
-        values = np.clip(scale.values(shares), *np.array([each.limits for each in rig.unknowns.values()]).T)
+        system, shares, scale = self._scale.system, optimum.values[:-2], self._scale
+        values = np.clip(
+            scale.values(shares), *np.array([each.limits for each in system.unknowns.values()]).T
+        )
         slopes = (scale.values(shares + 1e-6) - scale.values(shares)) / 1e-6
         std = slopes * np.sqrt(optimum.covariance.diagonal()[:-2])
-        names = [*rig.unknowns, LOG_PROCESS, *(log_noise(channel.name) for channel in rig.observed)]
+        names = [*system.unknowns, LOG_PROCESS, *(log_noise(channel.name) for channel in system.observed)]
         numbers = [
             *values,
             optimum.values[-2],
@@ -206,7 +208,7 @@ class _Landscape:
         ]
         return Minimum(
             dict(zip(names, map(float, numbers), strict=True)),
-            dict(zip(rig.unknowns, std.tolist(), strict=True)),
+            dict(zip(system.unknowns, std.tolist(), strict=True)),
         )
 
 
@@ -216,7 +218,7 @@ def _drawn(
     """Shares from all over the ranges, most of them moved to the measured frequencies; and a typical one."""
     size = len(scale.knee)
     shares = (generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + 0.5) / count
-    shares[0], modes = 0.5, sum(1 + len(storey.attached) for storey in scale.rig.storeys)
+    shares[0], modes = 0.5, len(scale.system.dofs)
     targets = 2 * np.pi * frequencies_hz[:modes]
     if len(targets):
         moved = 2 * count // 3
@@ -232,7 +234,7 @@ def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
     if acting.sum() < 2:
         return np.empty((0, len(best)))
     # One sensor on n storeys leaves up to n! of them.
-    count = int(np.clip(_DRAWS * (acting.sum() / 2 / len(scale.rig.observed)) ** 2, _DRAWS, 6 * _DRAWS))
+    count = int(np.clip(_DRAWS * (acting.sum() / 2 / len(scale.system.observed)) ** 2, _DRAWS, 6 * _DRAWS))
     shares = np.where(acting, np.clip(best + generator.uniform(-0.5, 0.5, (count, len(best))), 0, 1), best)
     orders = np.tile(np.arange(len(targets)), (count, 1))
     shares, misses = matched(scale.omega, shares, targets.clip(min=1e-9), orders)
@@ -243,9 +245,9 @@ def _twins(scale: _Scale, best: Array, generator: np.random.Generator) -> Array:
 
     # With the best's own dampers, a close twin would slide back into it.
     def ratios_at(shares: Array) -> Array:
-        return modal_numbers(scale.rig, scale.named(np.where(acting, twins[:, None], shares)))[1]
+        return modal_numbers(scale.system, scale.named(np.where(acting, twins[:, None], shares)))[1]
 
-    ratios = modal_numbers(scale.rig, scale.named(best))[1].clip(min=1e-9)
+    ratios = modal_numbers(scale.system, scale.named(best))[1].clip(min=1e-9)
     return matched(ratios_at, twins, ratios, orders[: len(twins)])[0]
 
 
@@ -253,15 +255,15 @@ def find_minima(
     excerpt: Excerpt, frequencies_hz: Array, guesses: Sequence[Mapping[str, float]], report: Report
 ) -> list[Minimum]:
     """The best minimum, and those that may rival it. `frequencies_hz` are the measured ones, rising."""
-    rig, scale = excerpt.rig, _Scale.of(excerpt.rig)
-    generator = np.random.default_rng(len(rig.unknowns))  # no seed of the user's may change the minima
+    system, scale = excerpt.system, _Scale.of(excerpt.system)
+    generator = np.random.default_rng(len(system.unknowns))  # no seed of the user's may change the minima
     # A pass costs a linear model far less. One narrow range, with a guess in it, hardly needs a search.
-    draws, width = (_DRAWS, 12) if is_linear(rig) else (_DRAWS // 2, 3)
-    if guesses and not may_have_modes(rig):
+    draws, width = (_DRAWS, 12) if system.is_linear else (_DRAWS // 2, 3)
+    if guesses and not may_have_modes(system):
         draws, width = 16, 1
     drawn, middle = _drawn(scale, frequencies_hz, draws, generator)
     typical = {name: float(value) for name, value in scale.named(middle).items()}
-    lowest_hz = min([*frequencies_hz, angular_frequencies(rig, typical)[0] / (2 * math.pi) or math.inf])
+    lowest_hz = min([*frequencies_hz, angular_frequencies(system, typical)[0] / (2 * math.pi) or math.inf])
     landscape = _Landscape(search_window(excerpt, lowest_hz, frequencies_hz), scale, typical)
 
     waiting = landscape.screened(drawn, [landscape.noise])
@@ -270,7 +272,7 @@ def find_minima(
     # Starts that end apart show a rough landscape, which deserves more of them.
     if len(found) != 1 and len(waiting) > width:
         found = landscape.descend(waiting[width : 3 * width], found, report)
-    if found and width > 1 and has_unseen_floor(rig):
+    if found and width > 1 and has_unseen_floor(system):
         best = found[0].values
         if len(twins := _twins(scale, best[:-2], generator)):
             # Much noise widens a basin, but also joins those of close twins.

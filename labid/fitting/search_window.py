@@ -3,16 +3,16 @@
 import numpy as np
 
 from labid.fitting.excerpt import Excerpt
-from labid.rig import Rig
+from labid.model.system import System
 from labid.types import Array
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _PERIODS = 1500, 16_000, 12
 _FAINT = 0.1  # of a mode's mean power
 
 
-def has_unseen_floor(rig: Rig) -> bool:
+def has_unseen_floor(system: System) -> bool:
     """Whether a floor has no sensor. Only the higher modes then say which storey is the stiff one."""
-    return len({channel.floor for channel in rig.observed}) < len(rig.storeys)
+    return bool(np.linalg.matrix_rank([each.row[: system.frame] for each in system.observed]) < system.frame)
 
 
 def search_window(excerpt: Excerpt, lowest_hz: float, frequencies_hz: Array) -> Excerpt:
@@ -24,7 +24,7 @@ def search_window(excerpt: Excerpt, lowest_hz: float, frequencies_hz: Array) -> 
         _PERIODS * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES
     )
     short = excerpt.liveliest(int(samples))[0]
-    if not has_unseen_floor(excerpt.rig):
+    if not has_unseen_floor(excerpt.system):
         return short
     long = excerpt.liveliest(_MOST_SAMPLES)[0]
     within, overall = (_power_near(each, frequencies_hz, excerpt.statistics) for each in (short, long))

@@ -12,10 +12,9 @@ import numpy as np
 
 from labid.filters.machinery.gaussian import Gaussian, correct_mean, new_gaussian, predict, prepare_correction
 from labid.filters.machinery.problem import Problem
-from labid.fitting.optimiser import Residuals
 from labid.fitting.passes import Passes
-from labid.model.chain import Workspace, advance, observe
-from labid.model.linear import is_linear
+from labid.fitting.residuals import Residuals
+from labid.model.tables import Workspace, advance, observe
 from labid.numerics.jit import hot_kernel
 from labid.numerics.lanes import LANES, lane_zeros, lanes
 from labid.types import Array
@@ -57,11 +56,11 @@ def _follow(
     errors: Array,
 ) -> None:
     """Move one (1, rows, lanes) pack by these gains, and set its (samples, m, lanes) innovations."""
-    n, m, x, predicted = problem.chain.states, readings.shape[1], lanes(point)[0], lanes(predictions)[0]
+    n, m, x, predicted = problem.equations.states, readings.shape[1], lanes(point)[0], lanes(predictions)[0]
     for k in range(len(readings)):
         if first + k > 0:
-            advance(problem.chain, work, point, drive[k])
-        observe(problem.chain, work, problem.sensors, point, drive[k, -1], predictions)
+            advance(problem.equations, work, point, drive[k])
+        observe(problem.equations, work, problem.sensors, point, drive[k, -1], predictions)
         for j in range(m):
             if math.isnan(readings[k, j]):
                 continue
@@ -73,11 +72,12 @@ def _follow(
 
 
 def innovations_by_one_gain(passes: Passes, trials: Array) -> Iterator[Residuals]:
-    """As `Passes.innovations`, which is already quick for a linear model. Noise levels are the first's."""
-    setup, model, count = passes.setup, passes.setup.model, trials.shape[1]
-    if is_linear(setup.rig):
+    """As `Passes.innovations` for one start, with its noise levels. A linear model's is quick already."""
+    setup, model, count = passes.setup, passes.setup.model, trials.shape[2]
+    if setup.system.is_linear:
         yield from passes.innovations(trials)
         return
+    trials = trials[:, 0]
     n, m, unknowns = model.states, len(setup.sensor_std), model.estimated - model.states
     levels, work = np.exp(trials[unknowns:, 0]), model.workspace()
     input_std = np.pad(np.sqrt(levels[1 + m :]), (0, model.inputs - len(model.input_columns)))
@@ -93,6 +93,7 @@ def innovations_by_one_gain(passes: Passes, trials: Array) -> Iterator[Residuals
         errors = np.zeros((len(points), steps, m, LANES))
         for pack in range(len(points)):
             _follow(problem, work, points[pack : pack + 1], predictions, *rows, gains, errors[pack])
-        variances = variances.reshape(-1, 1)
-        scores = np.moveaxis(errors, 0, 2).reshape(steps * m, -1)[:, :count] / np.sqrt(variances)
-        yield Residuals(first / len(passes.values), scores, np.broadcast_to(np.log(variances), scores.shape))
+        scores = np.moveaxis(errors, 0, 2).reshape(steps * m, 1, -1)[..., :count] / np.sqrt(
+            variances
+        ).reshape(-1, 1, 1)
+        yield Residuals(scores, np.full((1, 1, count), np.log(variances).sum()), *passes.shares(first, steps))

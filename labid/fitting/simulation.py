@@ -10,9 +10,11 @@ from labid.filters.machinery.setup import Setup
 from labid.fitting.drifting import Drifting
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective, unknown_variables
-from labid.fitting.optimiser import Optimum, Report, Residuals, Variable, best_of, descend
+from labid.fitting.optimiser import Report, best_of, descend
 from labid.fitting.passes import Passes
-from labid.model.linear import angular_frequencies, is_linear
+from labid.fitting.residuals import Residuals
+from labid.fitting.surface import Variable
+from labid.model.linear import angular_frequencies
 from labid.numerics.jit import hot_kernel
 from labid.signals.rest import rest_statistics
 from labid.types import Array
@@ -38,7 +40,7 @@ def _weigh_errors(readings: Array, simulated: Array, weights: Array, errors: Arr
 
 def _first_period(excerpt: Excerpt, values: Mapping[str, float]) -> float:
     """That of the lowest mode, in samples."""
-    omega = angular_frequencies(excerpt.rig, values)[0]
+    omega = angular_frequencies(excerpt.system, values)[0]
     return min(2 * math.pi * excerpt.record.rate_hz / max(omega, 1e-9), 500.0)
 
 
@@ -61,8 +63,8 @@ class Replayer:
             column for column in excerpt.used_columns if offsets and column not in self.drifting.inputs
         ]
         self.setup = setup = excerpt.fitting_setup(values, columns, substeps)
-        self.names = [*setup.model.state_names, *setup.model.rig.unknowns]
-        self.offset_names = self.names[setup.model.states + len(excerpt.rig.unknowns) :]
+        self.names = [*setup.model.state_names, *setup.model.system.unknowns]
+        self.offset_names = self.names[setup.model.states + len(excerpt.system.unknowns) :]
         self.state_names = list(setup.model.state_names) if excerpt.moving else []  # those to be found
         self._scales = np.maximum(excerpt.statistics[1][setup.model.observed_columns], setup.sensor_std)
         slow = self.drifting.of_inputs if self.drifting.inputs else None
@@ -88,17 +90,21 @@ class Replayer:
         )
 
         def run(trials: Array) -> Iterator[Residuals]:
-            points = np.repeat(point[:, None], trials.shape[1], axis=1)
-            points[rows], weights = trials[:-1], np.exp(-trials[-1] / 2) / self._scales[:, None]
+            flat = trials.reshape(len(trials), -1)
+            points = np.repeat(point[:, None], flat.shape[1], axis=1)
+            points[rows], weights = flat[:-1], np.exp(-flat[-1] / 2) / self._scales[:, None]
             high_pass = self.drifting.high_pass()
             for piece, simulated in passes.simulations(points):
                 errors = np.zeros((len(simulated), *weights.shape))
                 seen = _weigh_errors(piece.block.readings, simulated, weights, errors)
                 high_pass(errors)
-                scores, done = errors.reshape(-1, trials.shape[1]), piece.first / len(passes.values)
-                yield Residuals(done, scores, trials[-1:], seen, level=len(free))
+                scores, shares = (
+                    errors.reshape(-1, *trials.shape[1:]),
+                    passes.shares(piece.first, len(errors)),
+                )
+                yield Residuals(scores, trials[-1:], *shares, seen, level=len(free))
 
-        return Objective(self.excerpt, passes, run, variables, simulation_objective)
+        return Objective(self.excerpt, setup, run, variables, simulation_objective)
 
     def fit_start(
         self, values: Mapping[str, float], periods: float, free: Sequence[str], report: Report
@@ -106,7 +112,7 @@ class Replayer:
         """Fit some rows of the first point to so many periods of the lowest mode."""
         period = _first_period(self.excerpt, values)
         # A short stretch first: over a long one, a nonlinear model has many false matches.
-        for share in [periods] if is_linear(self.excerpt.rig) else [0.5, periods]:
+        for share in [periods] if self.excerpt.system.is_linear else [0.5, periods]:
             fit = self.objective(values, free, max(round(share * period), 30)).fit(report)
             values = {**values, **fit.named}
         return fit
@@ -119,7 +125,7 @@ class Replayer:
 
 
 def _whole_objective(replayer: Replayer, values: Mapping[str, float]) -> Objective:
-    return replayer.objective(values, [*replayer.state_names, *replayer.setup.model.rig.unknowns])
+    return replayer.objective(values, [*replayer.state_names, *replayer.setup.model.system.unknowns])
 
 
 def simulation_objective(excerpt: Excerpt, values: Mapping[str, float]) -> Objective:
@@ -132,7 +138,7 @@ def fit_replays(excerpt: Excerpt, starts: Sequence[Mapping[str, float]], report:
     replayer = Replayer(excerpt, starts[0], offsets=True, substeps=excerpt.substeps(starts[0]))
     objectives = [_whole_objective(replayer, replayer.with_first_state(each, report)) for each in starts]
     points = np.array([[each.start for each in objective.variables.values()] for objective in objectives])
-    found: list[Optimum] = descend(objectives[0].run, list(objectives[0].variables.values()), points, report)
+    found = descend(objectives[0].run, list(objectives[0].variables.values()), points, report)
     best_of(found)
     return [Fit(objectives[0], optimum) for optimum in found]
 
@@ -150,7 +156,7 @@ def with_first_state_found(
         return setup
     replayer, states = Replayer(excerpt, values, offsets=True), slice(setup.model.states)
     fit = replayer.fit_start(values, 1.5, replayer.state_names + replayer.offset_names, report).optimum
-    doubt = np.sqrt(np.maximum(fit.covariance, fit.segment_covariance).diagonal())[states]
+    doubt = np.sqrt(np.maximum(fit.covariance, fit.sandwich).diagonal())[states]
     mean, std = setup.mean.copy(), setup.std.copy()
     # Far wider than the fit says, so that its samples are not counted twice.
     mean[states], std[states] = fit.values[states], np.clip(10 * doubt, 0.02 * std[states], std[states])

@@ -1,63 +1,71 @@
-"""How the storeys act on each other: through floors that turn, and through modal and Rayleigh damping.
+"""What is not a sum of a system's terms: joints, modal and Rayleigh damping, and the inverse of a full mass.
 
-Both are matrices from the storeys' drifts, or their rates, to their shear forces. They follow the unknowns
-lane by lane. `labid.model.linear` has the same in plain matrix algebra.
+These matrices follow the unknowns lane by lane. `labid.model.linear` has the same in plain matrix algebra.
 """
 
 from typing import Any
 
-from labid.model.chain import STOREY_NUMBERS, Chain, Workspace
+from labid.model.tables import Equations, Rows, Workspace, dot
 from labid.numerics.functions import Value
 from labid.numerics.jit import hot_kernel, inline
+from labid.numerics.kalman import cholesky
 from labid.numerics.lanes import absolute, lanes, largest, maximum, sqrt, total, where_positive
 
+_LOST, _DAMPING, _ROOT, _MASS, _STIFFNESS, _SHAPES = range(6)  # of `Workspace.matrices`
 _MOST_SWEEPS = 20
 _DIAGONAL = 1e-9  # the largest tangent of a sweep that ends them; the next would be its square
 
 
 @inline
-def _stiffness(chain: Chain, work: Workspace, storey: int) -> Value:
-    return lanes(work.numbers)[STOREY_NUMBERS * storey + 1] if storey < chain.floors else 0.0
+def _stiffness(eq: Equations, work: Workspace, storey: int) -> Value:
+    return lanes(work.numbers)[eq.frame_slot - 2 * (eq.springs - storey)] if storey < eq.springs else 0.0
 
 
 @inline
-def _condense_rotations(chain: Chain, work: Workspace, lost: Any) -> None:
+def _condense_rotations(eq: Equations, work: Workspace, lost: Any) -> None:
     """Set the change in shear per drift when each storey is a beam and each floor turns on a spring.
 
     With phi a floor's rotation times the storey height, storey i carries k (d - (phi_below + phi) / 2). The
     balance of moments on the floors is tridiagonal in phi.
     """
-    n, flexibility = chain.floors, lanes(work.numbers)[chain.structure_slot]
-    pivots, turns, spring = lanes(work.vectors)[0], lanes(work.vectors)[1], 0.0
+    n, flexibility = eq.springs, lanes(work.numbers)[eq.frame_slot]
+    pivots, turns, spring = lanes(work.matrices)[_MASS, 0], lanes(work.matrices)[_SHAPES, 0], 0.0
     for i in range(n):
-        spring += _stiffness(chain, work, i) / n
+        spring += _stiffness(eq, work, i) / n
     for i in range(n):
-        k = flexibility * _stiffness(chain, work, i)
-        diagonal = spring + 1e-300 + (k + flexibility * _stiffness(chain, work, i + 1)) / 3
+        k = flexibility * _stiffness(eq, work, i)
+        diagonal = spring + 1e-300 + (k + flexibility * _stiffness(eq, work, i + 1)) / 3
         pivots[i] = 1.0 / (diagonal - (k * k / 36 * pivots[i - 1] if i else 0.0))
     for j in range(n):
         for i in range(n):
-            k = flexibility * _stiffness(chain, work, i)
-            moment = flexibility * _stiffness(chain, work, j) * (0.5 if j - 1 <= i <= j else 0.0)
+            k = flexibility * _stiffness(eq, work, i)
+            moment = flexibility * _stiffness(eq, work, j) * (0.5 if j - 1 <= i <= j else 0.0)
             turns[i] = (moment - (k / 6 * turns[i - 1] if i else 0.0)) * pivots[i]
         for i in range(n - 2, -1, -1):
-            turns[i] -= flexibility * _stiffness(chain, work, i + 1) / 6 * pivots[i] * turns[i + 1]
+            turns[i] -= flexibility * _stiffness(eq, work, i + 1) / 6 * pivots[i] * turns[i + 1]
         for i in range(n):
-            lost[i, j] = -0.5 * _stiffness(chain, work, i) * (turns[i] + (turns[i - 1] if i else 0.0))
+            lost[i, j] = -0.5 * _stiffness(eq, work, i) * (turns[i] + (turns[i - 1] if i else 0.0))
 
 
 @inline
-def _whole(chain: Chain, work: Workspace, i: int, j: int) -> Value:
-    """The shear in storey i per drift of storey j."""
-    if max(i, j) >= chain.floors:
-        return 0.0
-    return lanes(work.coupling)[0, i, j] + (_stiffness(chain, work, i) if i == j else 0.0)
+def _add_product(matrix: Any, rows: Rows, first: int, second: int, size: Value) -> None:
+    for a in range(rows.starts[first], rows.starts[first + 1]):
+        for b in range(rows.starts[second], rows.starts[second + 1]):
+            matrix[rows.columns[a], rows.columns[b]] += size * (rows.weights[a] * rows.weights[b])
 
 
 @inline
-def _diagonalise(matrix: Any, vectors: Any) -> None:
+def _substitute(root: Any, vector: Any, n: int) -> None:
+    """Solve a lower-triangular system, in place."""
+    for i in range(n):
+        for j in range(i):
+            vector[i] -= root[i, j] * vector[j]
+        vector[i] /= root[i, i]
+
+
+@inline
+def _diagonalise(matrix: Any, vectors: Any, n: int) -> None:
     """Jacobi's method: leave the eigenvalues on the diagonal, and turn the columns of `vectors` with it."""
-    n = len(matrix)
     for _ in range(_MOST_SWEEPS):
         widest = 0.0
         for p in range(n):
@@ -82,26 +90,23 @@ def _diagonalise(matrix: Any, vectors: Any) -> None:
 
 
 @inline
-def _add_modal_damping(chain: Chain, work: Workspace, damping: Any) -> None:
-    n, numbers = chain.floors, lanes(work.numbers)
-    matrix, shapes, roots = lanes(work.coupling)[2], lanes(work.coupling)[3], lanes(work.vectors)[2]
+def _add_modal_damping(eq: Equations, work: Workspace, damping: Any) -> None:
+    n, numbers, matrices = eq.frame, lanes(work.numbers), lanes(work.matrices)
+    matrix, shapes, root = matrices[_STIFFNESS], matrices[_SHAPES], matrices[_ROOT]
     for i in range(n):
-        roots[i] = sqrt(numbers[STOREY_NUMBERS * i])
-    for i in range(n):
+        _substitute(root, matrix[i], n)
         for j in range(n):
-            entry = 0.0
-            for corner in range(4):  # from drifts to floors: a difference along each axis
-                sign = 1.0 if corner in (0, 3) else -1.0
-                entry += sign * _whole(chain, work, i + corner // 2, j + corner % 2)
-            matrix[i, j] = entry / (roots[i] * roots[j])
-            shapes[i, j] = roots[j] if j >= i else 0.0  # so each mode comes out as its storeys' shears
-    _diagonalise(matrix, shapes)
+            shapes[j, i], matrices[_MASS, j, i] = root[j, i], matrix[i, j]
+    matrix = matrices[_MASS]  # with the stiffness per mass; each mode comes out as its forces of inertia
+    for i in range(n):
+        _substitute(root, matrix[i], n)
+    _diagonalise(matrix, shapes, n)
     for mode in range(n):
-        rank, ratio = 0.0, numbers[chain.structure_slot + 3]
+        rank, ratio = 0.0, numbers[eq.frame_slot + 3]
         for other in range(n):
             rank += where_positive(matrix[mode, mode] - matrix[other, other], 1.0, 0.0)
-        for index in range(1, chain.modal_ratios):
-            ratio = where_positive(rank - index + 0.5, numbers[chain.structure_slot + 3 + index], ratio)
+        for index in range(1, eq.modal_ratios):
+            ratio = where_positive(rank - index + 0.5, numbers[eq.frame_slot + 3 + index], ratio)
         factor = 2.0 * ratio * sqrt(maximum(matrix[mode, mode], 0.0))
         for i in range(n):
             for j in range(n):
@@ -109,21 +114,59 @@ def _add_modal_damping(chain: Chain, work: Workspace, damping: Any) -> None:
 
 
 @hot_kernel
-def couple(chain: Chain, work: Workspace) -> None:
-    """Bring `work.coupling` up to date with `work.numbers`."""
-    n, numbers, former = chain.floors, lanes(work.numbers), lanes(work.coupled_for)
+def couple(eq: Equations, work: Workspace) -> None:
+    """Bring `work.matrices` up to date with `work.numbers`."""
+    matrices, numbers, former = lanes(work.matrices), lanes(work.numbers), lanes(work.coupled_for)
     change = 0.0
     for slot in range(len(former)):
         change += total(absolute(numbers[slot] - former[slot]))
         former[slot] = numbers[slot]
     if change == 0:
         return
-    damping = lanes(work.coupling)[1]
-    _condense_rotations(chain, work, lanes(work.coupling)[0])
-    per_mass, per_stiffness, above = numbers[chain.structure_slot + 1], numbers[chain.structure_slot + 2], 0.0
-    for i in range(n - 1, -1, -1):
-        above += numbers[STOREY_NUMBERS * i]
-        for j in range(i + 1):
-            damping[i, j] = damping[j, i] = per_mass * above + per_stiffness * _whole(chain, work, i, j)
-    if chain.modal_ratios:
-        _add_modal_damping(chain, work, damping)
+    if eq.jointed:
+        _condense_rotations(eq, work, matrices[_LOST])
+    mass, stiffness, masses = matrices[_MASS], matrices[_STIFFNESS], eq.frame_slot - 2 * eq.springs
+    per_mass, per_stiffness = numbers[eq.frame_slot + 1], numbers[eq.frame_slot + 2]
+    if eq.lumped and not eq.damped:
+        return
+    for i in range(eq.dofs):
+        for j in range(eq.dofs):
+            mass[i, j] = stiffness[i, j] = 0.0
+    for i in range(masses):
+        _add_product(mass, eq.terms_of_frame, i, i, numbers[i])
+    for i in range(eq.springs):
+        _add_product(stiffness, eq.terms_of_frame, masses + i, masses + i, _stiffness(eq, work, i))
+        for j in range(eq.springs if eq.jointed else 0):
+            _add_product(stiffness, eq.terms_of_frame, masses + i, masses + j, matrices[_LOST, i, j])
+    cholesky(mass, matrices[_ROOT], eq.dofs)
+    for i in range(eq.frame):
+        for j in range(eq.frame):
+            matrices[_DAMPING, i, j] = per_mass * mass[i, j] + per_stiffness * stiffness[i, j]
+    if eq.modal_ratios:
+        _add_modal_damping(eq, work, matrices[_DAMPING])
+
+
+@inline
+def add_frame_forces(eq: Equations, work: Workspace) -> None:
+    """Take from the springs' forces what the joints do, and set the frame's damping forces."""
+    signals, matrices, forces = lanes(work.signals), lanes(work.matrices), lanes(work.forces)
+    for j in range(eq.springs if eq.jointed else 0):
+        drift = dot(eq.deformations, 2 * j, signals)
+        for i in range(eq.springs):
+            forces[i] += matrices[_LOST, i, j] * drift
+    damping = lanes(work.damping_forces)
+    for j in range(eq.frame if eq.damped else 0):
+        velocity = dot(eq.deformations, 2 * len(forces) + j, signals)
+        for i in range(eq.frame):
+            damping[i] = matrices[_DAMPING, i, j] * velocity + (damping[i] if j else 0.0)
+
+
+@inline
+def solve_masses(work: Workspace) -> None:
+    """Turn the forces in `work.accelerations` into accelerations, by the root of a full mass matrix."""
+    root, vector = lanes(work.matrices)[_ROOT], lanes(work.accelerations)
+    _substitute(root, vector, len(vector))
+    for i in range(len(vector) - 1, -1, -1):
+        for j in range(i + 1, len(vector)):
+            vector[i] -= root[j, i] * vector[j]
+        vector[i] /= root[i, i]

@@ -46,7 +46,7 @@ class Feed:
     def __init__(self, model: Model, start: Start) -> None:
         self._model, self._offsets, self._channels = model, start.offsets, len(start.offsets)
         self._hum = HumTracker(start.hum_hz, model.rate_hz, self._channels) if start.hum_hz else None
-        self._shifts = [model.timing.shift(channel) for channel in model.rig.observed]
+        self._shifts = [model.timing.shift(sensor) for sensor in model.system.observed]
         ends = [each.first + each.weights.shape[2] - 1 for each in model.taps]
         self._back = max([LAG, *(-each.first for each in model.taps)])
         self._ahead = max([LAG - 1, *ends, *self._shifts])
@@ -66,7 +66,7 @@ class Feed:
             held = _extended(held, (0, self._ahead))
             held[-self._ahead :, model.observed_columns] = np.nan
         count = max(len(held) - back - self._ahead, 0) if self._started else 0
-        drive = np.zeros((count, 2 * model.chain.substeps + 1, model.drive_columns))
+        drive = np.zeros((count, 2 * model.equations.substeps + 1, model.drive_columns))
         for each in model.taps if count else ():
             samples = np.array(held[back + each.first :, each.channel])
             _convolve(samples, np.ascontiguousarray(each.weights), drive, each.columns.start)

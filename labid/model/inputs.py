@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from labid.model.linear import butterworth_polynomial
-from labid.model.timing import Timing, delay_limits
-from labid.rig.channels import Channel
+from labid.model.system import Sensor
+from labid.model.timing import Timing
 from labid.types import Array
 
 LAG = 12
@@ -68,25 +68,23 @@ def _weights(places: Array, derivative: int, band: float) -> tuple[int, Array]:
 
 
 def _unfiltered(
-    channel: Channel, places: Array, derivative: int, rate_hz: float, band: float
+    timing: Timing, sensor: Sensor, places: Array, derivative: int, band: float
 ) -> tuple[int, Array]:
     """As `_weights`, per second, with a leading axis for the powers of 1 / corner that undo a low-pass.
 
     A known corner is worked in, which leaves one.
     """
-    corner, parts = channel.low_pass, []
-    factors = np.ones(1) if corner is None else butterworth_polynomial(channel.low_pass_order)
+    corner, rate_hz, parts = sensor.low_pass, timing.rate_hz, []
+    factors = np.ones(1) if corner is None else butterworth_polynomial(sensor.low_pass_order)
     for power, factor in enumerate(factors):
         first, weights = _weights(places, derivative + power, band)
         parts.append(weights * factor * rate_hz ** (derivative + power) / (2 * math.pi) ** power)
-    if isinstance(corner, float):
-        parts = [sum(part / corner**power for power, part in enumerate(parts))]
+    if corner in timing.system.known:
+        parts = [sum(part / timing.system.value(corner, {}) ** power for power, part in enumerate(parts))]
     return first, np.array(parts)
 
 
-def drive_taps(
-    timing: Timing, inputs: list[tuple[Channel, int]], substeps: int, band_hz: float
-) -> list[Taps]:
+def drive_taps(timing: Timing, inputs: list[tuple[Sensor, int]], substeps: int, band_hz: float) -> list[Taps]:
     """The taps of every column of the drive, for these inputs and the order of the derivative of each.
 
     Noise in a derivative reads as too little damping, so derivatives are kept to `band_hz`.
@@ -94,17 +92,17 @@ def drive_taps(
     rate_hz, terms, band = timing.rate_hz, timing.terms, 2 * math.pi * band_hz / timing.rate_hz
     nodes = np.linspace(-1.0, 0.0, 2 * substeps + 1) - timing.lateness_s * rate_hz
     taps, start = [], len(inputs)
-    for index, (channel, derivative) in enumerate(inputs):
-        column, delay = timing.rig.channels.index(channel), np.mean(delay_limits(timing.rig, channel))
-        first, weights = _unfiltered(channel, nodes + delay * rate_hz, derivative, rate_hz, band)
+    for index, (sensor, derivative) in enumerate(inputs):
+        column, delay = timing.system.sensors.index(sensor), np.mean(timing.system.limits(sensor.delay))
+        first, weights = _unfiltered(timing, sensor, nodes + delay * rate_hz, derivative, band)
         taps.append(Taps(column, slice(index, index + 1), first, weights[0][:, None]))
         if terms:
-            low, high = timing.series_span(channel)
+            low, high = timing.series_span(sensor)
             points = np.polynomial.chebyshev.chebpts1(terms)
             places = (
                 nodes[0 if timing.shaped else -1 :, None] + (low + (high - low) * (points + 1) / 2) * rate_hz
             )
-            first, weights = _unfiltered(channel, places, derivative, rate_hz, band)
+            first, weights = _unfiltered(timing, sensor, places, derivative, band)
             series = np.linalg.inv(np.polynomial.chebyshev.chebvander(points, terms - 1)) @ weights
             series = series.transpose(1, 0, 2, 3).reshape(len(places), -1, weights.shape[-1])
             taps.append(Taps(column, slice(start, start + series.shape[1]), first, series))

@@ -1,4 +1,4 @@
-"""Lay a rig out as the tables of `labid.model.chain`."""
+"""Lay a system out as the tables of `labid.model.tables`."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,15 +6,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from labid.errors import RigError
-from labid.model import chain as tables
+from labid.model import tables
 from labid.model.forces import KINDS
-from labid.model.linear import body_of, butterworth_dampings, elements_of, quantities
+from labid.model.linear import butterworth_dampings
+from labid.model.system import ACCELERATION, DISPLACEMENT, FORCE, VELOCITY, Sensor, System
 from labid.model.timing import Timing
-from labid.rig import Rig
-from labid.rig.channels import MOTIONS, Channel
 from labid.types import Array
 
-_QUANTITIES = {name: index for index, name in enumerate((*MOTIONS, "base-shear", "drift"))}
 _MOST_TERMS = 400
 
 
@@ -22,101 +20,135 @@ def _indices(rows: Iterable[Sequence[int]], columns: int) -> tables.Indices:
     return np.array(list(rows), dtype=np.int64).reshape(-1, columns)
 
 
-def _stages(channel: Channel) -> list[tuple[str, int, float | str, float | str]]:
-    """A channel's dynamics as name, kind, frequency and damping. An input's low-pass needs no state."""
+def _sparse(rows: Sequence[Array] | Array) -> tables.Rows:
+    dense = np.array(rows) if len(rows) else np.zeros((0, 0))
+    index, columns = np.nonzero(np.abs(dense) > 1e-12)
+    return tables.Rows(
+        np.searchsorted(index, np.arange(len(dense) + 1)), columns.copy(), dense[index, columns]
+    )
+
+
+def _stages(sensor: Sensor) -> list[tuple[str, int, float | str, float | str]]:
+    """A sensor's dynamics as name, kind, frequency and damping. An input's low-pass needs no state."""
     stages: list[tuple[str, int, float | str, float | str]] = []
-    if channel.geophone:
-        stages.append(("geophone", tables.GEOPHONE, channel.geophone.frequency, channel.geophone.damping))
-    if channel.high_pass:
-        stages.append(("high_pass", tables.HIGH_PASS, channel.high_pass, 0.0))
-    if channel.low_pass is not None and not channel.is_input:
-        order = channel.low_pass_order
+    if sensor.geophone:
+        stages.append(("geophone", tables.GEOPHONE, sensor.geophone[0], sensor.geophone[1]))
+    if sensor.high_pass:
+        stages.append(("high_pass", tables.HIGH_PASS, sensor.high_pass, 0.0))
+    if (corner := sensor.low_pass) and not sensor.is_input:
         stages += [
-            ("low_pass", tables.LOW_PASS_PAIR, channel.low_pass, z) for z in butterworth_dampings(order)
+            ("low_pass", tables.LOW_PASS_PAIR, corner, z) for z in butterworth_dampings(sensor.low_pass_order)
         ]
-        stages += [("low_pass", tables.LOW_PASS_POLE, channel.low_pass, 0.0)] * (order % 2)
+        stages += [("low_pass", tables.LOW_PASS_POLE, corner, 0.0)] * (sensor.low_pass_order % 2)
     return stages
 
 
-def absolute_motions(rig: Rig) -> set[str]:
-    """Those of displacement and velocity for which the table's own must be known."""
-    needed: set[str] = {each.measures for each in rig.channels if not (each.is_input or each.relative)}
-    for *_, element in elements_of(rig):
-        if element.against == "wall":
-            needed.add("displacement" if element.uses_drift else "velocity")
-    return needed & set(MOTIONS[:2])
+def _beyond_states(system: System, row: Array, order: int) -> Array:
+    """The (inputs,) weights of the supports' motion in a row's, less the part that the states hold."""
+    n, measured = len(system.dofs), np.array([each.order for each in system.inputs])
+    return system.supports[n:] * (row[n:] - (measured <= order) * (row[:n] @ system.influence))
+
+
+def needed_orders(system: System, sensors: Iterable[Sensor]) -> list[set[int]]:
+    """For each input, the derivatives of a support's displacement that the forces and these sensors need."""
+    rows = [(each.row, order) for each in system.springs for order in (DISPLACEMENT, VELOCITY)]
+    rows += [(each.row, DISPLACEMENT if each.law.uses_drift else VELOCITY) for each in system.links]
+    rows += [(each.row, each.order) for each in sensors if not each.is_input and each.order != FORCE]
+    needed = [{each.order} for each in system.inputs]
+    for row, order in rows:
+        for index in np.flatnonzero(np.abs(_beyond_states(system, row, order)) > 1e-12):
+            needed[index].add(order)
+    return needed
 
 
 class Layout:
-    """Gives each state its row and each number its slot."""
+    """Gives each state its row, each number its slot, and each signal its place."""
 
-    def __init__(self, rig: Rig, timing: Timing, substeps: int) -> None:
-        self.rig, self._timing, self._substep_s = rig, timing, 1 / timing.rate_hz / substeps
-        self._table = next((channel for channel in rig.channels if channel.is_table), None)
+    def __init__(self, system: System, timing: Timing, substeps: int) -> None:
+        self.system, self._timing, self._substep_s = system, timing, 1 / timing.rate_hz / substeps
         self._numbers: list[float | str] = []
         self._stage_rows: list[tuple[int, ...]] = []
-        self._delay_slots: dict[float | str, int] = {}
-        self.state_names: list[str] = []
-        self.channel_rows: dict[str, range] = {}  # the states of each channel's dynamics
+        self._delay_slots: dict[str | None, int] = {}
+        self.state_names = [names[order] for order in (0, 1) for names in system.dofs]
+        self.channel_rows: dict[str, range] = {}  # the states of each sensor's dynamics
         self.wander_rows: dict[str, int] = {}  # the state of each offset that drifts
-        self.inputs = self._list_inputs()
+        n, parts = (
+            len(system.dofs),
+            [each.row for each in system.springs] + [each.row for each in system.links],
+        )
 
-        structure = rig.structure
-        self._slots(*(number for storey in rig.storeys for number in quantities(storey).values()))
-        shared = (structure.joint_flexibility, structure.rayleigh_mass, structure.rayleigh_stiffness)
-        structure_slot = self._slots(*shared, *structure.modal_damping)
-        elements = self._lay_out_frame()
-        first_extra_row, attached = len(self.state_names), self._lay_out_attached()
-        self._entries = {channel.name: self._lay_out_channel(channel) for channel in rig.channels}
-        self.unknown_rows = {name: len(self.state_names) + i for i, name in enumerate(rig.unknowns)}
+        self._slots(*(name for term in (*system.masses, *system.springs) for name in term.numbers))
+        frame_slot = self._slots(
+            system.joints or 0.0, *(system.rayleigh or (0.0, 0.0)), *system.modal_damping
+        )
+        links = self._lay_out_links()
+        self._lay_out_supports()
+        first_sensor_row = len(self.state_names)
+        carried = [name for names in system.dofs[system.frame :] for name in names]
+        self._entries = {sensor.name: self._lay_out_sensor(sensor) for sensor in system.sensors}
+        self.shown_names = [name for name in self.state_names if name not in carried]  # as results list them
+        self.shown_names[first_sensor_row - len(carried) : first_sensor_row - len(carried)] = carried
+        states, zero = len(self.state_names), len(self.inputs)
+        self.unknown_rows = {name: states + i for i, name in enumerate(system.unknowns)}
+        places = enumerate(self.inputs, states)  # the signal for each input and order
+        self._supports = self.integrals | {(system.inputs.index(s), s.order + n): at for at, (s, n) in places}
+        self._first_force = states + zero + 1
+        self._first_acceleration = self._first_force + len(parts) + n
+        self._units = np.eye(self._first_acceleration + n + states)
+        self._positions = np.linalg.inv(system.coordinates)
         inputs = self._lay_out_inputs()
 
-        coupled = any(number != 0 for number in shared) or bool(structure.modal_damping)
-        moving = len(self.state_names) - len(self.wander_rows)  # an offset stays put during a step
-        extras = coupled or timing.needs_series or first_extra_row < moving
-        extended = bool(extras or (inputs[:, tables.GAIN_SLOT] >= 0).any())
-        zero, order = len(inputs), MOTIONS.index(self._table.measures) if self._table else 0
-        place = {
-            derivative: i for i, (channel, derivative) in enumerate(self.inputs) if channel is self._table
-        }
-        spans = np.array([timing.series_span(channel) for channel, _ in self.inputs]).reshape(-1, 2)
-        self.chain = tables.Chain(
-            floors=len(rig.storeys),
-            states=len(self.state_names),
-            first_extra_row=first_extra_row,
-            first_input_row=len(self.state_names) + len(rig.unknowns),
+        coupled = bool(system.joints or system.rayleigh or system.modal_damping)
+        extended = bool(timing.needs_series or self._stage_rows or (inputs[:, tables.GAIN_SLOT] >= 0).any())
+        lumped = np.array_equal([each.row[:n] for each in system.masses], np.eye(n))
+        spans = np.array([timing.series_span(sensor) for sensor, _ in self.inputs]).reshape(-1, 2)
+        deformations = [self._motion(row, order) for row in parts for order in (DISPLACEMENT, VELOCITY)]
+        deformations += [
+            self._motion(row, VELOCITY) for row in np.eye(system.frame * coupled, len(system.supports))
+        ]
+        table = next((index for index, each in enumerate(system.inputs) if each.is_support), -1)
+        ground = [self._supports.get((table, order), -1) - states for order in range(3)]
+        ground[2] = table if table >= 0 and system.inputs[table].order == ACCELERATION else -1
+        self.equations = tables.Equations(
+            dofs=n,
+            states=states,
+            first_input_row=states + len(system.unknowns),
             substeps=substeps,
             substep_s=self._substep_s,
             ties=_indices(
-                ((i, self.unknown_rows[n]) for i, n in enumerate(self._numbers) if isinstance(n, str)), 2
+                ((i, self.unknown_rows[k]) for i, k in enumerate(self._numbers) if k in system.unknowns), 2
             ),
-            elements=elements,
-            attached=attached,
-            forced=bool(inputs[:, tables.FLOOR].any() or len(attached) or elements[:, tables.ON_WALL].any()),
+            springs=len(system.springs),
+            links=links,
+            deformations=_sparse(deformations),
+            forces=_sparse(
+                [self._applied(index) - self._restoring(row, True) for index, row in enumerate(np.eye(n))]
+            ),
+            slopes=_sparse(self._slopes()),
+            lumped=lumped,
+            frame=system.frame * coupled,
+            terms_of_frame=_sparse([each.row[:n] for each in (*system.masses, *system.springs)]),
+            frame_slot=frame_slot,
+            modal_ratios=len(system.modal_damping),
+            jointed=bool(system.joints),
+            damped=bool(system.rayleigh or system.modal_damping),
+            plain=lumped and not (coupled or extended) and self._is_chain(links),
+            ground=np.array([each if each >= 0 else zero for each in ground], dtype=np.int64),
+            integrals=np.array([self.integrals.get((table, order), -1) for order in (1, 0)], dtype=np.int64),
             extended=extended,
-            plain=not extended and all(element.against == "below" for *_, element in elements_of(rig)),
-            coupled=coupled,
-            structure_slot=structure_slot,
-            modal_ratios=len(structure.modal_damping),
             inputs=inputs,
-            input_scales=np.array([channel.si_factor for channel, _ in self.inputs], dtype=float),
-            table_inputs=np.array([place.get(derivative, zero) for derivative in range(3)], dtype=np.int64),
-            table_motion=np.array([place.get(motion - order, zero) for motion in range(3)], dtype=np.int64),
-            frame_acceleration=place[0] if order == tables.ACCELERATION else zero,
-            absolute_first=self.state_names[0] == "displacement1",
-            table_velocity_row=self._row("table_velocity"),
-            table_displacement_row=self._row("table_displacement"),
+            input_scales=np.array([sensor.scale for sensor, _ in self.inputs], dtype=float),
             shaped=timing.shaped,
             terms=timing.terms,
             series_spans=np.column_stack([spans.mean(axis=1), 2 / np.ptp(spans, axis=1)]),
             stages=_indices(self._stage_rows, 4),
-            dynamic=self.sensors([c for c in rig.channels if not c.is_input and _stages(c)]),
+            dynamic=self.sensors([each for each in system.sensors if not each.is_input and _stages(each)]),
         )
 
     @property
     def known_numbers(self) -> Array:
         """The number in each slot; 1 for an unknown."""
-        return np.array([1.0 if isinstance(number, str) else number for number in self._numbers])
+        return self.system.stacked(self._numbers, dict.fromkeys(self.system.unknowns, 1.0))
 
     def _slots(self, *numbers: float | str) -> int:
         self._numbers += numbers
@@ -126,132 +158,138 @@ class Layout:
         self.state_names += names
         return len(self.state_names) - len(names)
 
-    def _row(self, state: str) -> int:
-        return self.state_names.index(state) if state in self.state_names else -1
-
-    def _list_inputs(self) -> list[tuple[Channel, int]]:
-        """Each input channel with the order 0, and then the table's with those of its needed derivatives."""
-        inputs = [(channel, 0) for channel in self.rig.channels if channel.is_input]
-        if self._table:
-            relative = any(each.relative and each.measures == "acceleration" for each in self.rig.channels)
-            highest = (tables.ACCELERATION if relative else tables.VELOCITY) - MOTIONS.index(
-                self._table.measures
+    def _is_chain(self, links: tables.Indices) -> bool:
+        system, n, storeys = self.system, len(self.system.dofs), links[:, tables.STOREY]
+        drifts, table = (
+            np.eye(n, len(system.supports)) - np.eye(n, len(system.supports), k=-1),
+            system.supports[n:],
+        )
+        return bool(
+            np.array_equal([each.row for each in system.springs], drifts)
+            and np.array_equal(system.coordinates, drifts[:, :n])
+            and np.all(np.diff(storeys, prepend=0) >= 0)
+            and table.sum() <= 1
+            and np.all(
+                np.isin(system.influence, (0, 1)) & (system.influence.sum(axis=0) == np.where(table, n, 1))
             )
-            inputs += [(self._table, order) for order in range(1, highest + 1)]
-        return inputs
-
-    def _lay_out_frame(self) -> tables.Indices:
-        table, floors = self._table.measures if self._table else None, range(1, len(self.rig.storeys) + 1)
-        self._states(*(f"{kind}{floor}" for kind in ("drift", "velocity") for floor in floors))
-        if table == "displacement":
-            self.state_names[0] = "displacement1"
-        elements = []
-        for floor, other, element in elements_of(self.rig):
-            z_name = f"z{len(self.state_names) - 2 * len(floors) + 1}"
-            z_row = self._states(z_name) if element.hysteretic else -1
-            first_slot, ends = self._slots(*element.numbers().values()), sorted((floor, other))
-            elements.append(
-                (KINDS[element.kind], first_slot, z_row, *ends, other > floor, element.against == "wall")
-            )
-        needed = absolute_motions(self.rig)
-        if table == "acceleration" and needed:
-            self._states("table_velocity")
-        if table in ("velocity", "acceleration") and "displacement" in needed:
-            self._states("table_displacement")
-        return _indices(elements, 7)
-
-    def _lay_out_attached(self) -> tables.Indices:
-        masses = [(floor, each) for floor, storey in enumerate(self.rig.storeys) for each in storey.attached]
-        return _indices(
-            (
-                (
-                    floor,
-                    self._slots(*quantities(each).values()),
-                    self._states(f"attached_drift{i}", f"attached_velocity{i}"),
-                )
-                for i, (floor, each) in enumerate(masses, 1)
-            ),
-            3,
         )
 
-    def _lay_out_channel(self, channel: Channel) -> list[int]:
-        """The columns that inputs and sensors share, but for the row of the offset."""
+    def _lay_out_links(self) -> tables.Indices:
+        rows, storeys = [], {each.row.tobytes(): index for index, each in enumerate(self.system.springs)}
+        for row, law, numbers, external in self.system.links:
+            name = f"z{len(self.state_names) - 2 * len(self.system.dofs) + 1}"
+            z_row, storey = self._states(name) if law.hysteretic else -1, storeys.get(row.tobytes(), -1)
+            rows.append(
+                (
+                    KINDS[law.model_fields["kind"].default],
+                    self._slots(*numbers),
+                    z_row,
+                    -1 if external else storey,
+                )
+            )
+        return _indices(rows, 4)
+
+    def _lay_out_supports(self) -> None:
+        """List the inputs with the derivatives that are needed of them, and give their integrals states."""
+        system = self.system
+        self.inputs = [(each, 0) for each in system.inputs]
+        self.integrals: dict[tuple[int, int], int] = {}  # the state of an input's displacement or velocity
+        for index, (sensor, orders) in enumerate(
+            zip(system.inputs, needed_orders(system, system.sensors), strict=True)
+        ):
+            self.inputs += [(sensor, times) for times in range(1, max(orders) - sensor.order + 1)]
+            for order in range(sensor.order - 1, min(orders) - 1, -1):
+                prefix = sensor.name if system.supports.sum() > 1 else "table"
+                self.integrals[index, order] = self._states(f"{prefix}_{('displacement', 'velocity')[order]}")
+
+    def _motion(self, row: Array, order: int) -> Array:
+        """A row's displacement, velocity or acceleration, on the signals. A support's that they lack is 0."""
+        n, found = len(self.system.dofs), np.zeros(len(self._units))
+        first = (0, n, self._first_acceleration)[order]
+        found[first : first + n] = row[:n] if order else row[:n] @ self._positions
+        for index, weight in enumerate(_beyond_states(self.system, row, order)):
+            if weight and (index, order) in self._supports:
+                found[self._supports[index, order]] += weight
+        return found
+
+    def _restoring(self, row: Array, external: bool) -> Array:
+        """The force that holds the bodies of a (dofs,) row back, on the signals."""
+        system, n = self.system, len(row)
+        weights = [each.row[:n] @ row for each in system.springs]
+        weights += [each.row[:n] @ row * (external or not each.external) for each in system.links]
+        damped = row * bool(system.rayleigh or system.modal_damping)
+        return np.append(weights, damped) @ self._units[self._first_force : self._first_acceleration]
+
+    def _applied(self, dof: int) -> Array:
+        weights = self.system.influence[dof] * (1 - self.system.supports[len(self.system.dofs) :])
+        return weights @ self._units[len(self.state_names) :][: len(weights)]
+
+    def _slopes(self) -> Array:
+        system, n, slopes = self.system, len(self.system.dofs), self._units[-len(self.state_names) :].copy()
+        measured = np.array([each.order for each in system.inputs])
+        for order, rows in enumerate([system.coordinates, np.eye(n)]):
+            whole = np.hstack([rows, rows @ system.influence * (measured <= order)])
+            slopes[order * n : order * n + n] = [self._motion(row, order + 1) for row in whole]
+        for (index, order), row in self.integrals.items():
+            slopes[row] = self._units[self._supports[index, order + 1]]
+        return slopes
+
+    def _lay_out_sensor(self, sensor: Sensor) -> list[int]:
+        """The columns that inputs and outputs share, but for the row of the offset."""
         first_stage, first_row = len(self._stage_rows), len(self.state_names)
-        for name, kind, frequency, damping in _stages(channel):
-            count, number = (
+        for name, kind, frequency, damping in _stages(sensor):
+            count, done = (
                 1 + (kind in (tables.GEOPHONE, tables.LOW_PASS_PAIR)),
                 len(self.state_names) - first_row,
             )
-            row = self._states(*(f"{name}{number + i + 1} of {channel.name}" for i in range(count)))
+            row = self._states(*(f"{name}{done + i + 1} of {sensor.name}" for i in range(count)))
             self._stage_rows.append((kind, self._slots(frequency), self._slots(damping), row))
-        self.channel_rows[channel.name] = range(first_row, len(self.state_names))
-        if channel.offset_drift and channel.identify:
-            self.wander_rows[channel.name] = self._states(f"offset drift of {channel.name}")
-        delay = channel.delay or 0.0
-        if delay not in self._delay_slots:
-            self._delay_slots[delay] = self._slots(delay)
-        gain_slot = -1 if channel.gain in (None, 1) else self._slots(channel.gain)
-        wander_row, floor = (
-            self.wander_rows.get(channel.name, -1),
-            1 if channel.measures == "base-shear" else channel.floor,
-        )
-        return [
-            floor,
-            -1,
-            wander_row,
-            gain_slot,
-            self._delay_slots[delay],
-            first_stage,
-            len(self._stage_rows),
-        ]
+        self.channel_rows[sensor.name] = range(first_row, len(self.state_names))
+        if sensor.drift and sensor.used:
+            self.wander_rows[sensor.name] = self._states(f"offset drift of {sensor.name}")
+        if sensor.delay not in self._delay_slots:
+            self._delay_slots[sensor.delay] = self._slots(sensor.delay or 0.0)
+        slots = self._slots(sensor.gain) if sensor.gain else -1, self._delay_slots[sensor.delay]
+        return [self.wander_rows.get(sensor.name, -1), *slots, first_stage, len(self._stage_rows)]
 
-    def _entry(self, channel: Channel) -> list[int]:
-        entry = self._entries[channel.name].copy()
-        entry[tables.OFFSET_ROW] = (
-            self.unknown_rows[channel.offset] if isinstance(channel.offset, str) else -1
-        )
-        return entry
+    def _entry(self, sensor: Sensor) -> list[int]:
+        ideal = [-1, -1, -1, 0, 0]
+        return [self.unknown_rows.get(sensor.offset or "", -1), *self._entries.get(sensor.name, ideal)]
 
     def _lay_out_inputs(self) -> tables.Indices:
         rows, terms, self.drive_columns = [], self._timing.terms, len(self.inputs)
         if terms > _MOST_TERMS:
             raise RigError(
-                f"{self.rig.name}: the unknown delays span more than {_MOST_TERMS // 2} samples; "
+                f"{self.system.name}: the unknown delays span more than {_MOST_TERMS // 2} samples; "
                 "narrow their ranges"
             )
-        for channel, derivative in self.inputs:
-            entry, corner = self._entry(channel), channel.low_pass
-            if derivative:  # offsets vanish from it, and the dynamics are undone along with the signal's
+        for index, (sensor, times) in enumerate(self.inputs):
+            entry, slot, powers = self._entry(sensor), -1, 1
+            if times:  # offsets vanish from it, and the dynamics are undone along with the signal's
                 entry[tables.OFFSET_ROW] = entry[tables.WANDER_ROW] = -1
                 entry[tables.END_STAGE] = entry[tables.FIRST_STAGE]
-            slot, powers = (
-                (self._slots(corner), channel.low_pass_order + 1) if isinstance(corner, str) else (-1, 1)
-            )
-            rows.append([*entry, slot, self.drive_columns, powers])
+            if sensor.low_pass and sensor.low_pass in self.system.unknowns:
+                slot, powers = self._slots(sensor.low_pass), sensor.low_pass_order + 1
+            derivatives = [[*self.inputs, (sensor, each)].index((sensor, each)) for each in (1, 2)]
+            floor = -1 if sensor.is_support else int(self.system.influence[:, index].argmax())
+            rows.append([*entry, slot, self.drive_columns, powers, *derivatives, floor])
             self.drive_columns += powers * terms
-        return _indices(rows, 10)
+        return _indices(rows, 12)
 
-    def sensors(self, channels: Sequence[Channel], on_every_floor: Sequence[int] = ()) -> tables.Sensors:
-        """Sensors for these channels, followed by ideal ones for each of some quantities on every floor."""
-        floors, rows = len(self.rig.storeys), []
-        for each in channels:
-            steps = math.ceil(self._timing.furthest_ahead_s(each) / self._substep_s - 1e-6)
-            attached = body_of(self.rig, each) - floors if each.attached else -1
-            rows.append([*self._entry(each), _QUANTITIES[each.measures], each.relative, attached, steps])
-        ideal = [
-            [i + 1, -1, -1, -1, -1, 0, 0, quantity, 0, -1, 0]
-            for quantity in on_every_floor
-            for i in range(floors)
-        ]
-        table = _indices(rows + ideal, 11)
-        imperfect = (table[:, tables.END_STAGE] > table[:, tables.FIRST_STAGE]) | (
-            table[:, tables.STEPS_AHEAD] > 0
+    def sensors(self, sensors: Sequence[Sensor]) -> tables.Sensors:
+        """The table for some outputs or probes."""
+        n, timing = len(self.system.dofs), self._timing
+        ahead = [timing.furthest_ahead_s(each) * bool(each.name) / self._substep_s for each in sensors]
+        table = _indices(
+            ([*self._entry(s), math.ceil(a - 1e-6)] for s, a in zip(sensors, ahead, strict=True)), 7
         )
-        plain = (table[:, tables.QUANTITY] <= tables.VELOCITY) & (table[:, tables.GAIN_SLOT] < 0)
-        return tables.Sensors(
-            table=table,
-            scales=np.array([each.si_factor for each in channels] + [1.0] * len(ideal)),
-            leads=np.array([self._timing.lead_s(each) for each in channels] + [0.0] * len(ideal)),
-            evaluated=bool(not plain.all() or table[:, tables.RELATIVE].any() or imperfect.any()),
-            imperfect=bool(imperfect.any()),
+        rows = _sparse(
+            [
+                self._restoring(s.row[:n], False) if s.order == FORCE else self._motion(s.row, s.order)
+                for s in sensors
+            ]
         )
+        imperfect = bool(np.any(table[:, tables.END_STAGE] > table[:, tables.FIRST_STAGE]) or any(ahead))
+        computed = np.any(rows.columns >= len(self.state_names)) or np.any(table[:, tables.GAIN_SLOT] >= 0)
+        scales, leads = np.array([(s.scale, timing.lead_s(s)) for s in sensors]).reshape(-1, 2).T.copy()
+        return tables.Sensors(table, rows, scales, leads, bool(computed or imperfect), imperfect)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from labid.model import chain as tables
-from labid.model.chain import STOREY_NUMBERS, Chain, Workspace
+from labid.model import tables
+from labid.model.coupling import add_frame_forces, solve_masses
 from labid.model.forces import element_law
+from labid.model.tables import Equations, Workspace, dot
 from labid.numerics.functions import Value
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.lanes import lanes
@@ -17,44 +18,19 @@ _AHEAD = np.array([1 / 2, 1 / 2, 1, 1 / 6])  # of a substep, along the slope of 
 
 
 @inline
-def table_motion(chain: Chain, work: Workspace, x: Any, derivative: int) -> Value:
-    """The table's absolute displacement (0) or velocity (1), as measured or as integrated."""
-    row = chain.table_velocity_row if derivative else chain.table_displacement_row
-    return x[row] if row >= 0 else lanes(work.inputs)[chain.table_motion[derivative]]
-
-
-@inline
-def ground_of(chain: Chain, work: Workspace) -> tuple[Value, Value, Value]:
-    """What to take from the first state, the velocities and the accelerations, for the table's motion."""
-    inputs = lanes(work.inputs)
-    return inputs[chain.table_motion[0]], inputs[chain.table_motion[1]], inputs[chain.frame_acceleration]
-
-
-@inline
-def deformation(chain: Chain, ground: Any, x: Any, low: int, high: int) -> tuple[Value, Value]:
-    """The drift across the storeys from `low` to `high` - 1, and its rate."""
-    drift, rate = x[low], x[chain.floors + high - 1]
-    for storey in range(low + 1, high):
-        drift += x[storey]
-    if low:
-        return drift, rate - x[chain.floors + low - 1]
-    return drift - ground[0], rate - ground[1]
-
-
-@inline
-def _take_unknowns(chain: Chain, work: Workspace, point: Any) -> None:
+def _take_unknowns(eq: Equations, work: Workspace, point: Any) -> None:
     numbers, shifts = lanes(work.numbers), lanes(work.input_shifts)
-    for tie in range(len(chain.ties)):
-        slot, value = chain.ties[tie, 0], point[chain.ties[tie, 1]]
+    for tie in range(len(eq.ties)):
+        slot, value = eq.ties[tie, 0], point[eq.ties[tie, 1]]
         numbers[slot] = value
-        if slot < STOREY_NUMBERS * chain.floors and slot % STOREY_NUMBERS == 0:
-            lanes(work.inverse_masses)[slot // STOREY_NUMBERS] = 1.0 / value
-    for index in range(len(chain.inputs)):
-        shift = point[chain.first_input_row + index]
-        if chain.inputs[index, tables.OFFSET_ROW] >= 0:
-            shift -= chain.input_scales[index] * point[chain.inputs[index, tables.OFFSET_ROW]]
-        if chain.inputs[index, tables.WANDER_ROW] >= 0:
-            shift -= point[chain.inputs[index, tables.WANDER_ROW]]
+        if slot < eq.dofs:
+            lanes(work.inverse_masses)[slot] = 1.0 / value
+    for index in range(len(eq.inputs)):
+        shift = point[eq.first_input_row + index]
+        if eq.inputs[index, tables.OFFSET_ROW] >= 0:
+            shift -= eq.input_scales[index] * point[eq.inputs[index, tables.OFFSET_ROW]]
+        if eq.inputs[index, tables.WANDER_ROW] >= 0:
+            shift -= point[eq.inputs[index, tables.WANDER_ROW]]
         shifts[index] = shift
 
 
@@ -66,145 +42,143 @@ def _fold(target: Any, row: int, slope: Value) -> None:
 
 
 @inline
-def _sum_stages(work: Workspace, point: Any) -> None:
-    """The substep's end, but for the last slope. The stages' states give the first three, which saves a store
-    of each: that is what limits the speed.
-    """
-    stages = lanes(work.stages)
-    for row in range(len(work.sums)):
+def _begin_stage(work: Workspace, point: Any, turn: int, h: Value) -> tuple[Any, Any]:
+    """The state at which one of a substep's four stages is evaluated, and the target for `_fold`."""
+    stages, sums = lanes(work.stages), lanes(work.sums)
+    if turn < 3:
+        return stages[turn - 1] if turn else point, (point, stages[turn], h * _AHEAD[turn])
+    # The stages' states give the first three slopes, which saves a store of each: that limits the speed.
+    for row in range(len(sums)):
         x = point[row]
-        moved = (stages[0, row] - x) + 2.0 * (stages[1, row] - x) + (stages[2, row] - x)
-        lanes(work.sums)[row] = x + moved * (1 / 3)
+        sums[row] = x + ((stages[0, row] - x) + 2.0 * (stages[1, row] - x) + (stages[2, row] - x)) * (1 / 3)
+    return stages[2], (sums, point, h * _AHEAD[3])
 
 
 @inline
-def _pull_elements(chain: Chain, work: Workspace, x: Any, ground: Any, target: Any, lean: bool) -> None:
-    pulls, last = lanes(work.pulls), -1
-    for index in range(len(chain.elements)):
-        element = chain.elements[index]
-        low, high, z_row = element[tables.LOW], element[tables.HIGH], element[tables.Z_ROW]
-        on_wall, sign = (
-            not lean and element[tables.ON_WALL] > 0,
-            -1.0 if not lean and element[tables.REVERSED] else 1.0,
-        )
-        high = low + 1 if lean else high
-        drift, rate = deformation(chain, ground, x, low, high)
-        drift, rate = sign * drift, sign * rate
-        if on_wall:
-            drift += table_motion(chain, work, x, 0)
-            rate += table_motion(chain, work, x, 1)
-        force, z_rate = element_law(
-            element[tables.KIND],
-            drift,
-            rate,
-            x[max(z_row, 0)],
-            lanes(work.numbers),
-            element[tables.FIRST_SLOT],
-        )
-        if lean:  # the elements come in the order of their storeys, so none need be cleared
-            pulls[low], last = pulls[low] + force if low == last else force, low
-        elif on_wall:
-            lanes(work.loads)[high - 1] -= force
+def _take_inputs(work: Workspace, drive: Array, node: int) -> None:
+    for index in range(len(work.input_shifts)):
+        lanes(work.inputs)[index] = drive[node, index] + lanes(work.input_shifts)[index]
+
+
+@inline
+def _link_force(eq: Equations, work: Workspace, index: int, drift: Value, rate: Value, x: Any) -> Any:
+    kind, z_row = eq.links[index, tables.KIND], eq.links[index, tables.Z_ROW]
+    return element_law(
+        kind, drift, rate, x[max(z_row, 0)], lanes(work.numbers), eq.links[index, tables.FIRST_SLOT]
+    )
+
+
+@inline
+def _evaluate(eq: Equations, work: Workspace) -> None:
+    """From the states and the inputs among the signals, find the forces and the accelerations."""
+    signals, numbers, forces = lanes(work.signals), lanes(work.numbers), lanes(work.forces)
+    for index in range(len(forces)):
+        drift, rate = dot(eq.deformations, 2 * index, signals), dot(eq.deformations, 2 * index + 1, signals)
+        if index < eq.springs:
+            slot = eq.frame_slot - 2 * (eq.springs - index)
+            forces[index] = numbers[slot] * drift + numbers[slot + 1] * rate
         else:
-            for storey in range(low, high):
-                pulls[storey] += sign * force
+            forces[index], z_rate = _link_force(eq, work, index - eq.springs, drift, rate, signals)
+            lanes(work.slopes)[max(eq.links[index - eq.springs, tables.Z_ROW], 0)] = z_rate
+    add_frame_forces(eq, work)
+    for i in range(eq.dofs):
+        net = dot(eq.forces, i, signals)
+        lanes(work.accelerations)[i] = net * lanes(work.inverse_masses)[i] if eq.lumped else net
+    if not eq.lumped:
+        solve_masses(work)
+
+
+@hot_kernel
+def integrate(eq: Equations, work: Workspace, points: Array, drive: Array, stages: int, ahead: bool) -> None:
+    """Take (packs, rows, lanes) points through so many Runge-Kutta stages, four to a substep.
+
+    One stage moves nothing, and leaves the signals at the point in `work`. Looking `ahead`, each lane has its
+    own step, and the drive's one row gives the inputs by their series.
+    """
+    signals, h = lanes(work.signals), lanes(work.clock)[0] if ahead else eq.substep_s
+    for pack in range(len(points)):
+        point = lanes(points)[pack]
+        _take_unknowns(eq, work, point)
+        if eq.frame or not eq.lumped:
+            call(work.routines[tables.COUPLE], (eq, work))
+        for count in range(stages):
+            node, (x, target) = (count + 1) >> 1, _begin_stage(work, point, count & 3, h)
+            for row in range(eq.states):
+                signals[row] = x[row]
+            if eq.extended:
+                lanes(work.clock)[1] = h * (0.5 * node if ahead else 0.0)
+                call(work.routines[tables.BEFORE], (eq, work, drive[0 if ahead else node], ahead))
+            else:
+                _take_inputs(work, drive, node)
+            _evaluate(eq, work)
+            if len(eq.dynamic.table):
+                call(work.routines[tables.AFTER], (eq, work))
+            for row in range(eq.states):
+                _fold(target, row, dot(eq.slopes, row, signals))
+
+
+@inline
+def _pull_links(eq: Equations, work: Workspace, x: Any, ground: Any, target: Any) -> None:
+    pulls, last = lanes(work.pulls), -1
+    for index in range(len(eq.links)):
+        i, z_row = eq.links[index, tables.STOREY], eq.links[index, tables.Z_ROW]
+        drift, rate = (
+            x[i] if i else x[0] - ground[0],
+            x[eq.dofs + i] - (x[eq.dofs + i - 1] if i else ground[1]),
+        )
+        force, z_rate = _link_force(eq, work, index, drift, rate, x)
+        pulls[i], last = (
+            pulls[i] + force if i == last else force,
+            i,
+        )  # they come in the order of their storeys
         if z_row >= 0:
             _fold(target, z_row, z_rate)
 
 
 @inline
 def _balance(
-    chain: Chain, work: Workspace, i: int, drift: Value, rate: Value, above: Value, lean: bool
-) -> tuple[Value, Value]:
-    """Storey i's shear and its floor's acceleration. Clears `pulls` and `loads` for the next stage."""
-    numbers, pulls, loads = lanes(work.numbers), lanes(work.pulls), lanes(work.loads)
-    shear = pulls[i] + numbers[STOREY_NUMBERS * i + 1] * drift + numbers[STOREY_NUMBERS * i + 2] * rate
+    eq: Equations, work: Workspace, i: int, drift: Value, rate: Value, above: Value, kept: bool
+) -> Any:
+    """Storey i's shear, and its floor's acceleration."""
+    numbers, slot = lanes(work.numbers), eq.dofs + 2 * i
+    shear = lanes(work.pulls)[i] + numbers[slot] * drift + numbers[slot + 1] * rate
     net = above - shear
-    if chain.forced:
-        net += loads[i]
-        loads[i] = 0.0
+    for index in range(len(eq.inputs)):
+        if eq.inputs[index, tables.FLOOR] == i:
+            net += lanes(work.inputs)[index]
     acceleration = net * lanes(work.inverse_masses)[i]
-    if not lean:
-        lanes(work.shears)[i], lanes(work.accelerations)[i], pulls[i] = shear, acceleration, 0.0
+    if kept:
+        lanes(work.forces)[i], lanes(work.accelerations)[i] = shear, acceleration
     return shear, acceleration
 
 
-@inline
-def _move_floors(chain: Chain, work: Workspace, x: Any, ground: Any, target: Any, lean: bool) -> None:
-    """Balance the forces from the roof down. The first storey stands on the table, so it comes apart."""
-    n, shear = chain.floors, 0.0
-    if chain.forced:
-        for index in range(len(chain.inputs)):
-            if chain.inputs[index, tables.FLOOR]:
-                lanes(work.loads)[chain.inputs[index, tables.FLOOR] - 1] += lanes(work.inputs)[index]
-    velocity = x[2 * n - 1]
-    for i in range(n - 1, 0, -1):
-        below = x[n + i - 1]
-        shear, acceleration = _balance(chain, work, i, x[i], velocity - below, shear, lean)
-        _fold(target, i, velocity - below)
-        _fold(target, n + i, acceleration - ground[2])
-        velocity = below
-    _, acceleration = _balance(chain, work, 0, x[0] - ground[0], velocity - ground[1], shear, lean)
-    _fold(target, 0, velocity if chain.absolute_first else velocity - ground[1])
-    _fold(target, n, acceleration - ground[2])
-
-
-@inline
-def _integrate(
-    chain: Chain, work: Workspace, points: Array, drive: Array, stages: int, h: Value, ahead: bool, lean: bool
+@hot_kernel
+def integrate_chain(
+    eq: Equations, work: Workspace, points: Array, drive: Array, stages: int, ahead: bool
 ) -> None:
-    inputs, shifts = lanes(work.inputs), lanes(work.input_shifts)
+    """The same for a `plain` chain, written out without rows. Each spring's force includes its links'."""
+    n, inputs, kept = eq.dofs, lanes(work.inputs), stages == 1
     for pack in range(len(points)):
         point = lanes(points)[pack]
-        _take_unknowns(chain, work, point)
-        if not lean and chain.coupled:
-            call(work.routines[tables.COUPLE], (chain, work))
+        _take_unknowns(eq, work, point)
+        for row in range(eq.states if kept else 0):
+            lanes(work.signals)[row] = point[row]
         for count in range(stages):
-            turn = count & 3
-            node = (count >> 2) * 2 + ((turn + 1) >> 1)
-            state = work.stages[turn - 1] if turn else points[pack]
-            x, start, following = lanes(state), point, point
-            if turn < 3:
-                following = lanes(work.stages)[turn]
-            else:
-                _sum_stages(work, point)
-                start = lanes(work.sums)
-            target = start, following, h * _AHEAD[turn]
-            if not lean and chain.extended:
-                lanes(work.clock)[1] = h * (0.5 * node if ahead else 0.0)
-                call(work.routines[tables.BEFORE], (chain, work, state, drive[0 if ahead else node], ahead))
-            else:
-                for index in range(len(chain.inputs)):
-                    inputs[index] = drive[node, index] + shifts[index]
-            ground = ground_of(chain, work)
-            if chain.table_displacement_row >= 0:
-                _fold(target, chain.table_displacement_row, table_motion(chain, work, x, 1))
-            if chain.table_velocity_row >= 0:
-                _fold(target, chain.table_velocity_row, ground[2])
-            _pull_elements(chain, work, x, ground, target, lean)
-            _move_floors(chain, work, x, ground, target, lean)
-            if not lean and chain.extended:
-                call(work.routines[tables.AFTER], (chain, work, state))
-                for row in range(chain.first_extra_row, chain.states):
-                    _fold(target, row, lanes(work.slopes)[row])
-
-
-@hot_kernel
-def integrate(chain: Chain, work: Workspace, points: Array, drive: Array, stages: int, ahead: bool) -> None:
-    """Take (packs, rows, lanes) points through so many Runge-Kutta stages, four to a substep.
-
-    One stage moves nothing, and leaves the forces at the point in `work`. Looking `ahead`, each lane has its
-    own step, and the drive's one row gives the inputs by their series.
-    """
-    for floor in range(chain.floors):  # the lean form leaves them as they were
-        lanes(work.pulls)[floor] = 0.0
-    h = lanes(work.clock)[0] if ahead else chain.substep_s
-    _integrate(chain, work, points, drive, stages, h, ahead, False)
-
-
-@hot_kernel
-def integrate_lean(
-    chain: Chain, work: Workspace, points: Array, drive: Array, stages: int, ahead: bool
-) -> None:
-    """The same for whole steps of a chain that is `plain`, compiled without all that it does not need."""
-    _integrate(chain, work, points, drive, stages, chain.substep_s, False, True)
+            x, target = _begin_stage(work, point, count & 3, eq.substep_s)
+            _take_inputs(work, drive, (count + 1) >> 1)
+            ground = inputs[eq.ground[0]], inputs[eq.ground[1]], inputs[eq.ground[2]]
+            if eq.integrals[1] >= 0:
+                _fold(target, eq.integrals[1], x[eq.integrals[0]] if eq.integrals[0] >= 0 else ground[1])
+            if eq.integrals[0] >= 0:
+                _fold(target, eq.integrals[0], ground[2])
+            _pull_links(eq, work, x, ground, target)
+            shear, velocity = 0.0, x[2 * n - 1]
+            for i in range(n - 1, 0, -1):
+                below = x[n + i - 1]
+                shear, acceleration = _balance(eq, work, i, x[i], velocity - below, shear, kept)
+                _fold(target, i, velocity - below)
+                _fold(target, n + i, acceleration - ground[2])
+                velocity = below
+            _, acceleration = _balance(eq, work, 0, x[0] - ground[0], velocity - ground[1], shear, kept)
+            _fold(target, 0, velocity if eq.ground[0] < len(eq.inputs) else velocity - ground[1])
+            _fold(target, n, acceleration - ground[2])

@@ -2,57 +2,48 @@
 
 import numpy as np
 
-from labid.model import chain as tables
-from labid.model.chain import Chain, Workspace
+from labid.model import tables
 from labid.model.coupling import couple
-from labid.model.extras import prepare_stage
-from labid.model.motion import integrate, integrate_lean
-from labid.model.sensing import move_sensors, observe_packs, read_late
+from labid.model.motion import integrate, integrate_chain
+from labid.model.sensing import find_inputs, move_sensors, observe_packs, read_late
+from labid.model.tables import Equations, Workspace
 from labid.numerics.lanes import lane_zeros
 from labid.numerics.routines import address_of
 from labid.types import Array
 
 
-def new_workspace(chain: Chain, numbers: Array, columns: int) -> Workspace:
-    """Scratch for a chain with these (slots,) known numbers, and a drive of so many columns."""
-    n, inputs = chain.floors, len(chain.inputs)
-    square = n if chain.coupled else 0
+def new_workspace(eq: Equations, numbers: Array, columns: int) -> Workspace:
+    """Scratch for equations with these (slots,) known numbers, and a drive of so many columns."""
+    n, inputs, coupled = eq.dofs, len(eq.inputs), bool(eq.frame or not eq.lumped)
+    ends = np.cumsum([eq.states, inputs + 1, eq.springs + len(eq.links), n, n, eq.states])
+    signals = lane_zeros(int(ends[-1]))
+    _, actual, forces, damping_forces, accelerations, slopes = np.split(signals, ends[:-1])
     work = Workspace(
-        routines=np.zeros(7, dtype=np.int64),
-        numbers=lane_zeros(len(numbers)),
-        inverse_masses=lane_zeros(n),
-        input_shifts=lane_zeros(inputs),
-        inputs=lane_zeros(inputs + 1),
+        np.zeros(6, dtype=np.int64),
+        lane_zeros(len(numbers)),
+        lane_zeros(n),
+        lane_zeros(inputs),
+        *(signals, actual, forces, damping_forces, accelerations, slopes),
         pulls=lane_zeros(n),
-        loads=lane_zeros(n),
-        shears=lane_zeros(n),
-        accelerations=lane_zeros(n + len(chain.attached)),
-        stages=lane_zeros(3, chain.states),
-        sums=lane_zeros(chain.states),
-        slopes=lane_zeros(chain.states),
+        stages=lane_zeros(3, eq.states),
+        sums=lane_zeros(eq.states),
         clock=lane_zeros(2),
-        ahead=lane_zeros(1, chain.first_input_row + inputs),
+        ahead=lane_zeros(1, eq.first_input_row + inputs),
         row=np.zeros((1, columns)),
-        coupling=lane_zeros(4, square, square),
-        vectors=lane_zeros(3, square),
-        coupled_for=lane_zeros(chain.structure_slot + 3 + chain.modal_ratios),
+        matrices=lane_zeros(6, n * coupled, n * coupled),
+        coupled_for=lane_zeros(eq.frame_slot + 3 + eq.modal_ratios),
     )
-    vars(work)["recipe"] = new_workspace, (chain, numbers, columns)
+    vars(work)["recipe"] = new_workspace, (eq, numbers, columns)
     work.numbers[:] = numbers[:, None]
-    work.inverse_masses[:] = 1 / work.numbers[:: tables.STOREY_NUMBERS][:n]
-    _link(chain, work)
+    work.inverse_masses[:] = 1 / work.numbers[:n] if eq.lumped else 0.0
+    routines, packs, pack, row = work.routines, work.ahead, work.sums, work.row[0]
+    step = integrate_chain if eq.plain else integrate
+    routines[tables.INTEGRATE] = address_of(step, eq, work, packs, work.row, 1, False)
+    routines[tables.OBSERVE] = address_of(observe_packs, eq, work, eq.dynamic, packs, row, packs)
+    if coupled:
+        routines[tables.COUPLE] = address_of(couple, eq, work)
+    if eq.extended:
+        routines[tables.BEFORE] = address_of(find_inputs, eq, work, row, False)
+        routines[tables.AFTER] = address_of(move_sensors, eq, work)
+        routines[tables.READ_LATE] = address_of(read_late, eq, work, eq.dynamic, pack, pack)
     return work
-
-
-def _link(chain: Chain, work: Workspace) -> None:
-    routines, sensors, packs, pack, row = work.routines, chain.dynamic, work.ahead, work.sums, work.row[0]
-    routines[tables.INTEGRATE] = address_of(integrate, chain, work, packs, work.row, 1, False)
-    step = integrate_lean if chain.plain else integrate
-    routines[tables.ADVANCE] = address_of(step, chain, work, packs, work.row, 1, False)
-    routines[tables.OBSERVE] = address_of(observe_packs, chain, work, sensors, packs, row, packs)
-    if chain.coupled:
-        routines[tables.COUPLE] = address_of(couple, chain, work)
-    if chain.extended:
-        routines[tables.BEFORE] = address_of(prepare_stage, chain, work, pack, row, False)
-        routines[tables.AFTER] = address_of(move_sensors, chain, work, pack)
-        routines[tables.READ_LATE] = address_of(read_late, chain, work, sensors, pack, pack)

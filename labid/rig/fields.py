@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
@@ -91,3 +92,9 @@ def declaration(field: FieldInfo) -> Declaration:
     """Read the declaration of an entry of `Table.model_fields`."""
     extra: Any = field.json_schema_extra or {}
     return Declaration(field.description or "", extra.get("unit", ""), extra.get("sign"))
+
+
+@cache
+def declarations(table: type[Table]) -> tuple[tuple[str, Declaration], ...]:
+    """Each key of a kind of table, with its declaration."""
+    return tuple((key, declaration(field)) for key, field in table.model_fields.items())

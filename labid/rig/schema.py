@@ -10,7 +10,7 @@ from pydantic import model_validator
 from labid.rig.bench import DaqSettings, Excitation, Simulation
 from labid.rig.channels import Channel
 from labid.rig.elements.cubic import Cubic
-from labid.rig.fields import Table, declaration, setting
+from labid.rig.fields import Table, declarations, setting
 from labid.rig.filtering import FilterSettings
 from labid.rig.structure import Storey, Structure, Unknown
 from labid.rig.table import TableModel
@@ -35,8 +35,8 @@ class Use:
 
 
 def _uses(table: Table, place: str, location: Location) -> Iterator[Use]:
-    for key, field in type(table).model_fields.items():
-        declared, value = declaration(field), getattr(table, key)
+    for key, declared in declarations(type(table)):
+        value = getattr(table, key)
         if isinstance(value, Table):
             yield from _uses(value, f"{place}, {key}", (*location, key))
         if declared.sign is None or value is None:

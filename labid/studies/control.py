@@ -7,8 +7,8 @@ import numpy as np
 
 from labid.errors import FilterError
 from labid.filters import Filter
-from labid.model.linear import numbers_of
 from labid.results import Estimates
+from labid.rig.numbers import numbers_of
 from labid.rig.structure import Storey
 from labid.studies.schema import Control
 from labid.studies.truth import RUNAWAY, Truth
@@ -33,8 +33,8 @@ def close_loop(estimator: Filter, truth: Truth, weights: Control) -> tuple[Array
     The force of each step comes from the estimate at its start, and is held. The filter is told the exact
     load over each step, since interpolating it would need samples that the controller has yet to decide.
     """
-    case, storey, force = truth.case, estimator.setup.rig.storeys[0], 0.0
-    offsets = np.linspace(-1 / case.rate_hz, 0.0, 2 * estimator.model.chain.substeps + 1)
+    case, storey, force = truth.case, truth.case.rig().storeys[0], 0.0
+    offsets = np.linspace(-1 / case.rate_hz, 0.0, 2 * estimator.model.equations.substeps + 1)
     loads = truth.loads((truth.time[:, None] + offsets).ravel())[:, 0].reshape(-1, 1, len(offsets), 1)
     motion = truth.motion.copy()
     parts: list[Estimates] = []

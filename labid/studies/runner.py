@@ -6,13 +6,14 @@ from functools import partial
 from itertools import islice
 from os import PathLike
 
+from labid.analysis.live import compile_filter
 from labid.analysis.measured import record_modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.errors import RigError
-from labid.filters import compile_filter
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.ranges import found_ranges, narrowed
 from labid.formats.series import state_unit
+from labid.model.builder import system_of, updated
 from labid.model.model import Model
 from labid.rig import Rig, change_rig
 from labid.studies.catalogue import load_study
@@ -106,15 +107,15 @@ def repeat_filters(
         settings = change_rig(rig, filter=changes).filter
         label = f"{name} (published)" if settings.published else name
         entrants.append(Entrant(label=label, **settings.model_dump()))
-    excerpt = _with_ranges(Excerpt.of(record, rig, start_s, stop_s), progress)
-    rig = excerpt.rig
+    excerpt = _with_ranges(Excerpt.of(record, system_of(rig), start_s, stop_s), progress)
+    rig = updated(rig, excerpt.system)
     with workers(jobs, scheduler) as starmap:
         if not scheduler:
             _compile(rig, record.rate_hz, entrants, progress)
-        done = starmap(repeated_run, [(excerpt, tuple(entrants), seed, run) for run in range(runs)])
+        done = starmap(repeated_run, [(excerpt, rig, tuple(entrants), seed, run) for run in range(runs)])
         tallies = [Tally(entrant, runs) for entrant in entrants]
         _tally(done, tallies, runs, "filtering", progress)
-    states, window = Model(rig, record.rate_hz, 1).state_names, excerpt.record
+    states, window = tuple(Model(excerpt.system, record.rate_hz, 1).layout.shown_names), excerpt.record
     scores = tuple(tally.scores(states, list(rig.unknowns), {}) for tally in tallies)
     name = f"{window.start_s:g} s to {window.start_s + window.duration_s:g} s"
     case = CaseResult(
@@ -136,11 +137,11 @@ def repeat_filters(
 
 def _with_ranges(excerpt: Excerpt, progress: Progress) -> Excerpt:
     """The window with the ranges that `identify` would find for the unknowns that lack one."""
-    if not (missing := excerpt.rig.without_range):
+    if not (missing := excerpt.system.without_range):
         return excerpt
     measured = record_modes(excerpt.record)
     wide, minima = found_ranges(excerpt, measured.clear_hz, partial(progress, "searching"))
-    return replace(excerpt, rig=narrowed(wide, missing, minima, excerpt.record.rate_hz))
+    return replace(excerpt, system=narrowed(wide, missing, minima, excerpt.record.rate_hz))
 
 
 def _check(runs: int, seed: int) -> None:

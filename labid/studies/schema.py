@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
 
-from labid.model.linear import quantities
 from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.rig.elements.cubic import Cubic
 from labid.rig.fields import Table, setting
 from labid.rig.filtering import FilterSettings
+from labid.rig.numbers import quantities
 from labid.rig.structure import Storey, Unknown
 
 MAX_RUNS = 10_000

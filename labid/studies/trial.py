@@ -12,6 +12,7 @@ from labid.filters import Filter, start_filter
 from labid.filters.iteration import iterated_setups
 from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
+from labid.model.builder import system_of
 from labid.model.start import assess_start
 from labid.results import Estimates
 from labid.rig import Rig
@@ -103,7 +104,8 @@ def setup_for(case: Case, entrant: Entrant, seed: int, truth: Truth) -> Setup:
     rig = seeded(rig.model_copy(update={"unknowns": unknowns, "channels": channels}), entrant, seed)
 
     substeps = entrant.substeps or case.substeps
-    setup = Setup.of(rig, case.rate_hz, assess_start(rig, case.rate_hz), substeps=substeps)
+    system = system_of(rig)
+    setup = Setup.of(system, rig.filter, case.rate_hz, assess_start(system, case.rate_hz), substeps=substeps)
     states, zeros = len(case.states), np.zeros(len(case.states))
     added = np.zeros(states)
     if not entrant.noiseless:
@@ -186,12 +188,14 @@ def simulated_run(study: Study, case: Case, seed: int, run: int) -> list[Attempt
     return attempts
 
 
-def repeated_run(excerpt: Excerpt, entrants: tuple[Entrant, ...], seed: int, run: int) -> list[Attempt]:
+def repeated_run(
+    excerpt: Excerpt, rig: Rig, entrants: tuple[Entrant, ...], seed: int, run: int
+) -> list[Attempt]:
     """Each filter's attempt at a user's record, as `identify` would make it with the seed `seed + run`."""
     attempts: list[Attempt] = []
     for entrant in entrants:
         try:
-            running, result = run_filter(replace(excerpt, rig=seeded(excerpt.rig, entrant, seed + run)))
+            running, result = run_filter(excerpt, seeded(rig, entrant, seed + run).filter)
             attempts.append(_outcome(running, result.history, result.seconds))
         except FilterError as error:
             attempts.append(str(error))

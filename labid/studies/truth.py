@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
-from labid.model.linear import numbers_of
+from labid.rig.numbers import numbers_of
 from labid.studies.integrator import integrate
 from labid.studies.schema import Case, Drive
 from labid.types import Array

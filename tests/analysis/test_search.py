@@ -104,10 +104,10 @@ def test_a_filter_that_diverges_is_restarted_near_a_minimum(monkeypatch):
     from labid.analysis import filtering
     from labid.errors import FilterError
 
-    def fragile(excerpt, progress, run=filtering.run_filter):
-        if np.ptp(excerpt.rig.unknowns["k1"].range) > 10000:
+    def fragile(excerpt, *rest, run=filtering.run_filter):
+        if np.ptp(excerpt.system.unknowns["k1"].limits) > 10000:
             raise FilterError("diverged")
-        return run(excerpt, progress)
+        return run(excerpt, *rest)
 
     monkeypatch.setattr(filtering, "run_filter", fragile)
     result = labid.identify(

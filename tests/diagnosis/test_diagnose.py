@@ -16,6 +16,7 @@ from labid.diagnosis.remedy import Remedy
 from labid.diagnosis.running import on_threads, on_workers
 from labid.errors import Cancelled, RecordError, RunError
 from labid.fitting.excerpt import Excerpt
+from labid.model.builder import system_of
 from labid.record import Record
 from labid.rig.files import parse_rig
 from labid.types import no_progress
@@ -179,7 +180,9 @@ def test_tasks_and_results_survive_the_way_to_a_worker_and_back():
             pickle.loads(pickle.dumps(each)) for each in starmap(function, pickle.loads(pickle.dumps(tasks)))
         )
 
-    verdict = inquire(Case(Excerpt.of(record_of(late(2, 1)), RIG)), on_workers(shipped, no_progress))
+    verdict = inquire(
+        Case(Excerpt.of(record_of(late(2, 1)), system_of(RIG)), RIG), on_workers(shipped, no_progress)
+    )
     assert [(each.remedy.code, each.remedy.subject) for each in verdict.steps] == [("delay", "upper")]
 
 

@@ -3,12 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from labid.analysis.identify import identify
 from labid.diagnosis.case import Case
-from labid.diagnosis.held_out import held_out_error, held_out_squares
+from labid.diagnosis.held_out import _folds, held_out_errors
 from labid.diagnosis.trials import attempt
 from labid.fitting.excerpt import Excerpt
+from labid.model.builder import system_of
 from labid.ranking import analysis_name, ranking_table, standings
 from labid.rig import change_rig
 from labid.rig.files import parse_rig
@@ -46,12 +48,23 @@ def test_a_small_gain_that_moves_a_parameter_does_not_pass_in_silence(gain):
 
 
 def test_the_held_out_error_agrees_with_fits_that_really_leave_each_stretch_out():
-    case = Case(Excerpt.of(record_of(motion(wire=150.0)), RIG), by_replay=True)
+    case = Case(Excerpt.of(record_of(motion(wire=150.0)), system_of(RIG)), RIG, by_replay=True)
     trial = attempt(case, (), ACTUAL)
     objective = case.objective((), trial.values)
-    refitted = np.sqrt(held_out_squares(objective, lambda _: None) / case.readings)
-    in_sample = np.exp(trial.values["log variance of the replay error"] / 2)
-    quick = held_out_error(objective, objective, {name: trial.std[name] for name in ACTUAL})
+    start, rows = np.array([each.start for each in objective.variables.values()]), objective.rows(ACTUAL)
+    folds, in_sample = _folds(case.excerpt), np.exp(start[-1] / 2)
+
+    def errors(factors, counted):
+        point = start.copy()
+        point[rows] *= factors
+        scores = np.concatenate([each.scores for each in objective.run(point[:, None, None])])
+        return in_sample * scores.reshape(len(folds), -1)[counted].ravel()
+
+    fits = [least_squares(errors, np.ones(4), args=[folds != fold], xtol=1e-4).x for fold in range(8)]
+    refitted = np.sqrt(np.mean(np.concatenate([errors(fits[fold], folds == fold) for fold in range(8)]) ** 2))
+    quick = np.sqrt(
+        np.mean(held_out_errors(objective, objective, {name: trial.std[name] for name in ACTUAL}) ** 2)
+    )
     assert quick == pytest.approx(refitted, rel=0.05) and refitted > in_sample
 
 

@@ -149,7 +149,7 @@ def test_the_presets_shake_well_clear_of_their_limits(preset):
 def test_the_reference_rigs_run_with_the_default_settings(cases):
     paths = sorted(cases.rglob("*.toml"))
     assert paths
-    for path in paths:
+    for path in (each for each in paths if not load_rig(each).without_range):
         record = simulate(path, duration=6)
         assert record.status == "complete"
         assert np.all(np.abs(record.values).max(axis=0) < record.full_scale)

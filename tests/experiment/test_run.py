@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
+import labid.analysis.live
 import labid.filters
 from daq.acquisition import Block
 from daq.device import DeviceError
@@ -35,7 +36,7 @@ def posing(rig, **setup):
 
 
 def before_each_update(monkeypatch, action):
-    create = labid.filters.create_filter
+    create = labid.filters.new_filter
 
     def create_watched(*arguments, **options):
         running = create(*arguments, **options)
@@ -44,7 +45,7 @@ def before_each_update(monkeypatch, action):
             running.update = lambda block: (action(), update(block))[1]
         return running
 
-    monkeypatch.setattr(labid.filters, "create_filter", create_watched)
+    monkeypatch.setattr(labid.filters, "new_filter", create_watched)
 
 
 def test_a_run_records_what_was_previewed_and_simulated(path):
@@ -111,7 +112,9 @@ def test_a_filter_that_hangs_says_its_lag_and_can_be_left_behind(path, monkeypat
 
 def test_nothing_moves_before_the_kernels_are_compiled(path, monkeypatch):
     compiling, released = threading.Event(), threading.Event()
-    monkeypatch.setattr(labid.filters, "compile_filter", lambda *rig: (compiling.set(), released.wait()))
+    monkeypatch.setattr(
+        labid.analysis.live, "compile_filter", lambda *rig: (compiling.set(), released.wait())
+    )
     device = simulated_device(sine_rig(), fast=True)
     experiment = Experiment(sine_rig(), path, device=device)
     experiment.start()

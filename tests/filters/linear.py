@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from labid.filters.machinery.setup import Setup
+from labid.model.builder import system_of
 from labid.model.start import assess_start
 from labid.rig import Rig
 
@@ -75,7 +76,7 @@ def setup(**settings):
             "filter": {"process_noise": INTENSITY, "adapt": False, "threads": 1, **settings},
         }
     )
-    plain = Setup.of(rig, RATE, assess_start(rig, RATE), substeps=8)
+    plain = Setup.of(system_of(rig), rig.filter, RATE, assess_start(system_of(rig), RATE), substeps=8)
     return replace(plain, mean=MEAN, std=STD, extra_process=EXTRA)
 
 

@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from labid.analysis.live import create_filter
 from labid.errors import FilterError, RigError
-from labid.filters import create_filter, start_filter
+from labid.filters import start_filter
 from labid.filters.registry import filter_class
 from labid.results import Estimates
 from labid.rig import Rig, change_rig

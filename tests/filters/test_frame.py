@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from labid.filters import create_filter
+from labid.analysis.live import create_filter
 from labid.rig import change_rig, load_rig
 
 RATE, REST = 500.0, 450

@@ -8,8 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.signal import lsim
 
-from labid.filters import create_filter
+from labid.analysis.live import create_filter
 from labid.filters.machinery.setup import Setup
+from labid.model.builder import system_of
 from labid.model.start import assess_start
 from labid.rig import Rig, change_rig
 from tests.filters.forms import run
@@ -18,17 +19,21 @@ RATE, K, C, CUBIC = 20.0, 10.0, 0.5, 30.0
 START = np.array([0.6, 1.0])
 
 
-def duffing(measures, noise, std, extra, **settings):
+def duffing_rig(measures, noise, **settings):
     storey = {"mass": 1, "stiffness": K, "damping": C, "elements": [{"kind": "cubic", "stiffness": CUBIC}]}
     channels = [
         {"name": "force", "measures": "force", "floor": 1, "noise": 1e-12},
         {"name": "seen", "measures": measures, "floor": int(measures != "base-shear"), "noise": noise},
     ]
     settings = {"process_noise": 0, "adapt": False, **settings}
-    rig = Rig.model_validate(
+    return Rig.model_validate(
         {"name": "Duffing", "storeys": [storey], "channels": channels, "filter": settings}
     )
-    plain = Setup.of(rig, RATE, assess_start(rig, RATE), substeps=4)
+
+
+def duffing(measures, noise, std, extra, **settings):
+    rig = duffing_rig(measures, noise, **settings)
+    plain = Setup.of(system_of(rig), rig.filter, RATE, assess_start(system_of(rig), RATE), substeps=4)
     return replace(plain, mean=START, std=np.array(std), extra_process=np.diag(extra))
 
 
@@ -115,7 +120,7 @@ def test_only_the_published_transversal_filters_bias_damping(name):
     time = np.arange(len(pushes)) / (4 * rate)
     velocity = lsim(([1, 0], [1, C, K]), pushes, time, interp=False)[1][::4]
     values = free(*velocity + noise * generator.standard_normal(len(velocity)))
-    plain = duffing("velocity", noise, [0, 0], [0, 0], name=name, process_noise=intensity).rig.model_dump()
+    plain = duffing_rig("velocity", noise, name=name, process_noise=intensity).model_dump()
     storeys = [{"mass": 1, "stiffness": K, "damping": "c"}]
     rig = Rig.model_validate(plain | {"storeys": storeys, "unknowns": {"c": {"range": [0, 2]}}})
 

@@ -12,6 +12,7 @@ from labid.errors import RigError
 from labid.experiment import simulate
 from labid.filters import start_filter
 from labid.filters.machinery.setup import Setup
+from labid.model.builder import system_of
 from labid.model.start import assess_start
 from labid.rig import Rig, change_rig, load_rig
 from tests.filters import linear, papers
@@ -67,7 +68,14 @@ def setup_of(record, observed, span=None, **settings):
             "filter": {"process_noise": record.intensity, "published": True, "threads": 1, **settings},
         }
     )
-    plain = Setup.of(rig, 1 / papers.H, assess_start(rig, 1 / papers.H), substeps=1, offsets=False)
+    plain = Setup.of(
+        system_of(rig),
+        rig.filter,
+        1 / papers.H,
+        assess_start(system_of(rig), 1 / papers.H),
+        substeps=1,
+        offsets=False,
+    )
     return replace(plain, std=np.append([0.0, 0.0], plain.std[2:]))
 
 
@@ -178,7 +186,9 @@ def test_scheme_2_samples_the_integrals_of_eqs_28_and_35(kind):
             "filter": {"process_noise": intensity, "published": True, "particles": 4000},
         }
     )
-    setup = Setup.of(rig, 1 / h, assess_start(rig, 1 / h), substeps=1, offsets=False)
+    setup = Setup.of(
+        system_of(rig), rig.filter, 1 / h, assess_start(system_of(rig), 1 / h), substeps=1, offsets=False
+    )
     running = run(replace(setup, mean=np.array([x, 0.0]), std=np.zeros(2)), free(np.nan, np.nan))[1]
     # I_100 has the variance h^5 / 20, and I_10 has h^3 / 3.
     slope, variance = (3 * number * x**2, h**5 / 20) if kind == "cubic" else (number * (x**2 - 1), h**3 / 3)

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from labid.fitting.optimiser import Residuals, Variable, costs_at, descend, minimise
+from labid.fitting.optimiser import costs_at, descend, minimise
+from labid.fitting.residuals import Residuals
+from labid.fitting.surface import Variable
 
 
 def regression(seed, level=None):
@@ -14,8 +16,9 @@ def regression(seed, level=None):
 
     def run(trials):
         for first in range(0, 640, 40):
-            errors = measured[first : first + 40, None] - design[first : first + 40] @ trials[:3]
-            yield Residuals(first / 640, errors * np.exp(-trials[3] / 2), trials[3:], 40, level)
+            rows = slice(first, first + 40)
+            errors = measured[rows, None, None] - np.tensordot(design[rows], trials[:3], 1)
+            yield Residuals(errors * np.exp(-trials[3] / 2), trials[3:], first / 640, 1 / 16, 40, level)
 
     return design, measured, run
 

@@ -9,6 +9,7 @@ import labid
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.passes import Passes
 from labid.fitting.shared_gain import innovations_by_one_gain
+from labid.model.builder import system_of
 from labid.rig import rig_from_dict
 from tests.campaign.frames import ACTUAL, frame, shaken
 
@@ -27,10 +28,12 @@ def test_the_innovations_are_the_exact_filters_through_gaps_and_over_several_pac
     values = 0.01 * np.random.default_rng(1).standard_normal((900, 1)).cumsum(axis=0) / 30
     values[600:620] = np.nan
     stiffnesses = np.linspace(700, 900, 20)
-    excerpt = Excerpt.of(labid.Record.from_arrays(rig, RATE, values), rig)
+    excerpt = Excerpt.of(labid.Record.from_arrays(rig, RATE, values), system_of(rig))
     setup = excerpt.fitting_setup({"k": stiffnesses[-1]}, [])
     trials = np.vstack([stiffnesses, np.log([[PROCESS**2], [NOISE**2]]) * np.ones(20)])
-    found = np.concatenate([each.scores for each in Passes(setup, values).innovations(trials)])[:, -1]
+    found = np.concatenate([each.scores for each in Passes(setup, values).innovations(trials[..., None])])[
+        :, -1, 0
+    ]
 
     slope = np.array([[0, 1], [-stiffnesses[-1] / MASS, -DAMPING / MASS]])
     blocks = expm(np.block([[-slope, np.diag([0, PROCESS**2])], [np.zeros((2, 2)), slope.T]]) / RATE)
@@ -53,14 +56,13 @@ def test_trials_that_share_a_gain_change_the_errors_as_their_own_filters_would()
     values = shaken(1).values.copy()
     values[500:510, 1] = np.nan
     near = ACTUAL | {"k3": 0.0}
-    passes = Passes(Excerpt.of(shaken(1), rig).fitting_setup(near, []), values)
+    passes = Passes(Excerpt.of(shaken(1), system_of(rig)).fitting_setup(near, []), values)
     centre = np.array([*near.values(), *2 * np.log([0.01, 6e-4, 6e-4, 6e-4])])
     trials = np.repeat(centre[:, None], 20, axis=1)  # more than a pack
     trials[:4, -4:] += np.diag([0.1, 0.1, 0.001, 1000.0])
-    own, shared = (
-        np.concatenate([each.scores * np.exp(each.logs / 2) for each in blocks])
-        for blocks in (passes.innovations(trials), innovations_by_one_gain(passes, trials))
-    )
+    blocks = list(passes.innovations(trials[:, None]))
+    own = np.concatenate([(b.scores * np.exp((b.logs - b.logs[..., :1]) / 2))[:, 0] for b in blocks])
+    shared = np.concatenate([b.scores[:, 0] for b in innovations_by_one_gain(passes, trials[:, None])])
     assert np.abs(shared[:, 0] - own[:, 0]).max() < 0.01 * own[:, 0].std()
     expected, changes = own[:, -4:] - own[:, :1], shared[:, -4:] - shared[:, :1]
     assert np.all((changes - expected).std(axis=0) < 0.1 * expected.std(axis=0))

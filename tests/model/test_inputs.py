@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from labid.model.builder import system_of
 from labid.model.feed import Block, Feed
 from labid.model.inputs import LAG
 from labid.model.model import Model
@@ -21,7 +22,7 @@ def feed(rate=100.0, stiffness=1e5, table=None, floor=None):
             ],
         }
     )
-    return Feed(Model(rig, rate, substeps=2), assess_start(rig, rate))
+    return Feed(Model(system_of(rig), rate, substeps=2), assess_start(system_of(rig), rate))
 
 
 def run(stream, values, cuts=()):

@@ -10,6 +10,7 @@ from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.passes import Passes
 from labid.fitting.simulation import Replayer
+from labid.model.builder import system_of
 from labid.rig import rig_from_dict, rig_to_dict
 from tests.model import frames
 
@@ -74,7 +75,7 @@ def test_a_part_gives_the_independent_solution_whether_known_or_unknown(case):
     record = labid.Record.from_arrays(rig_from_dict(tables), frames.RATE, values, rest_samples=20)
     assert {name: each.nrmse for name, each in labid.replay(record).errors.items() if each.nrmse > 2e-3} == {}
     rig, parameters = frames.with_unknowns(tables)
-    replayer = Replayer(Excerpt.of(record, rig), parameters, offsets=False)
+    replayer = Replayer(Excerpt.of(record, system_of(rig)), parameters, offsets=False)
     for piece, readings in Passes(replayer.setup, values).simulations(replayer.point({})[:, None]):
         errors = np.nan_to_num(piece.block.readings - readings[..., 0])
         assert np.all(np.abs(errors) < 2e-3 * np.abs(values[:, 1:]).max(axis=0))

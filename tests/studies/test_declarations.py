@@ -24,7 +24,7 @@ def test_every_study_sets_up_its_filters_without_the_actual_unknowns(name):
         for entrant in study.filters:
             setup, blind = setup_for(case, entrant, 1, truth), setup_for(other, entrant, 1, truth)
             assert setup.model.state_names == case.states
-            assert setup.rig == blind.rig
+            assert (setup.system.known, setup.system.unknowns) == (blind.system.known, blind.system.unknowns)
             assert np.array_equal(setup.mean, blind.mean)
 
 
@@ -51,9 +51,9 @@ def test_only_tuned_filters_take_the_papers_tuning_and_adaptive_ones_are_not_tol
     truth = Truth(case, 1, 0)
     sis, _, _, default, reference = (setup_for(case, each, 1, truth) for each in study.filters)
     assert sis.process_noise == pytest.approx(0.05 * 0.002 * (4 * np.pi) ** 2, rel=1e-3)
-    assert (sis.rig.unknowns["k1"].diffusion, default.rig.unknowns["k1"].diffusion) == (275, None)
-    assert (default.rig.filter.process_noise, reference.process_noise) == (None, 0)
-    assert (sis.rig.filter.particles, reference.rig.filter.particles) == (1500, 256)
+    assert (sis.system.unknowns["k1"].diffusion, default.system.unknowns["k1"].diffusion) == (275, None)
+    assert (default.settings.process_noise, reference.process_noise) == (None, 0)
+    assert (sis.settings.particles, reference.settings.particles) == (1500, 256)
 
 
 def test_a_wrong_model_reaches_the_filters_only():

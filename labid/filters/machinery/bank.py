@@ -6,8 +6,8 @@ The lanes are the particles of the semi-analytical filter, or the trial paramete
 import math
 
 from labid.filters.machinery.problem import Problem
-from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
+from labid.model.tables import Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import add_outer_product, cholesky, condition, mix_rows, row_variance, weighted_sum
@@ -59,7 +59,9 @@ def _spread(problem: Problem, bank: Bank, mean: Array, root: Array, reach: float
         for row in range(along, len(mean)):
             points[index, row] = lanes(mean)[row]
     for index in range(len(bank.input_std)):
-        points[1 + n + index, problem.chain.first_input_row + index] = reach * lanes(bank.input_std)[index]
+        points[1 + n + index, problem.equations.first_input_row + index] = (
+            reach * lanes(bank.input_std)[index]
+        )
 
 
 @hot_kernel
@@ -80,7 +82,7 @@ def predict_pack(
 ) -> None:
     """Move the filters one sample on. `share` of the process noise joins their covariance."""
     _spread(problem, bank, mean, root, _REACH)
-    advance(problem.chain, work, bank.points, drive)
+    advance(problem.equations, work, bank.points, drive)
     points, columns = lanes(bank.points), lanes(bank.columns)
     for row in range(len(columns)):
         lanes(mean)[row] = points[0, row]
@@ -98,7 +100,7 @@ def _linearise_sensors(
     for side in range(1 + bank.two_sided):
         _spread(problem, bank, mean, root, (1 - 2 * side) * _WIDE_REACH if bank.two_sided else _REACH)
         out = bank.far_readings if side else bank.readings
-        observe(problem.chain, work, problem.sensors, bank.points, inputs, out)
+        observe(problem.equations, work, problem.sensors, bank.points, inputs, out)
     for j in range(len(noises)):
         noise, predicted = noises[j], readings[0, j]
         for column in range(len(readings) - 1):

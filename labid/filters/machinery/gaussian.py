@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from labid.filters.machinery.problem import Problem, clamp_unknowns
-from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
+from labid.model.tables import Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
 from labid.numerics.kalman import add_outer_product, cholesky, condition, mix_rows, row_variance, weighted_sum
@@ -82,7 +82,9 @@ def _spread(problem: Problem, state: Gaussian) -> None:
                 for row in range(n):
                     point[row, lane] = state.mean[row] + step * state.root[row, column]
             else:
-                point[problem.chain.first_input_row + column - n, lane] = step * problem.input_std[column - n]
+                point[problem.equations.first_input_row + column - n, lane] = (
+                    step * problem.input_std[column - n]
+                )
 
 
 @inline
@@ -120,7 +122,7 @@ def refactor(state: Gaussian, columns: int, unit: Array, scale: float, extra: Ar
 def predict(problem: Problem, work: Workspace, state: Gaussian, drive: Array) -> None:
     """Move the distribution one sample on, under (nodes, inputs)."""
     _spread(problem, state)
-    advance(problem.chain, work, state.points, drive)
+    advance(problem.equations, work, state.points, drive)
     columns = _collect(state, state.points, len(state.covariance), 0)
     refactor(state, columns, problem.unit_process, problem.levels[0], problem.fixed_process)
 
@@ -134,7 +136,7 @@ def prepare_correction(
     columns = all_columns = n
     if problem.sensors.evaluated:
         _spread(problem, state)
-        observe(problem.chain, work, problem.sensors, state.points, inputs, state.readings)
+        observe(problem.equations, work, problem.sensors, state.points, inputs, state.readings)
         all_columns = _collect(state, state.readings, m, n)
         if state.unscented:
             columns = _collect(state, state.points, n, 0)

@@ -21,7 +21,7 @@ from labid.filters.machinery.cloud import (
 from labid.filters.machinery.problem import History, Problem, clamp_unknowns, finish_step
 from labid.filters.machinery.setup import Setup
 from labid.filters.machinery.threads import ChunkThreads, Share, meet
-from labid.model.chain import Workspace
+from labid.model.tables import Workspace
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import log
 from labid.numerics.jit import hot_kernel, spliced
@@ -39,7 +39,7 @@ class _Particles(Bundle):
     roots: Array  # (packs, n + m, n, lanes)
     flat_roots: Array  # the same memory, as (packs, (n + m) n, lanes)
     spare_roots: Array
-    noise_root: Array  # (2 floors, 2 floors) of the unit process noise
+    noise_root: Array  # (2 dofs, 2 dofs) of the unit process noise
     spread: Array  # (n, n)
     resample_below: float  # effective size
     sampled_noise: float  # share of the process noise that lies between the particles
@@ -49,7 +49,7 @@ class _Particles(Bundle):
 class _Scratch(Bundle):
     work: Workspace
     bank: Bank
-    normals: Array  # (2 floors, lanes)
+    normals: Array  # (2 dofs, lanes)
 
 
 @spliced
@@ -82,7 +82,7 @@ def _step_pack(
     size = 0.0
     for row in range(n):
         lanes(cloud.variances)[pack, row] = row_variance(lanes(root), row, n)
-    for row in range(problem.chain.states):
+    for row in range(problem.equations.states):
         size += lanes(cloud.variances)[pack, row] + lanes(mean)[row] * lanes(mean)[row]
     # A state can blow up before any sensor shows it, and must not take the others with it.
     lanes(cloud.log_weights)[pack] += where_positive(_BLOWN - size, 0.0, math.nan)
@@ -154,7 +154,7 @@ class KalmanParticles:
         temper: float = 1.0,
     ) -> None:
         self._setup, self._problem, model = setup, problem, setup.model
-        n, m, moving = model.estimated, len(setup.sensor_std), 2 * model.floors
+        n, m, moving = model.estimated, len(setup.sensor_std), 2 * model.dofs
         self._cloud = new_cloud(model, points, with_variances=True)
         packs = len(self._cloud.points)
         stacked = lane_zeros(packs, n + m, n)
@@ -170,14 +170,14 @@ class KalmanParticles:
         )
         self._put_roots(roots)
         self._threads = ChunkThreads(
-            self._cloud, setup.rig.filter.threads, self._new_scratch, worth_a_thread=1000
+            self._cloud, setup.settings.threads, self._new_scratch, worth_a_thread=1000
         )
 
     def _new_scratch(self) -> _Scratch:
         model = self._setup.model
         bank = new_bank(model, model.estimated)
         bank.input_std[:] = self._setup.input_std[:, None]
-        return _Scratch(model.workspace(), bank, lane_zeros(2 * model.floors))
+        return _Scratch(model.workspace(), bank, lane_zeros(2 * model.dofs))
 
     def _put_roots(self, roots: Array) -> None:
         n = len(self._own.spread)

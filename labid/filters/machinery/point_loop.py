@@ -24,7 +24,7 @@ from labid.filters.machinery.sis_upf_proposal import (
     start_at_point,
 )
 from labid.filters.machinery.threads import Share, meet
-from labid.model.chain import advance
+from labid.model.tables import advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, spliced
 from labid.numerics.lanes import lanes
@@ -91,7 +91,7 @@ def _move(
     method, normals = own.method, lanes(scratch.normals)
     first, last = chunk_bounds(cloud, chunk)
     if step > 0 and method != PUBLISHED_UPF:
-        advance(problem.chain, scratch.work, cloud.points[first:last], drive)
+        advance(problem.equations, scratch.work, cloud.points[first:last], drive)
     for pack in range(first, last):
         fill_normal(problem.key, step * len(cloud.points) + pack, normals, len(normals))
         if method >= SIS:

@@ -13,8 +13,8 @@ import numpy as np
 from labid.filters.machinery.cloud import Cloud, combine, sum_chunk
 from labid.filters.machinery.gaussian import Gaussian, new_gaussian, predict, prepare_correction
 from labid.filters.machinery.problem import Problem, clamp_unknowns
-from labid.model.chain import Workspace, observe
 from labid.model.model import Model
+from labid.model.tables import Workspace, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.functions import Value
 from labid.numerics.jit import inline, spliced
@@ -127,7 +127,7 @@ def sample_transition(
     add_noise(noise, normals, point, point)
     clamp_unknowns(problem, point)
     target = cloud.predictions[pack : pack + 1]
-    observe(problem.chain, work, problem.sensors, cloud.points[pack : pack + 1], inputs, target)
+    observe(problem.equations, work, problem.sensors, cloud.points[pack : pack + 1], inputs, target)
 
 
 @inline

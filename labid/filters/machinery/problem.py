@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labid.model.chain import Chain, Sensors
+from labid.model.tables import Equations, Sensors
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import inline
 from labid.numerics.lanes import maximum, minimum
@@ -20,7 +20,7 @@ _LARGEST_SQUARE = 100.0  # of a normalised innovation, so that one spike cannot 
 class Problem(Bundle):
     """A model, its sensors, and its noise. `n` is the number of estimated rows: states, then unknowns."""
 
-    chain: Chain
+    equations: Equations
     sensors: Sensors
     sensor_weights: Array  # see `Model.sensor_weights`
     ranges: Array  # (unknowns, 2)
@@ -54,7 +54,7 @@ def new_columns(steps: int, estimated: int, observed: int) -> list[Array]:
 def clamp_unknowns(problem: Problem, point: Any) -> None:
     """Hold the unknowns of a point, of floats or of lanes, within their ranges."""
     for index in range(len(problem.ranges)):
-        row = problem.chain.states + index
+        row = problem.equations.states + index
         point[row] = minimum(maximum(point[row], problem.ranges[index, 0]), problem.ranges[index, 1])
 
 

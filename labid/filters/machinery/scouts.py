@@ -46,18 +46,18 @@ class Scouts(Watcher):
         model = setup.model
         self._rows, self._springs = (
             np.arange(model.states, model.estimated),
-            [model.unknown_rows[name] for name in timing_unknowns(setup.rig)],
+            [model.unknown_rows[name] for name in timing_unknowns(setup.system)],
         )
-        self._generator = np.random.default_rng([setup.rig.filter.seed, 2])
+        self._generator = np.random.default_rng([setup.settings.seed, 2])
         self._low, self._high = problem.ranges.T
-        self._flat = np.array([each.mean is None for each in model.rig.unknowns.values()])
+        self._flat = np.array([each.mean is None for each in model.system.unknowns.values()])
         points = np.repeat(setup.mean[:, None], _SCOUTS, axis=1)
         points[self._rows], std = self._drawn(_SCOUTS)
         roots = np.zeros((_SCOUTS, model.estimated, model.estimated))
         diagonal = np.arange(model.estimated)
         roots[:, diagonal, diagonal] = np.vstack([np.tile(setup.std[: model.states, None], _SCOUTS), std]).T
         self.bank = KalmanParticles(setup, problem, points, roots, 0.0, 0.0, _TEMPER)
-        period = 2 * math.pi * model.rate_hz / max(angular_frequencies(setup.rig, model.typical)[0], 1e-9)
+        period = 2 * math.pi * model.rate_hz / max(angular_frequencies(setup.system, model.typical)[0], 1e-9)
         self._hop = self._due = int(np.clip(period, 80, 300))
         self._age = self._reviews = self._calm = 0
         self._started, self._waiting, self._tries, self._since = np.zeros((4, _SCOUTS))
@@ -155,7 +155,7 @@ class Scouts(Watcher):
             points[np.ix_(self._rows, anew)], std[np.ix_(self._rows, anew)] = self._drawn(int(anew.sum()))
         # A state that no sensor reads may be as wrong as it is large.
         sizes = np.abs(points[:states, best]) + 3 * np.linalg.norm(roots[best, :states], axis=1)
-        n = self.setup.model.floors
+        n = self.setup.model.dofs
         sizes[:n], sizes[n : 2 * n] = sizes[:n].max(), sizes[n : 2 * n].max()
         std[:states] = sizes[:, None] * np.where(anew, 0.5, 0.2)
         roots[moved] = std.T[moved, :, None] * np.eye(len(std))
@@ -170,7 +170,7 @@ class ScoutedFilter(Filter):
         super().__init__(setup)
         self._scouts = (
             Scouts(setup, self.problem)
-            if may_have_modes(setup.rig) and not (self.settings.track or self.model.near)
+            if may_have_modes(setup.system) and not (self.settings.track or self.model.near)
             else None
         )
         self._scouted, self._scouted_steps = list[tuple[Array, Array]](), 0  # drives and readings

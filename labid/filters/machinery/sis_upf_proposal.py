@@ -9,7 +9,7 @@ import math
 from labid.filters.machinery.cloud import Cloud
 from labid.filters.machinery.point_noise import Scratch, StepNoise, misfit
 from labid.filters.machinery.problem import Problem, clamp_unknowns
-from labid.model.chain import advance, observe
+from labid.model.tables import advance, observe
 from labid.numerics.functions import Value, log
 from labid.numerics.jit import hot_kernel, inline, spliced
 from labid.numerics.kalman import add_outer_product, cholesky, condition, row_variance
@@ -37,10 +37,15 @@ def _transform(problem: Problem, scratch: Scratch, drive: Array, unscented: bool
             points[index, row] = mean[row] + side * root[row, column]
         clamp_unknowns(problem, points[index])
     if moves:
-        advance(problem.chain, scratch.work, scratch.points[:count], drive)
+        advance(problem.equations, scratch.work, scratch.points[:count], drive)
     else:
         observe(
-            problem.chain, scratch.work, problem.sensors, scratch.points[:count], drive[-1], scratch.readings
+            problem.equations,
+            scratch.work,
+            problem.sensors,
+            scratch.points[:count],
+            drive[-1],
+            scratch.readings,
         )
     source, first, rows = (points, 0, n) if moves else (lanes(scratch.readings), n, m)
     for row in range(rows):
@@ -149,7 +154,12 @@ def drawn_misfit(
     """Hold the pack within the ranges, and return its negative log likelihood under the real sensors."""
     clamp_unknowns(problem, lanes(cloud.points)[pack])
     observe(
-        problem.chain, scratch.work, problem.sensors, cloud.points[pack : pack + 1], inputs, scratch.readings
+        problem.equations,
+        scratch.work,
+        problem.sensors,
+        cloud.points[pack : pack + 1],
+        inputs,
+        scratch.readings,
     )
     return misfit(noise, lanes(scratch.readings)[0], reading)
 

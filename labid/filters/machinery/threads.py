@@ -17,7 +17,7 @@ from numba.core import types
 
 from labid.cores import core_count
 from labid.filters.machinery.cloud import Cloud
-from labid.model.chain import Indices
+from labid.model.tables import Indices
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import inline, intrinsic
 

@@ -39,7 +39,7 @@ class ChangeTracker(Watcher):
 
     def __init__(self, setup: Setup, stride: int) -> None:
         super().__init__(setup, stride)
-        self._names, self._hop = tuple(setup.rig.unknowns), self.whole(_HOP)
+        self._names, self._hop = tuple(setup.system.unknowns), self.whole(_HOP)
         self._rows = setup.model.states + np.arange(len(self._names))
         self._mean = self._variance = np.empty((0, len(self._names)))
         self._innovation = np.empty((0, len(setup.sensor_std)))

@@ -12,8 +12,8 @@ import numpy as np
 
 from labid.filters.machinery.gaussian import Gaussian, refactor
 from labid.filters.machinery.problem import Problem, clamp_unknowns
-from labid.model.chain import Chain, Workspace, advance
 from labid.model.model import Model
+from labid.model.tables import Equations, Workspace, advance
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import inline, spliced
 from labid.numerics.lanes import LANES, lane_zeros, packs_for
@@ -27,7 +27,7 @@ _TERMS = 12  # of the exponential series; a substep keeps the exponent's eigenva
 class Flow(Bundle):
     """Paths to linearise along, and scratch."""
 
-    instant: Chain
+    instant: Equations
     paths: Array  # (2, order + 1, n) at the samples: for the states' columns of B, and for the others
     reaches: Array  # (rows,) of the secants
     columns: Array  # (rows, rows) a root of the covariance of a point
@@ -43,7 +43,7 @@ def new_flow(model: Model, order: int) -> Flow:
     """Scratch for paths of up to `order` steps."""
     rows, states = model.rows, model.states
     return Flow(
-        instant=replace(model.chain, substeps=1, substep_s=_INSTANT * model.chain.substep_s),
+        instant=replace(model.equations, substeps=1, substep_s=_INSTANT * model.equations.substep_s),
         paths=np.zeros((2, order + 1, model.estimated)),
         reaches=np.zeros(rows),
         columns=np.zeros((rows, rows)),
@@ -166,7 +166,7 @@ def carry_columns(
 
     B follows the path, or stays at its value at the step's end if `frozen`.
     """
-    substeps, secants = problem.chain.substeps, flow.secants
+    substeps, secants = problem.equations.substeps, flow.secants
     for node in range(2 * substeps + 1):
         slot = 0 if node == 0 else 2 - node % 2
         if node == 0 or not frozen:
@@ -178,7 +178,7 @@ def carry_columns(
         else:
             _copy(secants[0], secants[slot])
         if slot == 2:
-            _magnus(flow, problem.chain.substep_s)
+            _magnus(flow, problem.equations.substep_s)
             apply_exponential(flow)
             _copy(secants[2], secants[0])
 

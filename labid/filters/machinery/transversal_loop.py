@@ -14,8 +14,8 @@ import numpy as np
 from labid.filters.machinery.gaussian import Gaussian, correct_mean, predict, prepare_correction
 from labid.filters.machinery.problem import History, Problem, finish_step
 from labid.filters.machinery.transversal_flow import Flow, carry_columns, give_columns, new_flow, take_columns
-from labid.model.chain import Workspace, advance, observe
 from labid.model.model import Model
+from labid.model.tables import Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, spliced
 from labid.numerics.lanes import lane_zeros, lanes
@@ -62,7 +62,7 @@ def _predict_path(problem: Problem, work: Workspace, state: Gaussian, span: Span
         lanes(span.point)[0, row] = state.mean[row] if row < n else 0.0
     for node in range(len(drive) + 1):
         if node > 0:
-            advance(problem.chain, work, span.point, drive[node - 1])
+            advance(problem.equations, work, span.point, drive[node - 1])
         for row in range(n):
             paths[0, node, row] = paths[1, node, row] = span.point[0, row, 0]
 
@@ -77,8 +77,8 @@ def _predict_linearised(
         lanes(span.point)[0, row] = state.mean[row] if row < n else 0.0
     carry_columns(problem, work, flow, drive, step, steps, span.frozen)
     give_columns(problem, state, flow)
-    advance(problem.chain, work, span.point, drive)
-    observe(problem.chain, work, problem.sensors, span.point, drive[-1], span.reading)
+    advance(problem.equations, work, span.point, drive)
+    observe(problem.equations, work, problem.sensors, span.point, drive[-1], span.reading)
     for row in range(n):  # where the sensors are linearised
         state.mean[row] = flow.paths[0, step + 1, row] if span.all_implicit else span.point[0, row, 0]
 

@@ -95,7 +95,7 @@ class DriftWatcher(Watcher):
 
     def __init__(self, setup: Setup, stride: int) -> None:
         super().__init__(setup, stride)
-        self._free = np.array([c.offset is None and c.offset_drift is None for c in setup.rig.observed])
+        self._free = np.array([c.offset is None and c.drift is None for c in setup.system.observed])
         self._recent, self._due = list[Array](), self.whole(_DRIFT_HOP)
         self.walks: Array | None = None  # (observed,) in SI per root second, once it has
 

@@ -1,4 +1,4 @@
-"""A Gaussian likelihood whose residuals and variances both depend on the variables, and its slopes."""
+"""The negative log posterior over some variables, and the scoring steps on it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -7,25 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labid.fitting.residuals import Pass, Residuals, even_edges, sums_by_level
 from labid.types import Array
 
 SEGMENTS = 16  # parts of the record whose gradients are kept apart
-
-_KEPT_SCORES = 600_000
-
-
-class Residuals(NamedTuple):
-    """One block of a pass over the record."""
-
-    progress: float  # the share of the record before this block
-    scores: Array  # (residuals, trials) errors over their standard deviations; 0 where missing
-    logs: Array  # (rows, trials) of the variances; 0 where missing
-    repeats: float = 1.0  # how many residuals each row of `logs` stands for
-    level: int | None = None  # the variable that is the log variance of all these residuals, if one is
-
-
-Pass = Callable[[Array], Iterator[Residuals]]
-"""Runs (variables, trials) through the record."""
 
 
 class Variable(NamedTuple):
@@ -48,11 +33,10 @@ class Optimum:
     cost: float  # negative log posterior, less a constant
     information: Array  # (variables, variables) Fisher's
     covariance: Array  # its inverse
-    segment_covariance: (
-        Array  # from the scatter of the gradient along the record; holds for a wrong model too
-    )
+    sandwich: Array  # the covariance from the gradient's scatter along the record; it holds for a wrong model
     log_slopes: Array  # (variables,) the part of the gradient that the variances' logarithms give
     scores: Array  # (residuals,) the first of them, at or just before these values; 0 where missing
+    readings: int  # how many there are, gaps included
     converged: bool
     iterations: int
 
@@ -68,41 +52,7 @@ class Slopes(NamedTuple):
     log_slopes: Array
     scores: Array  # (starts, residuals) the first of them
     residuals: int
-
-
-class _Sums:
-    """Over the blocks of a pass, for each of some starts: its own scores, and their changes under nudges."""
-
-    def __init__(self, starts: int, size: int) -> None:
-        self.of_errors, self.of_logs = np.zeros((2, starts, size + 1, size + 1))  # Gram matrices
-        self.slopes, self.logs = np.zeros((starts, SEGMENTS, size)), np.zeros((starts, SEGMENTS, size + 1))
-        self.residuals, self.repeats = 0, 0.0
-        self.kept: list[Array] = []
-
-    def add(self, block: Residuals) -> None:
-        starts, segment = len(self.slopes), int(block.progress * SEGMENTS)
-        z, by_log = _differences(block.scores, starts), _differences(block.logs, starts)
-        if self.residuals < _KEPT_SCORES:
-            self.kept.append(z[:, 0].copy())
-        self.logs[:, segment] += block.repeats * by_log.sum(axis=2)
-        self.slopes[:, segment] += (z[:, 1:] @ z[:, 0, :, None])[..., 0]
-        by_log[:, 0] = 0.0
-        # From here on, z is the change of the error alone, without that of its variance.
-        if block.level is None:
-            z += 0.5 * z[:, :1] * by_log
-        else:
-            z[:, 1 + block.level] = 0.0
-        self.of_errors += z @ z.mT
-        self.of_logs += block.repeats / 2 * (by_log @ by_log.mT)
-        self.residuals, self.repeats = self.residuals + len(block.scores), self.repeats + block.repeats
-
-    def shift_level(self, shift: Array) -> None:
-        """Make them what they would be with a log variance that is (starts,) higher."""
-        factor = np.exp(-shift)[:, None, None]
-        self.of_errors *= factor
-        self.slopes *= factor
-        self.logs[:, 0, 0] += self.repeats * shift
-        self.kept = [each * np.sqrt(factor[:, 0]) for each in self.kept]
+    spectral: bool
 
 
 class Surface:
@@ -118,6 +68,11 @@ class Surface:
         self.nuisance = np.array([each.nuisance for each in variables])
         self.logarithmic = np.array([each.logarithmic for each in variables])
         self.mean = np.array([each.mean or 0.0 for each in variables])
+
+    def _blocks(self, trials: Array) -> Iterator[Residuals]:
+        for block in self.run(trials):
+            yield block
+            self.report()
 
     def _prior_slope(self, points: Array) -> Array:
         return self.has_prior * (points - self.mean) / self.scale
@@ -135,11 +90,10 @@ class Surface:
         twice = (self._prior_slope(flat) ** 2).sum(axis=1)
         squares: dict[int | None, Array] = defaultdict(lambda: np.zeros(len(flat)))
         counts: dict[int | None, float] = defaultdict(float)
-        for _, scores, logs, repeats, level in self.run(flat.T):
-            squares[level] += np.einsum("it,it->t", scores, scores)
-            counts[level] += repeats
-            twice += repeats * logs.sum(axis=0)
-            self.report()
+        for block in self._blocks(flat.T[..., None]):
+            squares[block.level] += np.einsum("rst,rst->s", block.scores, block.scores)
+            counts[block.level] += block.repeats
+            twice += block.repeats * block.logs.sum(axis=(0, 2))
         for level, total in squares.items():
             shift = self._best_shift(level, flat, total, counts[level])
             twice += total * np.exp(-shift) + counts[level] * shift
@@ -147,23 +101,22 @@ class Surface:
 
     def linearise(self, points: Array, nudges: Array) -> Slopes:
         """By forward differences of (starts, variables) `nudges` about as many points."""
-        (starts, size), points = points.shape, points.copy()
+        size, points = points.shape[1], points.copy()
         nudges = np.where(points + nudges * self.scale > self.high, -nudges, nudges)
-        trials = points[:, None] + np.eye(size + 1, size, k=-1) * (nudges * self.scale)[:, None]
-        sums: dict[int | None, _Sums] = defaultdict(lambda: _Sums(starts, size))
-        for block in self.run(trials.reshape(-1, size).T):
-            sums[block.level].add(block)
-            self.report()
+        trials = np.moveaxis(
+            points[:, None] + np.eye(size + 1, size, k=-1) * (nudges * self.scale)[:, None], 2, 0
+        )
+        sums = sums_by_level(self._blocks(trials), trials, even_edges(SEGMENTS))
         for level, each in sums.items():
             if level is not None:
-                shift = np.nan_to_num(self._best_shift(level, points, each.of_errors[:, 0, 0], each.repeats))
+                squares = each.scores[..., 0].sum(axis=1)
+                shift = np.nan_to_num(self._best_shift(level, points, squares, each.repeats))
                 points[:, level] += shift
                 each.shift_level(shift)
-        grams = np.sum([each.of_errors + each.of_logs for each in sums.values()], axis=0)
-        logs = np.sum([each.logs for each in sums.values()], axis=0)  # (starts, segments, 1 + variables)
-        parts = np.sum([each.slopes for each in sums.values()], axis=0) + logs[..., 1:] / 2
-        parts, prior = parts / nudges[:, None], self._prior_slope(points)
-        cost = 0.5 * (grams[:, 0, 0] + logs[..., 0].sum(axis=1) + (prior**2).sum(axis=1))
+        grams = np.sum([each.errors.sum(axis=1) + each.variances for each in sums.values()], axis=0)
+        logs, scores = np.sum([(each.logs, each.scores) for each in sums.values()], axis=0)
+        parts, prior = (scores + logs / 2)[..., 1:] / nudges[:, None], self._prior_slope(points)
+        cost = 0.5 * ((scores + logs)[..., 0].sum(axis=1) + (prior**2).sum(axis=1))
         information = grams[:, 1:, 1:] / (nudges[:, :, None] * nudges[:, None]) + np.eye(size)
         blown = ~(np.isfinite(cost) & np.isfinite(information).all(axis=(1, 2)))
         cost[blown], information[blown], parts[blown] = np.inf, np.eye(size), 0.0
@@ -174,8 +127,9 @@ class Surface:
             information=information,
             parts=parts,
             log_slopes=logs[..., 1:].sum(axis=1) / 2 / nudges,
-            scores=np.hstack([scores for each in sums.values() for scores in each.kept]),
-            residuals=sum(each.residuals for each in sums.values()),
+            scores=np.vstack([points[:, :0].T, *(kept for each in sums.values() for kept in each.kept)]).T,
+            residuals=sum(each.count for each in sums.values()),
+            spectral=any(each.spectral for each in sums.values()),
         )
 
     def steps(self, points: Array, slopes: Slopes, dampings: Array) -> Array:
@@ -212,21 +166,13 @@ class Surface:
             cost=float(slopes.cost[row]),
             information=slopes.information[row] / size,
             covariance=inverse * size,
-            segment_covariance=shifts.T @ shifts * size,
+            sandwich=shifts.T @ shifts * size,
             log_slopes=slopes.log_slopes[row] / self.scale,
             scores=slopes.scores[row],
+            readings=slopes.residuals,
             converged=converged,
             iterations=iterations,
         )
-
-
-def _differences(columns: Array, starts: int) -> Array:
-    """Columns of trials as (starts, 1 + variables, rows): the centre, and each change from it."""
-    size = columns.shape[1] // starts
-    grouped = columns.reshape(len(columns), starts, size).transpose(1, 2, 0)
-    changes = np.subtract(grouped, grouped[:, :1], order="C")
-    changes[:, 0] = grouped[:, 0]
-    return changes
 
 
 def median(rows: Array) -> Array:

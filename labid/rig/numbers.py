@@ -1,0 +1,46 @@
+"""Read a rig's numbers with its unknowns given values, and find what is joined to what."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from labid.rig.channels import Channel
+from labid.rig.elements import Element
+from labid.rig.fields import Table, declarations
+from labid.rig.schema import Rig
+
+
+def value_of(number: Any, values: Mapping[str, Any], default: float = 0.0) -> Any:
+    """A number of the rig, which may be the name of an unknown, or left out."""
+    return values[number] if isinstance(number, str) else default if number is None else number
+
+
+def quantities(table: Table) -> dict[str, float | str]:
+    """The physical numbers of a storey, an attached mass or an element, or the unknowns' names."""
+    return {key: getattr(table, key) for key, declared in declarations(type(table)) if declared.sign}
+
+
+def numbers_of(table: Table, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`quantities`, or all that an element's law takes, with each unknown given its value."""
+    numbers = table.numbers() if isinstance(table, Element) else quantities(table)
+    return {key: value_of(each, values) for key, each in numbers.items()}
+
+
+def elements_of(rig: Rig) -> Iterator[tuple[int, int, Element]]:
+    """Each element with its floor and its other end, from 1; 0 is the table, or else the wall."""
+    for floor, storey in enumerate(rig.storeys, 1):
+        for element in storey.elements:
+            other = floor - 1 if element.against == "below" else element.against
+            yield floor, other if isinstance(other, int) else 0, element
+
+
+def body_of(rig: Rig, channel: Channel) -> int:
+    """The body that a sensor is on, from 0: the floors, and then the attached masses."""
+    if not channel.attached:
+        return channel.floor - 1
+    below = sum(len(storey.attached) for storey in rig.storeys[: channel.floor - 1])
+    return len(rig.storeys) + below + channel.attached - 1
+
+
+def is_linear(rig: Rig) -> bool:
+    """Whether the response is proportional to the input."""
+    return all(element.linear for *_, element in elements_of(rig))
