@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import labid.analysis.live
-import labid.filters
 from daq.acquisition import Block
 from daq.device import DeviceError
 from labid.analysis.identify import identify
@@ -36,7 +35,7 @@ def posing(rig, **setup):
 
 
 def before_each_update(monkeypatch, action):
-    create = labid.filters.new_filter
+    create = labid.analysis.live.create_filter
 
     def create_watched(*arguments, **options):
         running = create(*arguments, **options)
@@ -45,7 +44,7 @@ def before_each_update(monkeypatch, action):
             running.update = lambda block: (action(), update(block))[1]
         return running
 
-    monkeypatch.setattr(labid.filters, "new_filter", create_watched)
+    monkeypatch.setattr(labid.analysis.live, "create_filter", create_watched)
 
 
 def test_a_run_records_what_was_previewed_and_simulated(path):
