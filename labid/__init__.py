@@ -22,15 +22,25 @@ if TYPE_CHECKING:
     from labid.analysis.replay import replay
     from labid.analysis.summary import summarise
     from labid.campaign_results import Campaign, Combination, Comparison
+    from labid.control import Fidelity, Playback, Tuning, fidelity
     from labid.diagnosis.results import Diagnosis
     from labid.errors import Cancelled, LabidError
-    from labid.experiment import Experiment, Series, list_devices, preview_drive, simulate
+    from labid.experiment import (
+        Experiment,
+        Prediction,
+        Series,
+        list_devices,
+        predict,
+        preview_drive,
+        simulate,
+    )
     from labid.filters import Filter
     from labid.formats import export, open_record
     from labid.modal_results import ModalAnalysis
     from labid.record import Record
     from labid.report import write_report
     from labid.report.campaign import write_campaign
+    from labid.report.table import write_table_report
     from labid.results import Estimates, Identification, Replay
     from labid.rig import Rig, change_rig, load_rig, save_rig
     from labid.saved import choose_analysis, delete_analysis, load_analyses, rename_analysis, save_analysis
@@ -50,15 +60,25 @@ _MODULES = {
     "analysis.replay": ("replay",),
     "analysis.summary": ("summarise",),
     "campaign_results": ("Campaign", "Combination", "Comparison"),
+    "control": ("Fidelity", "Playback", "Tuning", "fidelity"),
     "diagnosis.results": ("Diagnosis",),
     "errors": ("Cancelled", "LabidError"),
-    "experiment": ("Experiment", "Series", "list_devices", "preview_drive", "simulate"),
+    "experiment": (
+        "Experiment",
+        "Prediction",
+        "Series",
+        "list_devices",
+        "predict",
+        "preview_drive",
+        "simulate",
+    ),
     "filters": ("Filter",),
     "formats": ("export", "open_record"),
     "modal_results": ("ModalAnalysis",),
     "record": ("Record",),
     "report": ("write_report",),
     "report.campaign": ("write_campaign",),
+    "report.table": ("write_table_report",),
     "results": ("Estimates", "Identification", "Replay"),
     "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
     "saved": ("choose_analysis", "delete_analysis", "load_analyses", "rename_analysis", "save_analysis"),
@@ -75,14 +95,18 @@ __all__ = [
     "Diagnosis",
     "Estimates",
     "Experiment",
+    "Fidelity",
     "Filter",
     "Identification",
     "LabidError",
     "ModalAnalysis",
+    "Playback",
+    "Prediction",
     "Record",
     "Replay",
     "Rig",
     "Series",
+    "Tuning",
     "__version__",
     "add_note",
     "change_rig",
@@ -93,6 +117,7 @@ __all__ = [
     "delete_analysis",
     "diagnose",
     "export",
+    "fidelity",
     "find_modes",
     "identify",
     "list_devices",
@@ -101,6 +126,7 @@ __all__ = [
     "load_rig",
     "open_campaign",
     "open_record",
+    "predict",
     "preview_drive",
     "rename_analysis",
     "repeat_filters",
@@ -116,6 +142,7 @@ __all__ = [
     "write_hdf5",
     "write_report",
     "write_study",
+    "write_table_report",
 ]
 
 

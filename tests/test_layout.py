@@ -33,6 +33,7 @@ def test_imports_run_one_way(package, forbidden):
 
 LAYERS = [
     ["cli", "report", "studies"],
+    ["control"],
     ["experiment"],
     ["analysis"],
     ["diagnosis"],

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from labid._version import __version__
-from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, preview, saved, study
+from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, preview, saved, study, table
 from labid.cli.terminal import BAD_INPUT, INTERRUPTED, tell
 from labid.errors import LabidError
 
@@ -80,8 +80,11 @@ def main() -> None:
 for _command in (
     acquire.demo,
     init.init,
+    table.tune,
     preview.preview,
+    table.predict,
     acquire.run,
+    table.fidelity,
     modes.modes,
     analyse.identify,
     diagnose.diagnose,

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labid.cli import basis, options, preview, watching
+from labid.cli import basis, options, preview, table, watching
 from labid.cli.analyse import show_identification
 from labid.cli.terminal import print_json, progress, say, show, tell, warn
 from labid.output import check_output
 
 if TYPE_CHECKING:
-    from labid.experiment import Series
+    from labid.control import Playback
+    from labid.experiment import Experiment
 
 
 def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> dict[str, Any]:
@@ -52,6 +53,16 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
     metavar="N",
     help="A series: so many runs at each amplitude or level.",
 )
+@click.option(
+    "--correct",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="Up to so many more plays, each corrected.",
+)
+@click.option(
+    "--again", type=options.FILE, metavar="RECORD", help="Play this record's drive again, unchanged."
+)
 @click.option("--pause", type=options.Number(), metavar="S", help="Rest between the runs of a series.")
 @click.option("--resume", is_flag=True, help="Play only the runs that a stopped series still lacks.")
 @options.filter_name
@@ -72,6 +83,7 @@ def _trigger(ctx: click.Context, param: click.Parameter, text: str | None) -> di
 )
 @click.option("--pre-trigger", type=options.Number(), metavar="S", help="Time kept before the trigger.")
 @click.option("--trigger-timeout", type=options.Number(), metavar="S", help="Give up waiting after this.")
+@table.report
 @preview.yes
 @options.overwrite
 @options.as_json
@@ -83,6 +95,8 @@ def run(
     amplitudes: tuple[float, ...],
     levels: tuple[str, ...],
     repeats: int | None,
+    correct: int,
+    again: Path | None,
     pause: float | None,
     resume: bool,
     filter_name: str | None,
@@ -96,6 +110,7 @@ def run(
     trigger: dict[str, Any],
     pre_trigger: float | None,
     trigger_timeout: float | None,
+    report: Path | None,
     yes: bool,
     overwrite: bool,
     as_json: bool,
@@ -106,17 +121,19 @@ def run(
     exits with 3. A series writes FILE-1.h5, FILE-2.h5 and so on, and any stop ends it;
     --resume goes on with it. The NI backend has not yet run on hardware.
     """
+    from labid.control import Playback
     from labid.experiment import (
         Experiment,
-        Series,
         check_device,
         plan_series,
         remainder_of,
         steps_of,
         usual_pause_s,
     )
+    from labid.experiment.plan import is_shaped
     from labid.formats import open_record
     from labid.rig import load_rig
+    from labid.rig.bench import FROM_FILE
 
     waiting = {"pre_trigger": pre_trigger, "trigger_timeout": trigger_timeout}
     rig = options.override(
@@ -126,7 +143,9 @@ def run(
         filter={"name": filter_name, "particles": particles, "seed": seed, "track": track},
         simulation={"seed": seed},
     )
-    is_series = len(amplitudes) > 1 or len(levels) > 1 or repeats is not None
+    if again:
+        rig = options.override(rig, excitation={"kind": "recorded", "file": str(again)})
+    is_series = bool(correct) or len(amplitudes) > 1 or len(levels) > 1 or repeats is not None
     for is_mistake, advice in (
         (
             fast and rig.daq.device != "sim",
@@ -137,6 +156,10 @@ def run(
         (
             resume and not is_series,
             "--resume is for a series; give the command that started it, and add that",
+        ),
+        (
+            report and not (is_shaped(rig) or rig.excitation.kind in FROM_FILE),
+            "--report sets the table against a wanted motion, and this drive has none; see labid report",
         ),
         (pause is not None and pause < 0, "--pause is negative; give 0 or more seconds"),
         (any(waiting.values()) and not rig.daq.trigger, "nothing waits for a trigger; add --trigger"),
@@ -156,10 +179,15 @@ def run(
     for _, path in plan:
         check_output(path, overwrite=overwrite, inputs=[rig_name, rig.excitation.file, ranges_from or ""])
     options.check_ending(output, ".h5")
+    table.check_report(report, overwrite, [rig_name, rig.excitation.file])
     check_device(rig)  # a missing driver is the first thing to know
     earlier = open_record(ranges_from, rig) if ranges_from else None
     pause_s = usual_pause_s(rig) if is_series and pause is None else pause or 0.0
-    preview.look_ahead([each for each, _ in plan], pause_s, yes, basis.read_basis(parameters, rig))
+    grounds = basis.read_basis(parameters, rig)
+    if correct:
+        Playback.check(rig, correct)
+    preview.look_ahead([each for each, _ in plan], pause_s, yes, grounds, correct)
+    details = {"basis": asdict(grounds)} if grounds else {}
     confirmed = rig.daq.device != "sim" and not rig.daq.acquire_only  # look_ahead raises without consent
     how: dict[str, Any] = {
         "fast": fast,
@@ -168,24 +196,56 @@ def run(
         "ranges_from": earlier,
     }
     if is_series:
-        _run_series(Series(rig, output, pause_s=pause, **steps, **how), as_json)
-        return
-    result = watching.watch(Experiment(*plan[0], **how))
+        series = Playback(rig, output, correct=correct, pause_s=pause, **steps, **how)
+        series.details |= details
+        _run_series(series, report, overwrite, as_json)
+    else:
+        experiment = Experiment(*plan[0], **how)
+        experiment.details |= details
+        _run_once(experiment, report, overwrite, as_json)
+
+
+def _run_once(experiment: "Experiment", report: Path | None, overwrite: bool, as_json: bool) -> None:
+    from labid.control import review
+
+    result = watching.watch(experiment)
+    play, warnings = review(experiment.rig, result.path) if result.status == "complete" else (None, [])
     if as_json:
-        print_json(watching.run_json(result) | watching.size_json(plan[0][0]))
+        judged = {"fidelity": play and play.to_json(), "warnings": [asdict(each) for each in warnings]}
+        print_json(watching.run_json(result) | watching.size_json(experiment.rig) | judged)
     elif result.samples:
         watching.show_run(result)
+        table.show_plays(*[[play] if play else []] * 2)
+    warn(warnings)
+    table.write_report(play, report if play else None, overwrite)
     watching.exit_unless_complete(result)
 
 
-def _run_series(series: "Series", as_json: bool) -> None:
+def _run_series(series: "Playback", report: Path | None, overwrite: bool, as_json: bool) -> None:
     result = watching.watch_series(series)
     if as_json:
-        runs = [watching.run_json(run) | watching.size_json(rig) for rig, run in series.played]
-        kept = [str(path) for path in result.kept]
-        print_json({"status": result.status, "reason": result.reason, "runs": runs, "kept": kept})
+        plays = {each.source: each.to_json() for each in result.plays}
+        runs = [
+            watching.run_json(run) | watching.size_json(rig) | {"fidelity": plays.get(str(run.path))}
+            for rig, run in series.played
+        ]
+        best = [each.source for each in result.best]
+        document: dict[str, Any] = {
+            "status": result.status,
+            "reason": result.reason,
+            "runs": runs,
+            "kept": list(map(str, result.kept)),
+        }
+        if best:
+            document |= {"best": best, "output": best[-1], "fidelity": plays[best[-1]]}
+        print_json(document | {"notes": result.notes, "warnings": [asdict(each) for each in result.warnings]})
     else:
         watching.show_series(series, result)
+        table.show_plays(result.plays, result.best)
+    for note in result.notes:
+        tell(f"Note: {note}", "yellow")
+    warn(result.warnings)
+    table.write_report(result, report if result.plays else None, overwrite)
     watching.exit_unless_all_complete(result, len(series.plan))
 
 

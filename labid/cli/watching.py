@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 from labid.cli.terminal import ABORTED, INTERRUPTED, progress, say, show, simulated_mark, tell, was_told
 
 if TYPE_CHECKING:
-    from labid.experiment import Experiment, RunResult, RunSequence, RunStatus, Series, SeriesResult
+    from labid.control import TuningResult
+    from labid.experiment import Experiment, RunResult, RunSequence, RunStatus, SeriesResult
     from labid.experiment.sequence import Outcome
+    from labid.experiment.series import BaseSeries
     from labid.rig import Rig
     from labid.types import Progress
 
@@ -99,12 +101,17 @@ def exit_unless_complete(result: "RunResult") -> None:
 
 def exit_unless_all_complete(result: "SeriesResult", planned: int) -> None:
     """End the command with the exit code of a series that was stopped or aborted."""
-    complete = len(result.kept) + sum(run.status == "complete" for run in result.runs)
+    complete = len(result.kept) + len({run.number for run in result.runs if run.status == "complete"})
     advice = ". To play the others, give the same command with --resume" if 0 < complete < planned else ""
     _exit_unless_complete("series", result, f"{complete} of its {planned} runs are complete{advice}")
 
 
-def _exit_unless_complete(subject: str, result: "RunResult | SeriesResult", kept: str) -> None:
+def exit_unless_tuned(result: "TuningResult") -> None:
+    """End the command with the exit code of a tuning that was stopped or aborted."""
+    _exit_unless_complete("tuning", result, "no rig was written, and its records are kept")
+
+
+def _exit_unless_complete(subject: str, result: "RunResult | SeriesResult | TuningResult", kept: str) -> None:
     if result.status != "complete":
         tell(f"The {subject} was {result.status} ({result.reason.rstrip('.')}); {kept}.", "red")
         sys.exit(INTERRUPTED if result.status == "stopped" else ABORTED)
@@ -142,7 +149,7 @@ def show_run(result: "RunResult") -> None:
     show(tables.change_table(result.changes, result.parameters))
 
 
-def show_series(series: "Series", result: "SeriesResult") -> None:
+def show_series(series: "BaseSeries[Any]", result: "SeriesResult") -> None:
     """Print a row for each record."""
     from labid.rig.wording import size_text
     from labid.tables import Table, plus_minus

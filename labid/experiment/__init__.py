@@ -2,6 +2,7 @@
 
 from labid.experiment.actual import actual_values
 from labid.experiment.basis import Basis
+from labid.experiment.demands import Prediction, predict
 from labid.experiment.devices import added_devices, check_device, list_devices, simulated_device
 from labid.experiment.guard import end_all_runs
 from labid.experiment.in_memory import measure_rest, simulate
@@ -16,6 +17,7 @@ __all__ = [
     "Basis",
     "DrivePreview",
     "Experiment",
+    "Prediction",
     "Remainder",
     "RunResult",
     "RunSequence",
@@ -29,6 +31,7 @@ __all__ = [
     "list_devices",
     "measure_rest",
     "plan_series",
+    "predict",
     "preview_drive",
     "preview_series",
     "remainder_of",

@@ -12,7 +12,7 @@ from labid.signals.filtering import derivative, filtered
 from labid.types import Array
 
 _HARMONICS = 6  # times the band's upper edge, up to which the drive makes up for friction
-_FADE_S = (0.05, 0.25)  # in and out; the structure still pushes on the table when the motion is over
+_FADE_S = (0.05, 0.1)  # in and out; the structure still pushes on the table when the motion is over
 
 
 def drive_for(

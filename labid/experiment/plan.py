@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -186,6 +186,8 @@ def _ground_motion(rig: Rig, rate_hz: float, correction: Array | None) -> Plan:
         )
         warnings.append(Notice("motion-altered", "duration", message))
     motion = plan.motion | {"name": Path(asked.file).name, "level": asked.level}
+    if altered := [asdict(each) for each in warnings if each.code == "motion-altered"]:
+        motion["warnings"] = altered
     return replace(plan, notes=quake.notes, warnings=tuple(warnings), motion=motion)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.device import DeviceError
-from labid.experiment.basis import Values, basis_of
+from labid.experiment.basis import Basis, Values, basis_of
 from labid.experiment.calibration import drives_forces
 from labid.experiment.safety import channel_limits
 from labid.results import Notice
@@ -62,6 +62,14 @@ def natural_frequencies(rig: Rig, draws: list[Values]) -> tuple[tuple[float, ...
         "will be found less well; widen the band if the table allows."
     )
     return tuple(found[0].tolist()), [Notice("mode-outside-band", f"mode {outside[0] + 1}", message)]
+
+
+def doubtful_basis(rig: Rig, basis: Basis) -> list[Notice]:
+    """A warning if the values come from an analysis that has some."""
+    if not (basis.warnings and basis.values.keys() & rig.unknowns.keys()):
+        return []
+    message = f"The prediction rests on {basis.text(rig)}. It may be far off; choose a sound analysis."
+    return [Notice("doubtful-basis", basis.warnings[0], message)]
 
 
 def ringing_s(rig: Rig) -> float | None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labid.experiment.basis import Parameters, basis_of
-from labid.experiment.prediction import PredictedPeak, natural_frequencies, predicted_peaks
+from labid.experiment.prediction import PredictedPeak, doubtful_basis, natural_frequencies, predicted_peaks
 from labid.experiment.preparation import examine
 from labid.experiment.safety import drive_limits
 from labid.results import Notice
@@ -67,15 +67,12 @@ def preview_drive(
         peaks, trips = predicted_peaks(rig, draws, preview.volts, 1 / preview.time[1], notes)
     if peaks and preview.time[-1] < preview.duration_s - 1 and not any("for the first" in n for n in notes):
         notes.append(f"The response is predicted for the first {preview.time[-1]:.0f} s only")
-    if basis.warnings and basis.values.keys() & rig.unknowns.keys():
-        message = f"The prediction rests on {basis.text(rig)}. It may be far off; choose a sound analysis."
-        warnings.append(Notice("doubtful-basis", basis.warnings[0], message))
     return replace(
         preview,
         notes=tuple(notes),
         frequencies_hz=frequencies_hz,
         peaks=peaks,
-        warnings=(*preview.warnings, *trips, *warnings),
+        warnings=(*preview.warnings, *trips, *warnings, *doubtful_basis(rig, basis)),
         basis=basis.text(rig),
     )
 

@@ -73,7 +73,7 @@ class Experiment:
             raise RunError("only the simulated device can outrun the clock; run without fast")
         plan = safe_plan(self.rig, self.rig.daq.rate, self._hardware, confirmed, planner)
         self.duration_s = (plan.line.samples - 1) / plan.line.rate_hz
-        self._planner, self._is_adjustable = planner, plan.is_adjustable
+        self._planner, self._is_adjustable, self._amplitude = planner, plan.is_adjustable, plan.amplitude
         try:
             check_destination(self.path, overwrite)
         except RecordError as error:
@@ -140,8 +140,10 @@ class Experiment:
             from labid.experiment.forward import largest_gain
 
             limits = replace(limits, table_gain=largest_gain(self.rig, tuned_values(self.rig)))
+            amplitude = self._amplitude if amplitude is None else amplitude
         check_adjustment(self.rig, limits, self._rate_hz, amplitude, frequency)
         self._requests.adjustments.append((amplitude, frequency))
+        self._amplitude = self._amplitude if amplitude is None else amplitude
 
     @checked
     def wait(self, timeout: float | None = None) -> RunResult | None:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from daq.acquisition import Ending, Requests, describe
 from daq.host import attentive
@@ -68,6 +68,7 @@ class RunSequence(Generic[Outcome]):
         self.experiment = first  # the run under way; between two, the one before
         self.results: tuple[RunResult, ...] = ()
         self.places: tuple[str, ...] = ()  # which run each of them is, in words
+        self.details: dict[str, Any] = {}  # plain JSON that every record is to keep
         self.activity = ""  # what is being worked out between two runs
         self._pause_s, self._next_at, self._fraction = 0.0 if fast else pause_s, 0.0, 0.0
         self._ended_at = 0.0
@@ -182,6 +183,7 @@ class RunSequence(Generic[Outcome]):
             if ending := ending or self._requests.ending:
                 self.experiment = before
                 return ending
+            self.experiment.details |= self.details
             self.experiment.start()
             result = self.experiment.wait()
             assert result

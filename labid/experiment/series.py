@@ -13,7 +13,7 @@ from labid.arguments import checked
 from labid.errors import RunError
 from labid.experiment.resuming import Remainder, remainder_of
 from labid.experiment.run import Experiment
-from labid.experiment.sequence import RunSequence, with_new_noise
+from labid.experiment.sequence import Outcome, RunSequence, with_new_noise
 from labid.experiment.status import RunResult
 from labid.record import Record
 from labid.rig import Rig, change_rig, load_rig
@@ -77,18 +77,8 @@ class SeriesResult:
     kept: tuple[Path, ...] = ()  # of a resumed series, the records that were complete already
 
 
-class Series(RunSequence[SeriesResult]):
-    """Runs of a rig at each of `amplitudes`, `repeats` times each, `pause_s` apart. Any stop ends it.
-
-    A ground motion has `levels` instead, each such as 0.25, "25 %" or "0.1 g".
-    Construction moves nothing, and refuses the whole series if it would refuse any run. The records are
-    `path` with a number. Unless given, the pause is the time in which the model comes to rest. The other
-    arguments are those of `Experiment`; one confirmation covers all runs. After the first, each run takes
-    the ranges that the rig lacks from the one before.
-
-    `resume` plays only the runs that have no complete record yet. It may be the `Remainder` that the user
-    has agreed to, so that no other run is played whatever has become of the files since.
-    """
+class BaseSeries(RunSequence[Outcome]):
+    """The planned runs of a `Series`, for whatever makes a result of them."""
 
     @checked
     def __init__(
@@ -140,5 +130,22 @@ class Series(RunSequence[SeriesResult]):
                 experiment.ranges_from = self.results[-1].path
             yield experiment
 
-    def _outcome(self, ending: Ending) -> SeriesResult:
+    def _series_result(self, ending: Ending) -> SeriesResult:
         return SeriesResult(ending.status, ending.reason, self.results, tuple(self.remainder.kept.values()))
+
+
+class Series(BaseSeries[SeriesResult]):
+    """Runs of a rig at each of `amplitudes`, `repeats` times each, `pause_s` apart. Any stop ends it.
+
+    A ground motion has `levels` instead, each such as 0.25, "25 %" or "0.1 g".
+    Construction moves nothing, and refuses the whole series if it would refuse any run. The records are
+    `path` with a number. Unless given, the pause is the time in which the model comes to rest. The other
+    arguments are those of `Experiment`; one confirmation covers all runs. After the first, each run takes
+    the ranges that the rig lacks from the one before.
+
+    `resume` plays only the runs that have no complete record yet. It may be the `Remainder` that the user
+    has agreed to, so that no other run is played whatever has become of the files since.
+    """
+
+    def _outcome(self, ending: Ending) -> SeriesResult:
+        return self._series_result(ending)

@@ -1,6 +1,7 @@
 """A result as one self-contained HTML file."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
@@ -8,12 +9,16 @@ from labid import ranking
 from labid.analysis.measured import describe_modes, mode_pairs
 from labid.analysis.opening import record_with_rig
 from labid.analysis.spectral import spectral_analysis
+from labid.control import fidelity, has_wanted
+from labid.control import tables as table_tables
+from labid.errors import LabidError
 from labid.modal_results import ModalAnalysis
 from labid.output import check_output
 from labid.record import Record
 from labid.report import figures, modal_figures, provenance
 from labid.report.page import write_page
 from labid.report.residuals import residual_checks
+from labid.report.table import play_figures
 from labid.results import Identification
 from labid.rig import rig_to_toml
 
@@ -58,6 +63,9 @@ def _modal_parts(
 def _identification_parts(
     result: Identification, record: Record, files: Sequence[str | PathLike[str]], options: Sequence[str]
 ) -> dict[str, Any]:
+    play = None
+    with suppress(LabidError):  # as when the ground motion's file is gone; the rest needs none of this
+        play = fidelity(record) if has_wanted(record) else None
     record, rig = record_with_rig(record, result.rig)
     # After a change, the replay and the final values cover only the last part of the window.
     window = record.window(result.replay.time[0], result.window_s[1])
@@ -78,7 +86,10 @@ def _identification_parts(
         "pairs": pairs,
         "measured": measured,
         "figures": figures.draw_all(result, spectral, checks)
-        | modal_figures.draw_all(measured, result.modes, pairs),
+        | modal_figures.draw_all(measured, result.modes, pairs)
+        | play_figures([play] if play else []),
+        "play": play,
+        "table_tables": table_tables,
         "nonlinear": any(not element.linear for storey in rig.storeys for element in storey.elements),
         "command": provenance.command(result, record, files, options),
         "rig_text": rig_to_toml(rig, complete=True),
