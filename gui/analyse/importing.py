@@ -139,7 +139,9 @@ class ImportDialog(Dialog):
         for line, channel in enumerate(rig.channels, 1):
             self.columns[channel.name] = columns = Choice(self._preview.names)
             columns.setPlaceholderText("choose a column")
-            self.units[channel.name] = units = Choice([*FACTORS[channel.si_unit], *FACTORS["V"]])
+            self.units[channel.name] = units = Choice(
+                dict.fromkeys([*FACTORS.get(channel.si_unit, [channel.unit]), *FACTORS["V"]])
+            )
             units.setEditable(True)
             wanted = self._source.mapping.get(channel.name) or channel.column or channel.name
             names = self._preview.names

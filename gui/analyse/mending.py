@@ -13,7 +13,9 @@ _FILLED_IN = {"high_pass", "low_pass", "delay"}  # by a device, in the rig that 
 
 def is_same_model(one: Rig, other: Rig) -> bool:
     """Whether two rigs are the same but for their ranges, drives and filters."""
-    channels = [[each.model_dump(exclude=_FILLED_IN) for each in rig.channels] for rig in (one, other)]
+    channels = [
+        [each.model_dump(exclude=_FILLED_IN) for each in rig.modelled.channels] for rig in (one, other)
+    ]
     keys = ("name", "storeys", "structure")
     return channels[0] == channels[1] and all(getattr(one, key) == getattr(other, key) for key in keys)
 
@@ -38,11 +40,11 @@ def adopt(
     """
 
     def replace() -> None:
-        document.load(mended, None, is_new=True)
+        document.load(family[0].with_model(mended), None, is_new=True)
         then()
 
     if not document.problem and any(is_same_model(document.rig, each) for each in family):
-        document.edit(_mend, family[0], mended)
+        document.edit(_mend, family[0], document.rig.with_model(mended))
         then()
     else:
         files.when_safe(replace)

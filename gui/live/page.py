@@ -107,7 +107,7 @@ class LivePage(QWidget):
         self._status: RunStatus | None = None
         channels, storeys = len(rig.channels), len(rig.storeys)
         kept = min(int(_KEPT_S * rig.daq.rate), _MOST_KEPT // (channels + 2 * storeys))
-        self._samples, self._model = Recent(kept, channels), Recent(kept, channels + storeys)
+        self._samples, self._model = Recent(kept, channels), Recent(kept, len(rig.modelled_columns) + storeys)
         self._storeys = Recent(kept, 2 * storeys)
         self._history = Whole(1000, 2 * len(rig.unknowns))
         self._now_s, self._ticks, self._ticked, self._full_sway = 0.0, 0, time.perf_counter(), 0.0
@@ -116,7 +116,7 @@ class LivePage(QWidget):
         self.traces.chart.set_hint("Press Start to shake the frame, record it and identify it.")
         self.parameters.set_rig(rig)
         self._make_room()
-        self.spectra.reset(names)
+        self.spectra.reset(tuple(channel.name for channel in rig.modelled.channels))
         self.storey.set_rig(rig)
         self.sketch.set_rig(rig)
         self.levels.set_names(names)
@@ -212,14 +212,14 @@ class LivePage(QWidget):
         self.parameters.show_changes(self._status.changes)
 
     def _request_spectrum(self) -> None:
-        rig, status = self._rig, self._status
+        rig, status = self._rig.modelled, self._status
         if status is None or self._samples.last_s < rig.daq.rest + 2:
             return
         # Both from the same samples, unless the filter is far behind.
         has_model = self._samples.last_s - self._model.last_s < 1
         until = (self._model if has_model else self._samples).last_s + 0.5 / status.rate_hz
         values, model = (each.between(until - _SPECTRUM_S, until)[1] for each in (self._samples, self._model))
-        record = Record.from_arrays(rig, status.rate_hz, values.copy())
+        record = Record.from_arrays(rig, status.rate_hz, values[:, self._rig.modelled_columns])
         found = {name: parameter.value for name, parameter in status.parameters.items()}
         known = found if found.keys() == rig.unknowns.keys() else None
         modelled = model[:, : len(rig.channels)].copy() if has_model else None

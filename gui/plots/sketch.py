@@ -190,7 +190,7 @@ def _draw_attached(painter: QPainter, frame: _Frame, rig: Rig) -> dict[tuple[int
 def _draw_sensors(painter: QPainter, frame: _Frame, rig: Rig, tops: dict[tuple[int, int], QPointF]) -> None:
     painter.setPen(QPen(colour("measured"), 1.5))
     seen = Counter[tuple[float, float]]()
-    for channel in rig.channels:
+    for channel in rig.modelled.channels:
         floor = channel.floor
         if channel.attached:
             point = tops[floor, channel.attached]

@@ -40,17 +40,18 @@ def _accelerates(rig: Rig) -> bool:
 
 def rig_lanes(rig: Rig, *, unmeasured: bool = True) -> list[Lane]:
     """A lane for each channel and each floor without a sensor, top floor first."""
-    lanes = []
+    lanes, columns = [], rig.modelled_columns
     for index, channel in enumerate(rig.channels):
         note = ", input" if channel.is_input else "" if channel.identify else ", hidden from the filter"
-        lane = Lane(
-            with_unit(channel.name, channel.si_unit) + note, index, None if channel.is_input else index
-        )
+        note, model = ", only recorded" if channel.measures == "other" else note, None
+        if index in columns and not channel.is_input:
+            model = columns.index(index)
+        lane = Lane(with_unit(channel.name, channel.si_unit) + note, index, model)
         lanes.append((channel.floor, lane))
-    measured = {channel.floor for channel in rig.channels if not channel.is_input}
+    measured = {channel.floor for channel in rig.modelled.channels if not channel.is_input}
     for floor in set(range(1, len(rig.storeys) + 1)) - measured if unmeasured else ():
         title = with_unit(f"Floor {floor}", "m/s^2" if _accelerates(rig) else "m/s") + ", not measured"
-        lanes.append((floor, Lane(title, None, len(rig.channels) + floor - 1)))
+        lanes.append((floor, Lane(title, None, len(columns) + floor - 1)))
     return [lane for _, lane in sorted(lanes, key=lambda pair: -pair[0])]
 
 

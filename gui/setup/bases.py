@@ -21,6 +21,7 @@ Entry = dict[str, Any]  # "basis", the "places" of its unknowns, and whether it 
 
 
 def _places(rig: Rig) -> dict[str, Any]:
+    rig = rig.modelled
     return {name: [list(rig.use_of(name).location), rig.unit_of(name)] for name in rig.unknowns}
 
 

@@ -131,6 +131,13 @@ def _read_like(path: Path, saved: Sequence[Saved], counting: Saved | None, rig: 
 def _as_analysed(path: Path, analysis: Identification) -> Record:
     """A record as its analysis read it. That may have taken a rate or a mapping, which the file lacks."""
     with suppress(LabidError):
+        if (
+            (own := _own_record(path))
+            and own.rig
+            and own.rig.modelled is not own.rig
+            and has_model(analysis, own.rig)
+        ):
+            return own  # with every sensor of its table
         if is_from(analysis, record := open_record(path, analysis.rig)):
             return record
     if not holds_samples(analysis):

@@ -12,6 +12,7 @@ from labid.analysis.modal import modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.polarity import reversed_sensors
 from labid.analysis.review import review
+from labid.analysis.table_sensors import fusion_notes
 from labid.cores import meanwhile
 from labid.errors import RigError
 from labid.fitting.budget import budget_of, carry_doubts
@@ -115,6 +116,7 @@ def identify(
         budget=budget_of(estimate.noise_std, np.sqrt(estimate.covariance.diagonal()), doubts),
         mode_pairs=pair(estimate.values),
         notes=(
+            *fusion_notes(record),
             *ground.notes,
             *notes.allowances(rig, excerpt, estimate),
             *reviewed.notes,

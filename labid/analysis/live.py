@@ -39,9 +39,10 @@ def create_filter(
     `rest` holds (samples, channels) in SI, taken at rest, which give the offsets and the inputs' noise.
     Without it, offsets that the rig does not declare are taken as zero. An unknown without a range gets one
     from the `earlier` record of the same structure. Without that, the filter returns nothing until it has
-    seen four seconds of motion, finds the ranges in them, and then catches up.
+    seen four seconds of motion, finds the ranges in them, and then catches up. Its channels are those of
+    `rig.modelled`.
     """
-    rig = load_rig(rig)
+    rig = load_rig(rig).modelled
     if not 0 < rate_hz < math.inf:
         raise RecordError(f"rate_hz is {rate_hz:g}; give a positive sample rate in Hz")
     rest = None if rest is None else samples_for(rig.channels, rest, "rest")

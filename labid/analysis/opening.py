@@ -3,6 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 
+from labid.analysis.table_sensors import with_fused_table
 from labid.errors import RecordError
 from labid.filling import fill_in
 from labid.record import Record
@@ -13,6 +14,23 @@ RigLike = Rig | str | PathLike[str]
 
 
 def record_with_rig(record: RecordLike, rig: RigLike | None) -> tuple[Record, Rig]:
+    """As `whole_record`, but as the model takes it: one input for the table, and nothing only recorded."""
+    record, chosen = whole_record(record, rig)
+    if (model := chosen.modelled) is chosen:
+        return record, chosen
+    columns = chosen.modelled_columns
+    record = with_fused_table(record, chosen)
+    return replace(
+        record,
+        rig=model,
+        values=record.values[:, columns],
+        names=tuple(record.names[column] for column in columns),
+        units=tuple(record.units[column] for column in columns),
+        full_scale=record.full_scale and tuple(record.full_scale[column] for column in columns),
+    ), model
+
+
+def whole_record(record: RecordLike, rig: RigLike | None) -> tuple[Record, Rig]:
     """Open a record if need be, with its columns in the order of the rig: the given one, or else its own."""
     chosen = None if rig is None else load_rig(rig)
     if not isinstance(record, Record):

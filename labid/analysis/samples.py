@@ -29,7 +29,7 @@ def record_of(analysis: Identification) -> Record:
 
 def has_model(analysis: Identification, rig: Rig) -> bool:
     """Whether an analysis was made with this rig's model, but for the ranges that were found."""
-    used = analysis.rig
+    used, rig = analysis.rig, rig.modelled
     if list(rig.unknowns) != list(used.unknowns):
         return False
     rig = rig.replaced({}, {name: used.unknowns[name] for name in rig.without_range})
@@ -41,9 +41,13 @@ def has_model(analysis: Identification, rig: Rig) -> bool:
 def is_from(analysis: Identification, record: Record) -> bool:
     """Whether an analysis was made from these very samples."""
     rows = np.rint((analysis.replay.time - record.start_s) * record.rate_hz).astype(int)
-    if rows.min() < 0 or rows.max() >= record.samples or record.names != analysis.replay.names:
+    columns = record.rig.modelled_columns if record.rig else list(range(len(record.names)))
+    names = tuple(record.names[column] for column in columns)
+    if rows.min() < 0 or rows.max() >= record.samples or names != analysis.replay.names:
         return False
-    return _agree(record.values[rows], analysis.replay.measured)
+    fused = [each.subject for each in analysis.notes if each.code == "sensors-fused"]
+    as_read = [name not in fused for name in names]
+    return _agree(record.values[rows][:, columns][:, as_read], analysis.replay.measured[:, as_read])
 
 
 def share_samples(one: Identification, other: Identification) -> bool:

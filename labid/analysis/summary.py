@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from labid.analysis.opening import record_with_rig
 from labid.record import Record
 from labid.results import Notice
 from labid.signals.sensors import sensor_faults
@@ -58,7 +59,7 @@ def summarise(record: Record) -> Summary:
         record.simulated,
         record.rig.name if record.rig else None,
         tuple(_channel(record, column) for column in range(len(record.names))),
-        record.warnings + (sensor_faults(record) if record.rig else ()),
+        record.warnings + (sensor_faults(record_with_rig(record, None)[0]) if record.rig else ()),
         record.details,
     )
 

@@ -64,7 +64,7 @@ def diagnose(
     # The files come first and the screen last, and neither's failure costs the other its result.
     try:
         if output:
-            save_rig(found.rig, output, overwrite, like=source.rig)
+            save_rig(given.with_model(found.rig), output, overwrite, like=source.rig)
             tell(f"Wrote {output}" if found.findings else f"Wrote {output}, which is the rig as it was")
         if report:
             from labid.report.diagnosis import write_diagnosis

@@ -56,6 +56,9 @@ class Creep:
         self._running = RunningRms(band_pass(band, rate_hz), line.rest, count)
         self._offsets, self._noise, self._silent_s = np.zeros((3, count))
         self._moved_at = np.full(count, np.inf)  # the size of drive at which each channel first answered
+        self._is_sensor = np.array(
+            [each.measures != "other" for each in rig.channels]
+        )  # not the drive's echo
         self._is_table = np.array([each.is_table for each in rig.channels])
         self._bounds = np.array(  # V
             [
@@ -80,7 +83,10 @@ class Creep:
             return None
         if first >= line.rest + line.shaking - line.ramp:
             return None
-        span_s, is_moving = len(volts) / line.rate_hz, levels > _MOVING * self._noise + 1e-6
+        span_s, is_moving = (
+            len(volts) / line.rate_hz,
+            (levels > _MOVING * self._noise + 1e-6) & self._is_sensor,
+        )
         self._moved_at = np.where(is_moving, np.minimum(self._moved_at, self._size), self._moved_at)
         strokes = self._travel.update(volts - self._offsets) / (self._rig.excitation.max_stroke or math.inf)
         if strokes[self._is_table].max() > 1:
@@ -95,7 +101,7 @@ class Creep:
             self._highest_share >= HELD_SHARE or self._target >= highest,
         )
         should_move = np.where(has_moved, self._size >= 2 * self._moved_at, is_full)
-        self._silent_s = np.where(should_move & ~is_moving, self._silent_s + span_s, 0.0)
+        self._silent_s = np.where(should_move & ~is_moving & self._is_sensor, self._silent_s + span_s, 0.0)
         return self._cause(is_moving) if self._silent_s.max() >= _SILENT_S else None
 
     def _steer(self, share: float, highest: float, span_s: float) -> None:
@@ -114,7 +120,11 @@ class Creep:
                 f"nothing moved under a drive of {volts}; the amplifier is off or turned down, the table is "
                 "locked or stuck, or the sensors have no power. Check these, and tune again"
             )
-        silent = [each for each, moves in zip(self._rig.channels, is_moving, strict=True) if not moves]
+        silent = [
+            each
+            for each, moves in zip(self._rig.channels, is_moving | ~self._is_sensor, strict=True)
+            if not moves
+        ]
         names, other = listed([repr(each.name) for each in silent]), "the floors move"
         if is_moving[self._is_table].any():
             other = "the table moves"

@@ -11,8 +11,8 @@ import numpy as np
 
 from daq.device import DeviceError
 from daq.signals import Band, DriveError
-from labid.analysis.opening import RecordLike, RigLike, record_with_rig
-from labid.analysis.table_sensors import TableMotion, acceleration_spectrum
+from labid.analysis.opening import RecordLike, RigLike, whole_record
+from labid.analysis.table_sensors import Sensor, TableMotion, acceleration_spectrum, agreeing, table_sensors
 from labid.control.measured_demands import demands_of
 from labid.control.play import LATEST_S, Play, delayed, lag_of, misfit
 from labid.control.table_fit import played_band
@@ -149,9 +149,10 @@ def fidelity(
     if not isinstance(record, Record):
         record = open_record(record, rig)
     if rig or record.rig:
-        record = record_with_rig(record, rig)[0]
+        record = whole_record(record, rig)[0]
     values = (basis_of(record.rig).likeliest(record.rig) if record.rig else None) or {}
-    motion = TableMotion.of(record, _sensors(record, channel, values), values)
+    sensors, faults = agreeing(record, _sensors(record, channel, values))
+    motion = TableMotion.of(record, sensors)
     given = {"file": wanted and str(wanted), "scale": scale, "compression": compression}
     kept = read_wanted(record.path) if record.path and not any(given.values()) else None
     facts = dict(record.details.get("motion", {})) if kept is not None else {}
@@ -170,7 +171,12 @@ def fidelity(
         level=facts.get("level"),
         correction=facts.get("correction", 0),
         time=record.start_s + found.time,
-        warnings=(*record.warnings, *(Notice(**each) for each in facts.get("warnings", ())), *found.warnings),
+        warnings=(
+            *record.warnings,
+            *faults,
+            *(Notice(**each) for each in facts.get("warnings", ())),
+            *found.warnings,
+        ),
     )
     try:
         play = Play.of(record)
@@ -188,27 +194,22 @@ def with_demands(found: Fidelity, play: Play | None = None) -> Fidelity:
     return replace(found, basis=basis, demands=peaks)
 
 
-def _sensors(record: Record, name: str | None, values: Mapping[str, float]) -> list[tuple[int, Channel]]:
+def _sensors(record: Record, name: str | None, values: Mapping[str, float]) -> list[Sensor]:
     if record.rig:
-        sensors = [
-            (n, each)
-            for n, each in enumerate(record.rig.channels)
-            if each.is_table and name in (None, each.name)
-        ]
+        sensors = table_sensors(record.rig, values)
         for use in record.rig.uses():
-            is_theirs = (
-                use.location[0] == "channels" and use.location[1] in dict(sensors) and use.key != "offset"
-            )
-            if is_theirs and isinstance(use.value, str) and use.value not in values:
+            is_theirs = any(use.location[:2] == ("channels", each.column) for each in sensors)
+            if is_theirs and use.key != "offset" and isinstance(use.value, str) and use.value not in values:
                 raise RecordError(
                     f"{use.place}: the table's motion needs a value for {use.value!r}; give it one"
                 )
     else:
         sensors = [
-            (n, Channel.model_validate({"name": each, "measures": _MEASURES[unit]}))
+            Sensor(n, Channel.model_validate({"name": each, "measures": _MEASURES[unit]}))
             for n, (each, unit) in enumerate(zip(record.names, record.units, strict=True))
-            if unit in _MEASURES and name in (None, each)
+            if unit in _MEASURES
         ]
+    sensors = [each for each in sensors if name in (None, each.channel.name)]
     if not sensors or (len(sensors) > 1 and not record.rig):
         raise RecordError(
             f"{record.label} does not say which channel measures the table's motion; name one of "

@@ -10,6 +10,7 @@ from daq.device import DeviceError
 from daq.signals import Band
 from labid.analysis.identify import identify
 from labid.analysis.live import create_filter
+from labid.analysis.opening import record_with_rig
 from labid.analysis.table_sensors import acceleration_spectrum
 from labid.control.play import Play, delayed, lag_of
 from labid.control.table_fit import fitted_model, misfit_of
@@ -36,6 +37,7 @@ def follow(record: Record, rig: Rig, basis: Basis) -> tuple[Basis, Estimates]:
 
     Gives the new values, and the history.
     """
+    record, rig = record_with_rig(record, rig)
     values, unknowns = basis.likeliest(rig) or {}, {}
     for name, value in values.items():
         std = max(_WIDER * basis.stds.get(name, 0.0), _LEAST_DOUBT * abs(value), 1e-12)

@@ -33,6 +33,7 @@ def demands_of(play: Play, stroke_m: float) -> tuple[str, tuple[Demand, ...]]:
         *(
             peak(np.nan_to_num(column)) / each.si_factor
             for column, each in zip(readings.T, rig.channels, strict=True)
+            if each.measures != "other"
         ),
     ]
     return basis.text(rig), tuple(

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from labid.analysis.table_sensors import TableMotion, acceleration_spectrum
+from labid.analysis.table_sensors import TableMotion, acceleration_spectrum, table_sensors
 from labid.errors import RecordError
 from labid.experiment.forward import Forcing
 from labid.record import Record
@@ -41,17 +40,13 @@ class Play:
 
     def measured(self, values: Mapping[str, float]) -> TableMotion:
         """The table's motion, by its sensors at these values."""
-        return TableMotion.of(self.record, self._sensors, values)
+        return TableMotion.of(self.record, table_sensors(self.rig, values))
 
     def modelled(self, table: TableModel, values: Mapping[str, float]) -> Any:
         """The spectrum of the acceleration that this model of table and structure has under the volts."""
         rate_hz = self.record.rate_hz
         velocity = Forcing.on_table(table, self.volts, rate_hz).table_velocity(self.rig, values)
         return acceleration_spectrum(velocity, 1, rate_hz)
-
-    @cached_property
-    def _sensors(self) -> list[Any]:
-        return [(column, each) for column, each in enumerate(self.rig.channels) if each.is_table]
 
 
 def lag_of(motion: TableMotion, reference: Any, lines: Any, latest_s: float = LATEST_S) -> float:

@@ -11,7 +11,7 @@ from daq.signals import Band
 from labid.control.play import LATEST_S, Play, delayed, lag_of, misfit
 from labid.experiment.forward import STEPS_WITH_FRICTION
 from labid.formats.ground_motion import SKIRTS, flat_gain
-from labid.model.linear import value_of
+from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
 from labid.signals.filtering import padded_length, rms
 from labid.types import Array, Progress, no_progress

@@ -19,8 +19,10 @@ def scales(rig: Rig) -> Array:
 def _scale(channel: Channel) -> float:
     if channel.sensitivity is not None:
         return channel.si_factor / channel.sensitivity
+    if channel.si_unit == "V":
+        return 1.0
     # Pick a simulated sensor that resolves the channel's noise and reaches its limit.
-    full_scale = _USUAL_FULL_SCALE[channel.si_unit]
+    full_scale = _USUAL_FULL_SCALE.get(channel.si_unit, RANGE_VOLTS)
     if channel.noise is not None:
         noise = channel.noise * channel.si_factor
         full_scale = min(max(full_scale, 2e3 * noise), 1e6 * noise)

@@ -152,7 +152,10 @@ def under_volts(
         peak = float(sizes[0])
         below, above = (float(np.hypot(end - peak, unsure * peak)) for end in (sizes.min(), sizes.max()))
         demands.append(Demand(quantity, place, unit, peak, (max(peak - below, 0.0), peak + above), limit))
-    return histories, tuple(demands)
+    unknown = [each.name for each in rig.channels if each.measures == "other"]
+    return histories, tuple(
+        each for each in demands if each.quantity != "channel" or each.place not in unknown
+    )
 
 
 def _gathered(

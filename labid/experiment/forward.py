@@ -10,11 +10,12 @@ import numpy as np
 
 from daq.device import DeviceError
 from daq.table import Table, spline_gain, spline_path
+from labid.analysis.table_sensors import channel_response
 from labid.experiment.calibration import drives_forces, force_gain, table_gain
 from labid.experiment.integrator import QUANTITIES, Platform, integrate
 from labid.experiment.plant import frame_of, placed, state_at_rest, steps_a_second, table_body
 from labid.model.builder import system_of
-from labid.model.linear import matrices, motions, sensor_response
+from labid.model.linear import matrices, motions
 from labid.rig import Rig
 from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
@@ -93,8 +94,10 @@ class Forcing:
         readings = self._readings(rig, values, [row for part in parts for row in part])
         own, forces, channels, drift, bodies = np.hsplit(readings, np.cumsum(list(map(len, parts)))[:-1])
         for column, channel in enumerate(rig.channels):
+            if channel.measures == "other":
+                continue
             if channel.delay or channel.high_pass or channel.low_pass or channel.geophone:
-                response = partial(_sensor_response, rig, column, values)
+                response = partial(channel_response, rig, channel, values)
                 channels[:, column] = filtered(channels[:, column], self.rate_hz, response)
             else:
                 channels[:, column] *= value_of(channel.gain, values, 1.0)
@@ -119,11 +122,6 @@ def amplifier_response(table: TableModel, f: Array) -> Any:
     """The force on a tuned table per volt (N/V), complex, at these frequencies (Hz)."""
     s = 2j * np.pi * f
     return table.gain * np.exp(-s * table.delay) / (1 + table.lag * s)
-
-
-def _sensor_response(rig: Rig, column: int, values: Mapping[str, float], f: Array) -> Any:
-    system = system_of(rig)
-    return sensor_response(system, system.sensors[column], values, 2j * np.pi * f)
 
 
 def table_response(rig: Rig, values: Mapping[str, float], f: Array) -> Any:

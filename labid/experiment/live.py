@@ -42,7 +42,7 @@ class LiveFilter:
         self.notes: list[str] = []
         self.seconds = 0.0
         self.filtered = self.most_behind = 0  # samples
-        self._rig, self._estimates = rig, estimates
+        self._rig, self._estimates, self._columns = rig, estimates, rig.modelled_columns
         self._backlog = Latest[tuple[int, Array]](_BACKLOG_BYTES // (8 * len(rig.channels)))
         self._held: deque[tuple[int, Array]] = deque()
         self._acquired = self._rest_samples = 0
@@ -56,7 +56,7 @@ class LiveFilter:
         Ranges that its rig lacks are found in the `earlier` record, before `compiled` is set.
         """
         self._earlier = earlier
-        self._rig = empty.rig or self._rig
+        self._rig = (empty.rig or self._rig).modelled
         self._rate_hz, self._rest_samples, self._read_back = empty.rate_hz, empty.rest_samples, read_back
         self._thread.start()
 
@@ -161,7 +161,7 @@ class LiveFilter:
             ended, acquired = self._ended, self._acquired
             if position < acquired:
                 if len(values := self._fetch(position, acquired, ended)):
-                    return values
+                    return values[:, self._columns]
                 if ended:
                     raise RecordError("the filter lagged, and the samples that it missed were not recorded")
             elif ended:

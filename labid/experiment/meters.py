@@ -1,6 +1,7 @@
 """Level meters for the inputs, which also notice a sensor that clips or stays silent."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -16,13 +17,15 @@ _STRONG = 0.2  # share of the amplitude, or of the largest drive so far
 class Meters:
     """One thread calls `update`; any may read, as the public arrays are replaced and never changed."""
 
-    def __init__(self, names: tuple[str, ...], neutral: float, amplitude: float) -> None:
+    def __init__(
+        self, names: tuple[str, ...], neutral: float, amplitude: float, may_be_still: Collection[str] = ()
+    ) -> None:
         self.levels = np.zeros(len(names))  # recent peak, as a share of full scale
         self.clipped = np.zeros(len(names), dtype=bool)
         self.notes: list[str] = []
         self._names, self._neutral, self._amplitude = names, neutral, amplitude
         self._lowest, self._highest = np.full(len(names), np.inf), np.full(len(names), -np.inf)  # at rest
-        self._largest_drive = 0.0
+        self._largest_drive, self._must_move = 0.0, np.array([name not in may_be_still for name in names])
         self._silent_s = np.zeros(len(names))
 
     def update(self, block: Block, ranges: tuple[float, ...], rate_hz: float) -> None:
@@ -48,7 +51,7 @@ class Meters:
     def _listen(self, low: Array, high: Array, drive: float, time_s: float, span_s: float) -> None:
         self._largest_drive = max(self._largest_drive, drive)
         margin = (self._highest - self._lowest) / 2
-        silent = (low >= self._lowest - margin) & (high <= self._highest + margin)
+        silent = (low >= self._lowest - margin) & (high <= self._highest + margin) & self._must_move
         noted = self._silent_s >= _SILENT_S
         self._silent_s[~silent & ~noted] = 0.0
         if drive >= _STRONG * max(self._largest_drive, self._amplitude):

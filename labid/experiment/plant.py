@@ -105,6 +105,8 @@ def table_body(rig: Rig) -> int:
 def placed(rig: Rig, channel: Channel) -> tuple[int, int, int]:
     """What a channel measures, on which body, and against which."""
     table = table_body(rig)
+    if channel.measures == "other":  # it reads nothing but its noise
+        return 0, table + 1, table + 1
     body = body_of(rig, channel) if channel.floor else table
     against = table if channel.relative else table + 1
     if channel.measures == "drift":

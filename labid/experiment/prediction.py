@@ -127,6 +127,9 @@ def predicted_peaks(
         predicted.append(
             PredictedPeak(channel.name, channel.own_unit, sizes[0], (min(sizes), max(sizes)), limit)
         )
+    predicted = [
+        each for each, channel in zip(predicted, rig.channels, strict=True) if channel.measures != "other"
+    ]
     return tuple(predicted), limit_warnings(rig, predicted)
 
 

@@ -80,9 +80,9 @@ class Experiment:
             raise RunError(str(error)) from None
         self.ranges_from: Record | Path | None = None
         if ranges_from is not None:
-            from labid.analysis.opening import record_with_rig
+            from labid.analysis.opening import whole_record
 
-            self.ranges_from = record_with_rig(ranges_from, self.rig)[0]
+            self.ranges_from = whole_record(ranges_from, self.rig)[0]
         self._fast, self._overwrite, self._confirmed, self._device = fast, overwrite, confirmed, device
         self._requests = Requests()
         kept = min(math.ceil(_KEPT_S * self.rig.daq.rate), _MOST_KEPT)
@@ -96,7 +96,8 @@ class Experiment:
         self._free_at_start = free_bytes(self.path)
         self._samples = 0
         names = tuple(channel.name for channel in self.rig.channels)
-        self._meters = Meters(names, self.rig.daq.neutral, plan.amplitude)
+        others = [channel.name for channel in self.rig.channels if channel.measures == "other"]
+        self._meters = Meters(names, self.rig.daq.neutral, plan.amplitude, others)
         self._acquired = self._closed = False
         self._give_up_at = math.inf
         self._guarded = Guarded(self.stop, self._requests.abort, lambda: self._closed)

@@ -87,7 +87,7 @@ def missing_for_hardware(rig: Rig, minds_stroke: bool = False) -> list[str]:
     missing = [
         f"channel {channel.name!r} has no sensitivity; give its volts per {channel.own_unit}"
         for channel in rig.channels
-        if channel.sensitivity is None
+        if channel.sensitivity is None and channel.si_unit != "V"
     ]
     if rig.daq.acquire_only:
         return missing

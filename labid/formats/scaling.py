@@ -139,7 +139,7 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
                 "--unit",
             )
         return known or (unit, 1.0)
-    if not unit:
+    if not unit or unit == channel.unit:
         return channel.si_unit, channel.si_factor
     if known and known[0] == channel.si_unit:
         return known
@@ -160,7 +160,7 @@ def scale_of(source: Source, given: str | None, channel: Channel | None) -> tupl
     raise NeedsChoice(
         f"{place} {problem}; check the rig file, or give the right unit as in "
         f"{option('--unit', source.label, own)} "
-        f"(one of {', '.join(FACTORS[channel.si_unit])}, or a sensitivity such as 100mV/{own})",
+        f"(one of {', '.join(FACTORS.get(channel.si_unit, [own]))}, or a sensitivity such as 100mV/{own})",
         "--unit",
     )
 

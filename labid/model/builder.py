@@ -119,6 +119,7 @@ def _sensor(channel: Channel, at: Location, frame: ShearFrame, numbers: _Numbers
 
 def system_of(rig: Rig) -> System:
     """The rig's model."""
+    rig = rig.modelled
     numbers, frame = _Numbers(rig), ShearFrame(rig)
     floors, size, absolute = range(frame.floors), frame.size, frame.bodies[1:] + frame.table
     places: list[Location] = [("storeys", i) for i in floors]
@@ -167,5 +168,9 @@ def updated(rig: Rig, system: System) -> Rig:
         if each.limits != system.unknowns[name].limits
     }
     return rig.replaced(
-        {("channels", i, "offset_drift"): s.drift for i, s in enumerate(system.sensors)}, ranges
+        {
+            ("channels", i, "offset_drift"): s.drift
+            for i, s in zip(rig.modelled_columns, system.sensors, strict=True)
+        },
+        ranges,
     )

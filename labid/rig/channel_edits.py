@@ -21,6 +21,9 @@ def change_unit(tables: Values, channel: Values, unit: str) -> str:
     si_unit = si_unit_of(channel["measures"])
     old, new = channel.get("unit") or si_unit, unit or si_unit
     before, after = to_si(old), to_si(new)
+    if channel["measures"] == "other":  # any unit will do, and its numbers are the user's to change
+        channel["unit"] = unit
+        return ""
     if before is None or after is None or after[0] != si_unit:
         remedy = ", and give a sensor's volts as its sensitivity" if after and after[0] == "V" else ""
         raise RigError(

@@ -27,9 +27,11 @@ class Channel(Table):
     """One measured signal. Its noise, offset, sensitivity and limit are in its own unit."""
 
     name: str = setting(help="Name, matched to a file's column whatever its letter case", min_length=1)
-    measures: Literal["displacement", "velocity", "acceleration", "force", "base-shear", "drift"] = setting(
-        help="Motion, a force applied at a floor, the force in the first storey, or the drift of the storey "
-        "below the floor"
+    measures: Literal["displacement", "velocity", "acceleration", "force", "base-shear", "drift", "other"] = (
+        setting(
+            help="Motion, a force applied at a floor, the force in the first storey, the drift of the "
+            "storey below the floor, or something other that is only recorded, in any unit"
+        )
     )
     floor: int = setting(0, help="Floor number; 0 is the table", ge=0)
     unit: str = setting("", help="Unit of the readings; SI if left out")
@@ -65,7 +67,7 @@ class Channel(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.unit and unit_kind(self.unit) != self.si_unit:
+        if self.unit and self.measures != "other" and unit_kind(self.unit) != self.si_unit:
             known = ", ".join(FACTORS[self.si_unit])
             if unit_kind(self.unit) == "V":
                 known += ", and for a sensor that gives volts add its sensitivity, in volts per that unit"
@@ -94,7 +96,9 @@ class Channel(Table):
     @property
     def si_unit(self) -> str:
         """The unit of this channel in a `Record` and in results."""
-        return SI_UNITS[self.quantity]
+        return (
+            unit_kind(self.unit) or self.unit or "V" if self.measures == "other" else SI_UNITS[self.quantity]
+        )
 
     @property
     def own_unit(self) -> str:
@@ -110,7 +114,7 @@ class Channel(Table):
     @property
     def is_table(self) -> bool:
         """Whether it measures the table's motion."""
-        return self.floor == 0 and self.measures != "base-shear"
+        return self.floor == 0 and self.measures not in ("base-shear", "other")
 
     @property
     def is_input(self) -> bool:

@@ -250,7 +250,7 @@ class Draft:
 def _is_observed(channel: Values) -> bool:
     is_table = not channel.get("floor") and channel["measures"] != "base-shear"
     is_input = is_table or channel["measures"] == "force"
-    return channel.get("identify", True) and not is_input
+    return channel.get("identify", True) and not is_input and channel["measures"] != "other"
 
 
 def _follow(entries: list[Values], key: str, old: str, new: str | None) -> None:

@@ -127,7 +127,36 @@ class Rig(Table):
     @property
     def observed(self) -> tuple[Channel, ...]:
         """The channels that the filters compare with the model."""
-        return tuple(channel for channel in self.channels if channel.identify and not channel.is_input)
+        return tuple(
+            channel for channel in self.modelled.channels if channel.identify and not channel.is_input
+        )
+
+    @property
+    def modelled_columns(self) -> list[int]:
+        """The model's channels: none that is only recorded, and of the table's sensors the first."""
+        further = [n for n, channel in enumerate(self.channels) if channel.is_table][1:]
+        return [
+            n for n, channel in enumerate(self.channels) if channel.measures != "other" and n not in further
+        ]
+
+    @property
+    def modelled(self) -> "Rig":
+        """The rig with only its `modelled_columns`, as every analysis takes it and gives it back."""
+        channels = tuple(self.channels[column] for column in self.modelled_columns)
+        if len(channels) == len(self.channels):
+            return self
+        names = [each.name for each in channels]
+        faults = tuple(each for each in self.simulation.faults if each.channel in ("", *names))
+        return self.replaced({("channels",): channels, ("simulation", "faults"): faults})
+
+    def with_model(self, model: "Rig") -> "Rig":
+        """A changed `modelled` rig, with the channels that this one has beyond it."""
+        if len(model.channels) != len(self.modelled_columns):
+            return model
+        changed = dict(zip(self.modelled_columns, model.channels, strict=True))
+        return model.replaced(
+            {("channels",): tuple(changed.get(n, each) for n, each in enumerate(self.channels))}
+        )
 
     @model_validator(mode="after")
     def _check_numbers(self) -> Self:
@@ -209,12 +238,23 @@ class Rig(Table):
                     f"channel {channel.name!r}, attached: floor {channel.floor} has no attached mass "
                     f"{channel.attached}; add it to the storey, or remove this key"
                 )
-        tables = [channel.name for channel in self.channels if channel.is_table]
-        if len(tables) > 1:
-            raise ValueError(
-                f"channels {', '.join(tables)}: all measure the table, as floor is 0 or left out; "
-                "keep one there, and give the others their floor"
-            )
+        tables = [channel for channel in self.channels if channel.is_table]
+        for channel in tables:
+            alike = [each.name for each in tables if each.measures == channel.measures]
+            if len(alike) > 1 and "floor" not in channel.model_fields_set:
+                raise ValueError(
+                    f"channels {', '.join(alike)}: all measure the table, as floor is 0 or left out; "
+                    "give each its floor, which is 0 for one on the table"
+                )
+        for use in self.uses():
+            if use.location[0] == "channels" and isinstance(use.value, str):
+                column = int(use.location[1])
+                is_fused = len(tables) > 1 and self.channels[column].is_table and use.key != "offset"
+                if is_fused or column not in self.modelled_columns:
+                    raise ValueError(
+                        f"{use.place}: this cannot be an unknown, as the channel is only recorded, or one of "
+                        "several on the table; give a number"
+                    )
         if not self.observed:
             raise ValueError("channels: none is left for the filters; add one that measures a floor")
         return self

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from labid import change_rig, load_rig, save_rig
+from tests.analysis.test_table_sensors import SHAKING, STRAIN, TRAVEL, rig_with
 from tests.cli.test_docs import ROOT
 from tests.experiment.quakes import write_quake
 
@@ -55,3 +56,32 @@ def test_a_tuning_that_fails_writes_no_rig_and_keeps_every_record(labid):
     assert labid.json("tune off.toml -o tuned.toml --fast", 3)["records"] == ["tuned-tuning2-1.h5"]
     assert not Path("tuned.toml").exists()
     assert "labid tune" in labid.refuses("run shaker -o q.h5 --fast --correct 2")
+
+
+def test_further_channels_pass_through_every_command(labid):
+    save_rig(
+        change_rig(
+            rig_with(STRAIN, TRAVEL, SHAKING, {"name": "echo", "measures": "other"}), filter={"name": "ekf"}
+        ),
+        "rig.toml",
+    )
+    Path("runs").mkdir()
+    run = labid.json("run rig.toml -o runs/a.h5 --fast --duration 5 --repeats 2")["runs"][0]
+    assert run["parameters"] and not run["filter_error"] and not run["notes"]
+    info = labid.json("info runs/a-1.h5")
+    assert [each["unit"] for each in info["channels"][:4]] == ["microstrain", "m", "m/s^2", "V"] and not info[
+        "warnings"
+    ]
+    found = labid.json("identify runs/a-1.h5 --save")
+    assert "saved analysis" in labid("report runs/a-1.h5").stderr.split("Using the ")[1]
+    labid("export runs/a-1.h5 -o a.csv")
+    assert labid.json("identify a.csv --rig rig.toml")["parameters"]["k1"]["value"] == pytest.approx(
+        found["parameters"]["k1"]["value"], rel=1e-3
+    )
+    assert labid.json("combine runs/a-1.h5 runs/a-2.h5")["parameters"].keys() == found["parameters"].keys()
+    labid("diagnose runs/a-1.h5 -o mended.toml")
+    assert load_rig("mended.toml").channels == load_rig("rig.toml").channels
+    assert [each["channel"] for each in labid.json("preview rig.toml --duration 3")["peaks"]][:2] == [
+        "travel",
+        "shaking",
+    ]
