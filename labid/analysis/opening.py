@@ -23,7 +23,7 @@ def record_with_rig(record: RecordLike, rig: RigLike | None) -> tuple[Record, Ri
     return replace(
         record,
         rig=model,
-        values=record.values[:, columns],
+        values=record.values.take(columns, axis=1),
         names=tuple(record.names[column] for column in columns),
         units=tuple(record.units[column] for column in columns),
         full_scale=record.full_scale and tuple(record.full_scale[column] for column in columns),

@@ -38,11 +38,8 @@ CREEP_S, CHECK_S = 40.0, 20.0  # of shaking, for a band from 1 Hz up
 CHECK_SHARE = 0.4  # of the nearest limit, which the second run is to reach
 _HIGHEST_VOLTS = 0.8  # share of the voltage limit
 _FURTHEST = 2.0  # the second run is at most so many times as strong as the first
-_USELESS, _USABLE, _POOR = (
-    0.6,
-    0.3,
-    0.15,
-)  # misfits: of the first model; in a third of an octave; of the result
+_USELESS, _USABLE = 0.6, 0.3  # misfits: of the first model, and in a third of an octave
+_GOOD, _POOR = 0.03, 0.15  # of the result
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +185,8 @@ def tuning_steps(
         "misfit": misfit_of(second, table, basis.values, band),
         "band": _usable_band(second, table, basis, band),
     }
+    if found["misfit"] < _GOOD:  # then the structure is known well enough for any drive
+        warnings.clear()
     if found["misfit"] > _POOR:
         message = (
             f"The model misses the table's acceleration by {100 * found['misfit']:.0f} %, so a first play "

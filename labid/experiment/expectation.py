@@ -12,7 +12,7 @@ _TOO_MUCH = 1.5  # times the RMS expected
 _SPARE = 0.1  # of the run's strongest RMS: where the table barely slides, a small force changes it manyfold
 _NOISES = 3.0
 _SHORTEST_S = 0.4  # over which an RMS is taken
-_UNSURE_S = 0.25  # by which the table may be early or late
+_UNSURE_S = 0.25  # by which the table may be early
 
 
 class RunningRms:
@@ -50,8 +50,9 @@ class Expectation:
         self._running = RunningRms(sections, window, len(columns))
         squares = signal.sosfilt(sections, expected, axis=0) ** 2
         power = ndimage.uniform_filter1d(squares, window, axis=0, origin=(window - 1) // 2)
-        either_way = 2 * round(_UNSURE_S * line.rate_hz) + 1
-        self._expected = np.sqrt(ndimage.maximum_filter1d(power, either_way, axis=0).clip(0))
+        # The most so far: in a quiet tail, a frame that sways unlike its model moves the table, harmlessly.
+        soon = np.minimum(np.arange(len(power)) + round(_UNSURE_S * line.rate_hz), len(power) - 1)
+        self._expected = np.sqrt(np.maximum.accumulate(power.clip(0), axis=0)[soon])
         self._spare = _SPARE * self._expected.max(axis=0)
         self._noise = np.zeros(len(columns))
 

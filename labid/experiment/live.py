@@ -161,7 +161,7 @@ class LiveFilter:
             ended, acquired = self._ended, self._acquired
             if position < acquired:
                 if len(values := self._fetch(position, acquired, ended)):
-                    return values[:, self._columns]
+                    return values.take(self._columns, axis=1)
                 if ended:
                     raise RecordError("the filter lagged, and the samples that it missed were not recorded")
             elif ended:
