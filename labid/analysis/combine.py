@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -68,13 +69,18 @@ def combine(
         if result and not is_from(result, record):
             raise RecordError(f"the analysis given for {label} is from other samples; identify it again")
     _check_rigs([each.rig for each in opened if each.rig], labels)
-    own = []
+    own, arguments = [], dict[str, Any](start_s=start_s, stop_s=stop_s, objective=objective)
     for number, (record, result) in enumerate(zip(opened, known, strict=True), 1):
         told = staged(progress, f"record {number} of {len(opened)}")
         own.append(
-            result or identify(record, start_s=start_s, stop_s=stop_s, objective=objective, progress=told)
+            result or identify(record, filter=_quickest(record), **arguments, progress=told)
         )
     return _combined(opened, own, labels, partial(progress, "fitting all records"))
+
+
+def _quickest(record: Record) -> str | None:
+    """The filter only gives the search one more start, so one Kalman filter will do unless another is named."""
+    return "ekf" if record.rig and record.rig.filter.is_default else None
 
 
 def is_complete(analysis: Identification | None) -> bool:

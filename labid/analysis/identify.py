@@ -18,6 +18,7 @@ from labid.errors import RigError
 from labid.fitting.budget import budget_of, carry_doubts
 from labid.fitting.estimate import correlation_of, filter_estimate
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.frequency import is_tall
 from labid.fitting.refine import OBJECTIVES
 from labid.fitting.refine import refine as refine_minima
 from labid.fitting.search import find_minima
@@ -25,6 +26,7 @@ from labid.model.builder import system_of, updated
 from labid.model.system import System
 from labid.results import Alternative, Identification, Parameter
 from labid.rig import change_rig
+from labid.rig.filtering import FilterSettings
 from labid.types import Array, Progress, no_progress
 
 _AFTER_CHANGE_S = 0.05  # a margin for the error in a change's time
@@ -58,6 +60,8 @@ def identify(
     settings = {"name": filter, "particles": particles, "seed": seed, "published": published, "track": track}
     given = change_rig(given, filter=settings)
     whole = Excerpt.of(record, system_of(given), start_s, stop_s)
+    if by_size := given.filter.is_default and not filter and is_tall(whole.system):
+        given = change_rig(given, filter={"name": "ekf"})
 
     progress("measuring modes", 0.0)
     measuring = meanwhile(partial(record_modes, whole.record), given.filter.threads)
@@ -117,6 +121,7 @@ def identify(
         mode_pairs=pair(estimate.values),
         notes=(
             *fusion_notes(record),
+            *[notes.FILTER_BY_SIZE] * by_size,
             *ground.notes,
             *notes.allowances(rig, excerpt, estimate),
             *reviewed.notes,

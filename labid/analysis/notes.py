@@ -13,6 +13,11 @@ from labid.rig import Rig
 from labid.words import listed
 
 _MOST_SHIFTS = 3
+FILTER_BY_SIZE = Notice(
+    "filter-chosen",
+    "ekf",
+    "The frame is tall, so one Kalman filter ran in place of 64; --filter semi-analytical runs those.",
+)
 
 
 def _ranges(system: System, names: list[str]) -> str:

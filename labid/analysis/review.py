@@ -22,6 +22,7 @@ from labid.errors import FilterError, RigError
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit
+from labid.fitting.likelihood import is_spectral
 from labid.model.builder import updated
 from labid.results import Notice
 from labid.rig import Rig
@@ -51,7 +52,7 @@ def review(
         return Review(_misfit_warnings(estimate, Suspect()))
     whole, rig = replace(excerpt, system=estimate.system), updated(rig, estimate.system)
     part = whole.liveliest(_MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
-    case = Case(part, rig, like=estimate.likeliest.objective.setup)
+    case = Case(part, rig, spectral=is_spectral(part), like=estimate.likeliest.objective.setup)
     case.remember(rig, measured)
     threads = rig.filter.threads or core_count()
     judge = Judge(case, on_threads(threads, lambda _, share: progress("checking the model", share)))
@@ -75,7 +76,8 @@ def _trial(judge: Judge, estimate: Estimate, likeliest: Fit) -> Trial:
         trial = replace(judge.run("", [(attempt, case, (), values, 0)])[0], remedies=allowed)
     else:
         spreads = dict(zip(values, np.sqrt(likeliest.optimum.covariance.diagonal()).tolist(), strict=True))
-        trial = Trial(allowed, values, spreads, case.objective((), values).cost_at(values))
+        cost = likeliest.cost if case.spectral else case.objective((), values).cost_at(values)
+        trial = Trial(allowed, values, spreads, cost)
     if math.isinf(trial.cost):
         raise FilterError("the likelihood blows up")
     return trial
@@ -102,10 +104,13 @@ def _screened(
 
 def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tuple[float | None, float]:
     """The held-out error and the information criterion."""
-    fit, cost = estimate.fit(), trial.cost
-    if case.excerpt.record.samples > _MOST_SAMPLES_RANKED:  # all models of a record are ranked on one part
-        case = Case(whole.liveliest(_MOST_SAMPLES_RANKED)[0], case.rig)
-        cost = case.objective((), trial.values).cost_at(trial.values)
+    fit, cost, judged = estimate.fit(), trial.cost, case.excerpt.record.samples
+    # All models of a record are ranked on one part of it, and by one kind of likelihood.
+    if case.excerpt.record.samples > _MOST_SAMPLES_RANKED:
+        case = Case(whole.liveliest(_MOST_SAMPLES_RANKED)[0], case.rig, spectral=case.spectral)
+    if case.spectral or case.excerpt.record.samples < judged:
+        in_time = replace(case, spectral=False).objective((), trial.values)
+        cost = in_time.cost_at({name: each.start for name, each in in_time.variables.items()})
     values = fit.named if case.excerpt.record.samples == whole.record.samples else estimate.values
     fitted = replaying = replace(case, by_replay=True).objective((), values)
     if estimate.refinement and estimate.refinement.objective == "prediction":

@@ -1,5 +1,8 @@
 """The `labid` command. Commands import the heavy modules when they run, so that --help is quick."""
 
+import atexit
+import ctypes
+import gc
 import io
 import os
 import sys
@@ -13,6 +16,8 @@ from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, 
 from labid.cli.terminal import BAD_INPUT, INTERRUPTED, tell
 from labid.errors import LabidError
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
 
 class _Commands(click.Group):
     """Lists the commands in the order of a day's work, and ends foreseen failures without a traceback."""
@@ -24,6 +29,8 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a legacy code page lacks some users' letters
+        if "numpy" not in sys.modules:  # a process of its own, and not a call from a program
+            _tune_process()
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> None:
@@ -43,6 +50,19 @@ class _Commands(click.Group):
             message = _explain(error)
         tell(f"Error: {message}", "red")
         ctx.exit(BAD_INPUT)
+
+
+def _tune_process() -> None:
+    # The matrices are small, so BLAS's threads would only spin. The imports leave no garbage to look for.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    if (
+        sys.platform == "linux"
+    ):  # glibc hands large arrays back to the system, which must then clear them anew
+        with suppress(OSError, AttributeError):
+            for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+                ctypes.CDLL(None).mallopt(option, 2**28)
 
 
 def _worded_errors() -> tuple[type[Exception], ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from labid.model.builder import system_of
 from labid.model.system import System
 from labid.record import Record
 from labid.rig import Rig
-from labid.signals.hum import HumTracker
 from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
 from labid.signals.spectra import spectra
 from labid.types import Array
@@ -52,6 +51,7 @@ class Case:
     by_replay: bool = False  # the cost is that of the replay error, and not of the predictions
     rough: bool = False  # long time steps will do
     one_gain: bool = False  # the trials of a pass are so close that they may share a Kalman gain
+    spectral: bool = False  # the likelihood is that of `labid.fitting.frequency`
     like: Setup | None = None  # of a fit whose first state will do; see `likelihood_objective`
     _modes: dict[tuple[int, ...], tuple[Array, Array]] = field(default_factory=dict)
 
@@ -138,32 +138,25 @@ class Case:
         unread[:ends] = unread[-ends:] = True
         return unread
 
-    @cached_property
-    def _without_hum(self) -> Array:
-        """The samples. Hum is followed before any is left out, as that needs the rest to settle."""
-        record, start = self.excerpt.record, self.excerpt.start
-        if not start.hum_hz:
-            return record.values
-        tracker = HumTracker(start.hum_hz, record.rate_hz, len(record.names))
-        return record.values - tracker.follow(record.values - start.offsets)
-
     def _likelihood(self, part: Excerpt, values: Mapping[str, float], report: Report) -> Objective:
         """One whose cost compares with that of any other rig: of the same readings, each on its own scale."""
-        objective, record = likelihood_objective(part, values, report, self.like), part.record
+        objective, record = likelihood_objective(part, values, report, self.like, self.spectral), part.record
         first = round((record.start_s - self.excerpt.record.start_s) * record.rate_hz)
         setup, factors = objective.setup, _factors(self.excerpt.system, part.system)
         setup = replace(setup, start=replace(setup.start, hum_hz=()))
-        samples = self._without_hum[first : first + record.samples] * factors
+        samples = self.excerpt.without_hum[first : first + record.samples] * factors
         columns = setup.model.observed_columns
         samples[np.ix_(self._unread[first : first + len(samples)], np.array(columns))] = np.nan
         sizes = factors * self.excerpt.statistics[1]
         scale = np.isfinite(samples[:, columns]).sum(axis=0) @ np.log(sizes[columns].clip(min=1e-300))
-        passes = Passes(setup, samples)
+        if self.spectral:
+            own, scale = objective.run, 0.0
+        else:
+            passes = Passes(setup, samples)
+            own = partial(innovations_by_one_gain, passes) if self.one_gain else passes.innovations
 
         def run(trials: Array) -> Iterator[Residuals]:
-            yield from (
-                innovations_by_one_gain(passes, trials) if self.one_gain else passes.innovations(trials)
-            )
+            yield from own(trials)
             yield Residuals(trials[:0], np.full(trials[:1].shape, -2 * scale))
 
         return replace(objective, run=run)

@@ -64,12 +64,22 @@ class _Regression:
         # A rough model has its minimum elsewhere, and the way there must not count as scatter.
         self._settling = -self._inverse @ (slopes.gradients[0, :, :own].sum(axis=0) + prior_slopes)
 
+    def step_gains(self, row: int) -> Array:
+        """Twice what a step in a free variable would gain, if it came at the start of each segment."""
+        gradients, cross = self.slopes.gradients[0], self.slopes.information[:, row, : self.own]
+        later, slopes = (np.cumsum(each[::-1], axis=0)[::-1] for each in (cross, gradients[:, row]))
+        left = later[:, row] * (1 + _ROUNDING) - (later @ self._inverse * later).sum(axis=1) + _NUDGE**2
+        return (slopes + later @ self._settling) ** 2 / left
+
     def test(self, directions: Array, active: Array) -> tuple[float, float, Array, Array, Array]:
         """For (variables, n) directions that act in the (segments,) marked 1: the gain, the sure gain, the
         (n,) steps along them, and the (own,) steps and sways of the free variables.
         """
         (gradients, information, _), own = self.slopes, self.own
-        cross = active[:, None, None] * (information @ directions)  # (segments, variables, n)
+        rows = np.flatnonzero(directions.any(axis=1))
+        cross = active[:, None, None] * (
+            information[:, rows].mT @ directions[rows]
+        )  # (segments, variables, n)
         follow = self._inverse @ cross[:, :own].sum(axis=0)
         raw = directions.T @ cross
         parts = active[:, None] * (gradients @ directions) - gradients[..., :own] @ follow
@@ -153,9 +163,8 @@ def _steps(case: Case, regression: _Regression, nudges: Mapping[str, float]) -> 
         if name not in rig.unknowns or not len(cuts):
             continue
         direction = np.eye(len(order))[:, [row]]
-        tests = {cut: regression.test(direction, 1.0 * (segments >= cut)) for cut in cuts}
-        cut = max(tests, key=lambda each: tests[each][0])
-        gain, sure, along, following, swaying = tests[cut]
+        cut = cuts[regression.step_gains(row)[cuts].argmax()]
+        gain, sure, along, following, swaying = regression.test(direction, 1.0 * (segments >= cut))
         remedy = step(rig, name, record.start_s + float(ends[cut - 1]) * record.duration_s)
         moves = _sized(nudges, following) | {remedy.scaling[0]: nudges[name] * along[0]}
         # The best of many times gains more by chance than one time does.

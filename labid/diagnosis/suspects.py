@@ -114,7 +114,13 @@ def _scores(judge: Judge, trial: Trial, samples: int) -> list[Score]:
     """Of all remedies, roughly. A pass with elements is dear, so it has only so many samples."""
     case, rig = replace(judge.case, one_gain=True, rough=True), judge.case.rig
     elements = structure.missing_elements(rig, trial.values, judge.outcome(trial).motion)
-    elements = [each for each in elements if each.form != "both"][:_MOST_ELEMENTS]
+    elements = [each for each in elements if each.form != "both"]
+    if case.spectral:  # where a further candidate costs little, and none has a z
+        elements = [each for each in elements if each.code != "hysteresis"]
+        return _ranked(
+            judge.run("", [(score, case, trial, simple_remedies(case, trial) + elements, True)])[0]
+        )
+    elements = elements[:_MOST_ELEMENTS]
     dearer = max(len(rig.storeys) / _USUAL_STOREYS, 1) ** 2
     part, share = case.excerpt.liveliest(max(round(samples / dearer), min(samples, _FEWEST_SAMPLES)))
     simple = [r for r in simple_remedies(case, trial) if is_linear(rig) or r.code in ("gain", "delay")]

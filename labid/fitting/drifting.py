@@ -6,7 +6,7 @@ that follows such an integral or whose offset drifts.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -64,19 +64,3 @@ class Drifting:
         for column, spline in self.inputs.items():
             slow[:, column] = spline(samples)
         return slow
-
-    def high_pass(self) -> Callable[[Array], None]:
-        """Takes the slow part out of consecutive blocks of (samples, observed, trials) errors, in place."""
-        if not self.wandering:
-            return lambda _: None
-        from scipy.signal import butter, sosfilt
-
-        sections, states = butter(4, 1 / self.spacing, "highpass", output="sos"), list[Array]()
-
-        def apply(errors: Array) -> None:
-            chosen = errors[:, self.wandering]
-            state = states.pop() if states else np.zeros((len(sections), 2, *chosen.shape[1:]))
-            errors[:, self.wandering], state = sosfilt(sections, chosen, axis=0, zi=state)
-            states.append(state)
-
-        return apply

@@ -13,6 +13,7 @@ from labid.model.start import Start, assess_start, expected_motion
 from labid.model.system import System
 from labid.record import Record
 from labid.results import Notice
+from labid.signals.hum import HumTracker
 from labid.signals.rest import rest_length, rest_statistics
 from labid.signals.sensors import Fault, find_faults, without_faults
 from labid.types import Array
@@ -92,6 +93,15 @@ class Excerpt:
     def statistics(self) -> tuple[Array, Array]:
         """The mean and the standard deviation of each channel, from a bounded number of samples."""
         return rest_statistics(self.record.values[:: self.record.samples // _SURVEYED + 1])
+
+    @cached_property
+    def without_hum(self) -> Array:
+        """The samples, less any mains hum."""
+        record, start = self.record, self.start
+        if not start.hum_hz:
+            return record.values
+        tracker = HumTracker(start.hum_hz, record.rate_hz, len(record.names))
+        return record.values - tracker.follow(record.values - start.offsets)
 
     @cached_property
     def motion(self) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective, unknown_variables
+from labid.fitting.frequency import FrequencyPasses, suits_spectra
 from labid.fitting.optimiser import Report, seen_coarsely
 from labid.fitting.passes import Passes
 from labid.fitting.simulation import with_first_state_found
@@ -80,26 +81,40 @@ def with_delays_near(system: System, values: Mapping[str, float], rate_hz: float
 
 
 def likelihood_objective(
-    excerpt: Excerpt, values: Mapping[str, float], report: Report = lambda _: None, like: Setup | None = None
+    excerpt: Excerpt,
+    values: Mapping[str, float],
+    report: Report = lambda _: None,
+    like: Setup | None = None,
+    spectral: bool | None = None,
 ) -> Objective:
     """The likelihood near these values, of the unknowns, the undeclared offsets and the noise levels.
 
-    The first state of a model that moves `like` this one is not fitted again.
+    The first state of a model that moves `like` this one is not fitted again. Unless told, it is `spectral`
+    for a tall linear system.
     """
-    system = excerpt.system
+    system, spectral = excerpt.system, is_spectral(excerpt) if spectral is None else spectral
     near = replace(excerpt, system=with_delays_near(system, values, excerpt.record.rate_hz))
-    setup = near.fitting_setup(values, excerpt.used_columns)
-    if excerpt.moving and not system.is_linear:
+    setup = near.fitting_setup(values, [] if spectral else excerpt.used_columns)
+    if excerpt.moving and not (system.is_linear or spectral):
         setup = _starting_like(setup, like) or with_first_state_found(near, setup, values, report)
     variables = unknown_variables(setup, values) | _noise_variables(excerpt, setup, values)
     for name, unknown in system.unknowns.items():  # a delay keeps the spread of its whole range
         variables[name] = variables[name]._replace(std=unknown.std or unknown.prior_std)
-    passes = likelihood_passes(excerpt, setup)
-    return Objective(excerpt, setup, passes.innovations, variables, likelihood_objective)
+    run = likelihood_passes(excerpt, setup, spectral).innovations
+    return Objective(excerpt, setup, run, variables, likelihood_objective)
 
 
-def likelihood_passes(excerpt: Excerpt, setup: Setup) -> Passes:
+def is_spectral(excerpt: Excerpt) -> bool:
+    """Whether its likelihood is taken in the frequency domain."""
+    return excerpt.system.is_linear and suits_spectra(excerpt)
+
+
+def likelihood_passes(
+    excerpt: Excerpt, setup: Setup, spectral: bool | None = None
+) -> Passes | FrequencyPasses:
     """Those that give the innovations."""
+    if is_spectral(excerpt) if spectral is None else spectral:
+        return FrequencyPasses(setup, excerpt)
     return Passes(setup, excerpt.record.values, quiet=quiet_levels(excerpt))
 
 
@@ -157,7 +172,7 @@ def _block_means(residuals: Array, size: int) -> tuple[Array, Array]:
 def with_drift_allowed(fit: Fit, residuals: Array, report: Report) -> Fit:
     """The fit again with offsets that drift, if its residuals show that and it then fits better."""
     excerpt, blocks = fit.objective.excerpt, len(residuals) // _DRIFT_BLOCK
-    if blocks < 4:
+    if blocks < 4 or is_spectral(excerpt):
         return fit
     means, quicker = _block_means(residuals, _DRIFT_BLOCK)[0], _block_means(residuals, _DRIFT_BLOCK // 8)[1]
     free = [channel.offset is None and channel.drift is None for channel in excerpt.system.observed]

@@ -103,10 +103,20 @@ class Passes:
         slow: Callable[[Array], Array] | None = None,
         quiet: Array | None = None,
     ) -> None:
-        self._quiet = quiet
-        self.setup, self.values, self._slow = setup, values, slow
-        self._model, self.problem, self._work = setup.model, setup.problem(), setup.model.workspace()
-        self._basis = linear_steps.drive_basis(setup.model) if setup.system.is_linear else None
+        self.setup, self.values, self._model, self._slow, self._quiet = setup, values, setup.model, slow, quiet
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The kernels' view."""
+        return self.setup.problem()
+
+    @cached_property
+    def _work(self) -> Workspace:
+        return self._model.workspace()
+
+    @cached_property
+    def _basis(self) -> tuple[Array, Array] | None:
+        return linear_steps.drive_basis(self._model) if self.setup.system.is_linear else None
 
     @cached_property
     def _bank(self) -> Bank:
@@ -116,9 +126,8 @@ class Passes:
         """The same over only so many samples; 0 keeps all."""
         if not 0 < samples < len(self.values):
             return self
-        shorter = copy(self)
-        shorter.values = self.values[:samples]
-        vars(shorter).pop("_kept", None)
+        shorter = Passes(self.setup, self.values[:samples], self._slow, self._quiet)
+        vars(shorter).update(problem=self.problem, _work=self._work, _basis=self._basis)
         return shorter
 
     def _cut(self) -> Iterator[Piece]:

@@ -7,14 +7,15 @@ from all over the ranges, and from every other way to reach the best fit's own f
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from labid.errors import RigError
 from labid.fitting.excerpt import Excerpt
-from labid.fitting.likelihood import LOG_PROCESS, likelihood_passes, log_noise
+from labid.fitting.frequency import is_tall
+from labid.fitting.likelihood import LOG_PROCESS, is_spectral, likelihood_passes, log_noise
 from labid.fitting.matching import matched, mode_orders
 from labid.fitting.optimiser import Report, best_of, costs_at, descend
 from labid.fitting.residuals import Residuals
@@ -220,8 +221,7 @@ def _drawn(
     shares = (generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + 0.5) / count
     shares[0], modes = 0.5, len(scale.system.dofs)
     targets = 2 * np.pi * frequencies_hz[:modes]
-    if len(targets):
-        moved = 2 * count // 3
+    if len(targets) and (moved := 2 * count // 3):
         orders = mode_orders(generator, moved, modes, len(targets))
         shares[:moved] = matched(scale.omega, shares[:moved], targets, orders)[0]
     return shares, shares[0]
@@ -261,18 +261,30 @@ def find_minima(
     draws, width = (_DRAWS, 12) if system.is_linear else (_DRAWS // 2, 3)
     if guesses and not may_have_modes(system):
         draws, width = 16, 1
+    if is_tall(system) and not system.is_linear:  # its linear part is quick to search, and gives a start
+        linear = replace(system, links=tuple(each for each in system.links if each.law.linear))
+        guesses = [
+            *guesses,
+            find_minima(replace(excerpt, system=linear), frequencies_hz, guesses, report)[0].values,
+        ]
+    # With every floor seen, a filter that trusts its sensors makes the fit all but linear: one start will do.
+    if spectral := is_spectral(excerpt):
+        draws, width = (12, 3) if has_unseen_floor(system) else (1, 1)
     drawn, middle = _drawn(scale, frequencies_hz, draws, generator)
     typical = {name: float(value) for name, value in scale.named(middle).items()}
     lowest_hz = min([*frequencies_hz, angular_frequencies(system, typical)[0] / (2 * math.pi) or math.inf])
     landscape = _Landscape(search_window(excerpt, lowest_hz, frequencies_hz), scale, typical)
 
     waiting = landscape.screened(drawn, [landscape.noise])
-    given = [landscape.with_best_noise(scale.shares(each)) for each in guesses]
+    shares = [scale.shares(each) for each in guesses]
+    given = [
+        np.append(each, landscape.noise) if spectral else landscape.with_best_noise(each) for each in shares
+    ]
     found = landscape.descend(np.vstack([*given, waiting[:width]]), [], report)
     # Starts that end apart show a rough landscape, which deserves more of them.
     if len(found) != 1 and len(waiting) > width:
         found = landscape.descend(waiting[width : 3 * width], found, report)
-    if found and width > 1 and has_unseen_floor(system):
+    if found and width > 1 and has_unseen_floor(system) and not (spectral and len(system.observed) > 2):
         best = found[0].values
         if len(twins := _twins(scale, best[:-2], generator)):
             # Much noise widens a basin, but also joins those of close twins.

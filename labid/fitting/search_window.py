@@ -3,10 +3,12 @@
 import numpy as np
 
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.likelihood import is_spectral
 from labid.model.system import System
 from labid.types import Array
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _PERIODS = 1500, 16_000, 12
+_SPECTRAL_PERIODS = 4  # with every floor seen, each storey's own balance tells its numbers
 _FAINT = 0.1  # of a mode's mean power
 
 
@@ -20,9 +22,8 @@ def search_window(excerpt: Excerpt, lowest_hz: float, frequencies_hz: Array) -> 
 
     A sweep, for one, shakes each mode at another time.
     """
-    samples = np.clip(
-        _PERIODS * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES
-    )
+    periods = _SPECTRAL_PERIODS if is_spectral(excerpt) and not has_unseen_floor(excerpt.system) else _PERIODS
+    samples = np.clip(periods * excerpt.record.rate_hz / max(lowest_hz, 1e-9), _FEWEST_SAMPLES, _MOST_SAMPLES)
     short = excerpt.liveliest(int(samples))[0]
     if not has_unseen_floor(excerpt.system):
         return short

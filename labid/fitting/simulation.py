@@ -16,6 +16,7 @@ from labid.fitting.residuals import Residuals
 from labid.fitting.surface import Variable
 from labid.model.linear import angular_frequencies
 from labid.numerics.jit import hot_kernel
+from labid.signals.high_pass import HighPass
 from labid.signals.rest import rest_statistics
 from labid.types import Array
 
@@ -93,11 +94,12 @@ class Replayer:
             flat = trials.reshape(len(trials), -1)
             points = np.repeat(point[:, None], flat.shape[1], axis=1)
             points[rows], weights = flat[:-1], np.exp(-flat[-1] / 2) / self._scales[:, None]
-            high_pass = self.drifting.high_pass()
+            high_pass, wandering = HighPass(0.5 / self.drifting.spacing), self.drifting.wandering
             for piece, simulated in passes.simulations(points):
                 errors = np.zeros((len(simulated), *weights.shape))
                 seen = _weigh_errors(piece.block.readings, simulated, weights, errors)
-                high_pass(errors)
+                if wandering:
+                    errors[:, wandering] = high_pass(errors[:, wandering])
                 scores, shares = (
                     errors.reshape(-1, *trials.shape[1:]),
                     passes.shares(piece.first, len(errors)),

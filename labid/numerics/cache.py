@@ -5,7 +5,9 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
+from llvmlite import binding
 from numba.core.caching import IndexDataCacheFile
+from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
 
 class CheckedCacheFile(IndexDataCacheFile):
@@ -33,3 +35,17 @@ class CheckedCacheFile(IndexDataCacheFile):
             return dict(super()._load_index())
         except Exception:
             return {}
+
+
+def load_directly(cache: Any) -> None:
+    """Let a kernel's cache load machine code without first setting up the whole compiler, which takes longer
+    than a short analysis. That code needs only the symbols of Numba's runtime.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        for name, address in _nrt_python.c_helpers.items():
+            binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+        with suppress(OSError):
+            return cache._load_overload(signature, context)
+
+    cache._cache_file, cache.load_overload = CheckedCacheFile(cache._cache_file), load_overload

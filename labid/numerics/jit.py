@@ -13,8 +13,9 @@ from typing import Any
 import numba
 import numba.extending
 import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
 
-from labid.numerics.cache import CheckedCacheFile
+from labid.numerics.cache import load_directly
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from (labid\.[\w.]+) import", re.MULTILINE)
@@ -38,6 +39,11 @@ def hot_kernel(function: Callable[..., Any]) -> Any:
     return _cached(_compiled(function, _nrt=False))
 
 
+def wide_kernel(function: Callable[..., Any]) -> Any:
+    """A `hot_kernel` on plain arrays, whose sums may be reordered, so that long loops use the vectors."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into each caller. It cannot allocate or be called from Python."""
     return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
@@ -58,7 +64,7 @@ def intrinsic(typer: Callable[..., Any]) -> Any:
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: resolve([numba.types.unliteral(a) for a in args], kws)
@@ -66,19 +72,31 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def _cached(dispatcher: Any) -> Any:
-    root = _cache_root()
-    if root is not None:
+    """Its cache is opened when it is first called for, as most kernels of a module never are."""
+    compile_plainly = dispatcher.compile
+
+    def compile_first(signature: Any) -> Any:
+        with global_compiler_lock:
+            if vars(dispatcher).pop("compile", None):
+                _open_cache(dispatcher)
+        return compile_plainly(signature)
+
+    dispatcher.compile = compile_first
+    return dispatcher
+
+
+def _open_cache(dispatcher: Any) -> None:
+    if (root := _cache_root()) is not None:
         # Numba misses edits to callees in other files, so the folder's name depends on all of them.
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(dispatcher.__module__))
         try:
             dispatcher.enable_caching()
-            dispatcher._cache._cache_file = CheckedCacheFile(dispatcher._cache._cache_file)
+            load_directly(dispatcher._cache)
         except RuntimeError:  # no source file to key the cache on, as in a frozen application
             pass
         finally:
             config.CACHE_DIR = previous
-    return dispatcher
 
 
 @cache
@@ -114,6 +132,7 @@ def _digest(module: str) -> str:
     return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:10]
 
 
+@cache
 def _kernel_source(module: str) -> bytes:
     """A module's source if any of it can end up in a kernel, and otherwise nothing."""
     if module.startswith(_LAWS):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from labid.numerics.functions import Value
-from labid.numerics.jit import inline, kernel
+from labid.numerics.jit import inline, kernel, wide_kernel
 from labid.numerics.lanes import sqrt, where_positive
 from labid.types import Array
 
@@ -114,3 +114,17 @@ def condition(root: Matrix, row: int, count: int, noise_variance: Value, gain: A
         for k in range(count):
             root[i, k] -= step * root[row, k]
     return variance
+
+
+WIDE = 24  # rows, from which one filter's own loops are long enough for the vectors
+wide_condition = wide_kernel(condition.py_func)
+
+
+@wide_kernel
+def wide_refactor(covariance: Array, root: Array, size: int, count: int) -> None:
+    """`add_outer_product` of a root's `count` columns, and then `cholesky` into that root."""
+    _wide_outer_product(covariance, root, size, count)
+    _wide_cholesky(covariance, root, size)
+
+
+_wide_outer_product, _wide_cholesky = wide_kernel(add_outer_product.py_func), wide_kernel(cholesky.py_func)

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 class Table(BaseModel):
     """A table of the rig file: frozen, and strict about its keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def default_of(self, key: str) -> Any:
         """The value that a key has if it is left out."""

@@ -46,3 +46,8 @@ class FilterSettings(Table):
         1, help="Offline passes of weighted global iteration, for the EKF family", ge=1, le=100
     )
     threads: int | None = setting(None, help="Threads for large ensembles; chosen if left out", ge=1, le=256)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the filter is left to labid. A record keeps every key, so the default's name is no choice."""
+        return self.name == self.default_of("name") and not (self.particles or self.published)

@@ -9,6 +9,8 @@ from labid.types import Array
 
 MOST_POINTS = 60_000
 
+_MOST_DENSE = 400  # coefficients; up to here a dense solution is quicker than importing SciPy
+
 
 def slow_part(
     places: Array, values: Array, spacing: float, derivative: int = 0, from_rest: bool = False
@@ -17,8 +19,6 @@ def slow_part(
 
     Returns that `derivative` of the spline. `from_rest` makes the lower ones start at zero.
     """
-    from scipy.linalg import solve_banded
-
     degree, known = max(3, derivative), np.isfinite(values)
     inner = np.linspace(0.0, places[-1] + 1, max(round(places[-1] / spacing), 1) + 1)
     knots, held = np.pad(inner, degree, mode="edge"), derivative * from_rest
@@ -29,7 +29,7 @@ def slow_part(
         bands[degree + i - j] += np.bincount(columns[j], basis[i] * basis[j], count)
     bands[degree] += 1e-12  # a long gap leaves them singular
     loads = np.bincount(columns.ravel(), (basis * values[known]).ravel(), count)
-    coefficients = np.pad(solve_banded((degree, degree), bands[:, held:], loads[held:]), (held, 0))
+    coefficients = np.pad(_solve_banded(degree, bands[:, held:], loads[held:]), (held, 0))
     for _ in range(derivative):  # a spline's derivative is one of the next lower degree
         coefficients = degree * np.diff(coefficients) / (knots[degree + 1 : -1] - knots[1 : -degree - 1])
         knots, degree = knots[1:-1], degree - 1
@@ -39,6 +39,17 @@ def slow_part(
         return np.sum(coefficients[columns] * basis, axis=0)
 
     return evaluate
+
+
+def _solve_banded(width: int, bands: Array, loads: Array) -> Array:
+    if len(loads) > _MOST_DENSE:
+        from scipy.linalg import solve_banded
+
+        return solve_banded((width, width), bands, loads)
+    rows, columns = np.indices((len(loads),) * 2)
+    return np.linalg.solve(
+        np.pad(bands, ((1, 1), (0, 0)))[(rows - columns + width + 1).clip(0, 2 * width + 2), columns], loads
+    )
 
 
 def _splines(knots: Array, degree: int, at: Array) -> tuple[np.ndarray, Array]:

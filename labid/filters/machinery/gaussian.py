@@ -13,7 +13,17 @@ from labid.model.model import Model
 from labid.model.tables import Workspace, advance, observe
 from labid.numerics.bundle import Bundle
 from labid.numerics.jit import hot_kernel, inline
-from labid.numerics.kalman import add_outer_product, cholesky, condition, mix_rows, row_variance, weighted_sum
+from labid.numerics.kalman import (
+    WIDE,
+    add_outer_product,
+    cholesky,
+    condition,
+    mix_rows,
+    row_variance,
+    weighted_sum,
+    wide_condition,
+    wide_refactor,
+)
 from labid.numerics.lanes import LANES, lane_zeros, lanes, packs_for
 from labid.types import Array
 
@@ -114,8 +124,11 @@ def refactor(state: Gaussian, columns: int, unit: Array, scale: float, extra: Ar
     for i in range(n):
         for j in range(i + 1):
             state.covariance[i, j] = scale * unit[i, j] + extra[i, j]
-    add_outer_product(state.covariance, state.root, n, columns)
-    cholesky(state.covariance, state.root, n)
+    if n >= WIDE:
+        wide_refactor(state.covariance, state.root, n, columns)
+    else:
+        add_outer_product(state.covariance, state.root, n, columns)
+        cholesky(state.covariance, state.root, n)
 
 
 @hot_kernel
@@ -151,8 +164,10 @@ def prepare_correction(
             root[:, columns:], n + j, all_columns - columns
         )
     for j in range(m):
-        if not math.isnan(reading[j]):
-            state.gain_variances[j] = condition(root, n + j, columns, state.gain_variances[j], state.gains[j])
+        if math.isnan(reading[j]):
+            continue
+        terms = root, n + j, columns, state.gain_variances[j], state.gains[j]
+        state.gain_variances[j] = wide_condition(*terms) if n >= WIDE else condition(*terms)
     if state.unscented:
         refactor(state, columns, problem.unit_process, 0.0, _cleared(state.covariance))
     for row in range(n):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -167,8 +168,8 @@ class Setup:
 
     def draw(self, count: int) -> Array:
         """(n, count) points from the prior: normal, or uniform for an unknown that has only a range."""
-        from scipy.special import ndtr, ndtri
-
+        normal = NormalDist()  # importing SciPy would take longer than the draws
+        ndtr, ndtri = np.vectorize(normal.cdf), np.vectorize(normal.inv_cdf)
         generator = np.random.default_rng([self.settings.seed, 1])
         shares = generator.random((len(self.mean), count))
         if self.settings.latin_hypercube:
