@@ -106,6 +106,20 @@ def test_the_whole_public_api_loads_neither_qt_nor_the_ni_package():
     assert not {"PySide6", "pyqtgraph", "nidaqmx"} & set(loaded.stdout.split())
 
 
+def test_an_identification_does_without_scipys_slow_imports(tmp_path):
+    labid.write_hdf5(labid.simulate("wires", duration=6), tmp_path / "run.h5")
+    labid.identify(tmp_path / "run.h5", filter="ekf")  # compiling does import them
+    code = (
+        f"import sys, labid; labid.identify({str(tmp_path / 'run.h5')!r}, filter='ekf'); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT
+    )
+    assert not {f"scipy.{each}" for each in ("fft", "linalg", "signal", "special")} & set(
+        loaded.stdout.split()
+    )
+
+
 def test_every_lazy_name_is_listed():
     assert {name for names in labid._MODULES.values() for name in names} | {"__version__"} == set(
         labid.__all__

@@ -72,14 +72,12 @@ def combine(
     own, arguments = [], dict[str, Any](start_s=start_s, stop_s=stop_s, objective=objective)
     for number, (record, result) in enumerate(zip(opened, known, strict=True), 1):
         told = staged(progress, f"record {number} of {len(opened)}")
-        own.append(
-            result or identify(record, filter=_quickest(record), **arguments, progress=told)
-        )
+        own.append(result or identify(record, filter=_quickest(record), **arguments, progress=told))
     return _combined(opened, own, labels, partial(progress, "fitting all records"))
 
 
 def _quickest(record: Record) -> str | None:
-    """The filter only gives the search one more start, so one Kalman filter will do unless another is named."""
+    """The filter only gives the search one more start, so by default one Kalman filter will do."""
     return "ekf" if record.rig and record.rig.filter.is_default else None
 
 

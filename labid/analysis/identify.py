@@ -12,7 +12,6 @@ from labid.analysis.modal import modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.polarity import reversed_sensors
 from labid.analysis.review import review
-from labid.analysis.table_sensors import fusion_notes
 from labid.cores import meanwhile
 from labid.errors import RigError
 from labid.fitting.budget import budget_of, carry_doubts
@@ -26,7 +25,6 @@ from labid.model.builder import system_of, updated
 from labid.model.system import System
 from labid.results import Alternative, Identification, Parameter
 from labid.rig import change_rig
-from labid.rig.filtering import FilterSettings
 from labid.types import Array, Progress, no_progress
 
 _AFTER_CHANGE_S = 0.05  # a margin for the error in a change's time
@@ -120,7 +118,7 @@ def identify(
         budget=budget_of(estimate.noise_std, np.sqrt(estimate.covariance.diagonal()), doubts),
         mode_pairs=pair(estimate.values),
         notes=(
-            *fusion_notes(record),
+            *notes.fusion_notes(record),
             *[notes.FILTER_BY_SIZE] * by_size,
             *ground.notes,
             *notes.allowances(rig, excerpt, estimate),

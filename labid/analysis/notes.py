@@ -8,6 +8,7 @@ from labid.fitting.budget import Doubts
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
 from labid.model.system import System
+from labid.record import Record
 from labid.results import Notice
 from labid.rig import Rig
 from labid.words import listed
@@ -86,3 +87,11 @@ def exactness(system: System, doubts: Doubts) -> Iterator[Notice]:
             "Masses and calibration are taken as exact; to include a doubt, "
             "write the number as { value = 1.87, std = 0.01 }.",
         )
+
+
+def fusion_notes(record: Record) -> list[Notice]:
+    """A note if the table's sensors have been fused in this record."""
+    if not (names := record.details.get("fused")):
+        return []
+    message = f"The table's motion is that of {listed(names)} together, each weighted by its noise."
+    return [Notice("sensors-fused", names[0], message)]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from os import PathLike
 
-from labid.analysis.table_sensors import with_fused_table
 from labid.errors import RecordError
 from labid.filling import fill_in
 from labid.record import Record
@@ -18,6 +17,8 @@ def record_with_rig(record: RecordLike, rig: RigLike | None) -> tuple[Record, Ri
     record, chosen = whole_record(record, rig)
     if (model := chosen.modelled) is chosen:
         return record, chosen
+    from labid.analysis.table_sensors import with_fused_table  # it loads SciPy
+
     columns = chosen.modelled_columns
     record = with_fused_table(record, chosen)
     return replace(

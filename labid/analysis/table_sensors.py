@@ -19,7 +19,6 @@ from labid.rig.channels import MOTIONS, Channel
 from labid.signals.filtering import filtered, padded_length
 from labid.signals.rest import rest_length
 from labid.types import Array
-from labid.words import listed
 
 _TAPER_S = 0.1
 _CLEAR, _APART = 10.0, 0.1  # times its noise, from which a line counts; the most that two sensors may differ
@@ -199,11 +198,3 @@ def with_fused_table(record: Record, rig: Rig) -> Record:
     return replace(
         record, values=values, details=record.details | {"fused": [each.channel.name for each in sensors]}
     )
-
-
-def fusion_notes(record: Record) -> list[Notice]:
-    """A note if the table's sensors have been fused in this record."""
-    if not (names := record.details.get("fused")):
-        return []
-    message = f"The table's motion is that of {listed(names)} together, each weighted by its noise."
-    return [Notice("sensors-fused", names[0], message)]

@@ -1,7 +1,6 @@
 """Run many trial models through a record at once, one in each lane, in bounded memory."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -103,7 +102,13 @@ class Passes:
         slow: Callable[[Array], Array] | None = None,
         quiet: Array | None = None,
     ) -> None:
-        self.setup, self.values, self._model, self._slow, self._quiet = setup, values, setup.model, slow, quiet
+        self.setup, self.values, self._model, self._slow, self._quiet = (
+            setup,
+            values,
+            setup.model,
+            slow,
+            quiet,
+        )
 
     @cached_property
     def problem(self) -> Problem:

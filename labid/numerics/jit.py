@@ -73,23 +73,23 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 def _cached(dispatcher: Any) -> Any:
     """Its cache is opened when it is first called for, as most kernels of a module never are."""
-    compile_plainly = dispatcher.compile
+    # Numba misses edits to callees in other files, so the folder's name depends on all of them, as imported.
+    compile_plainly, folder = dispatcher.compile, _digest(dispatcher.__module__)
 
     def compile_first(signature: Any) -> Any:
         with global_compiler_lock:
             if vars(dispatcher).pop("compile", None):
-                _open_cache(dispatcher)
+                _open_cache(dispatcher, folder)
         return compile_plainly(signature)
 
     dispatcher.compile = compile_first
     return dispatcher
 
 
-def _open_cache(dispatcher: Any) -> None:
+def _open_cache(dispatcher: Any, folder: str) -> None:
     if (root := _cache_root()) is not None:
-        # Numba misses edits to callees in other files, so the folder's name depends on all of them.
         config: Any = numba.config
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(dispatcher.__module__))
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(root / folder)
         try:
             dispatcher.enable_caching()
             load_directly(dispatcher._cache)

@@ -49,5 +49,5 @@ class FilterSettings(Table):
 
     @property
     def is_default(self) -> bool:
-        """Whether the filter is left to labid. A record keeps every key, so the default's name is no choice."""
+        """Whether it is left to labid. A record keeps every key, so the default's name is no choice."""
         return self.name == self.default_of("name") and not (self.particles or self.published)

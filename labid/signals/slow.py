@@ -41,7 +41,7 @@ def slow_part(
     return evaluate
 
 
-def _solve_banded(width: int, bands: Array, loads: Array) -> Array:
+def _solve_banded(width: int, bands: Array, loads: np.ndarray) -> Array:
     if len(loads) > _MOST_DENSE:
         from scipy.linalg import solve_banded
 

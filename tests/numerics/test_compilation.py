@@ -53,7 +53,9 @@ def test_an_edit_to_a_callee_changes_the_callers_cache(tmp_path, monkeypatch, ed
     for edit in ("f = 1\n", "f = 2\n"):
         for name, text in sources.items():
             (tmp_path / "labid" / name).write_text(text + edit * (name == edited))
+        jit._kernel_source.cache_clear()
         seen.add(jit._digest.__wrapped__("labid.model.caller"))
+    jit._kernel_source.cache_clear()
     assert len(seen) == digests
 
 
