@@ -184,6 +184,7 @@ def trial(rig: Rig, folder: Path) -> dict[str, float]:
         (np.abs(r.values - r.values[:500].mean(axis=0)).max(axis=0) / [c.limit for c in rig.channels]).max()
         for r in records
     ]
+    demands = [each for each in result.best[0].demands if each.quantity in ("drift", "shear", "acceleration")]
     others = peers(tuning.rig, Play.of(records[1]), read_wanted(result.runs[0].path))
     return {
         "one gain": others[0],
@@ -197,6 +198,8 @@ def trial(rig: Rig, folder: Path) -> dict[str, float]:
         "Sa1 high": first[2],
         "Sa low": best[1],
         "Sa high": best[2],
+        "peak off": max(abs(each.measured / each.peak - 1) for each in demands),
+        "peak held": np.mean([each.interval[0] <= each.measured <= each.interval[1] for each in demands]),
         "plays": len(result.runs),
         "aborted": result.status != "complete",
         "tune limit": max(shares[:2]),

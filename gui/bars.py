@@ -104,6 +104,10 @@ class StatusBar(QStatusBar):
         self.phase.setText("Pausing")
         self.elapsed.setText(f"Next in {clock(math.ceil(left_s))}")
 
+    def show_work(self) -> None:
+        """Show that the next run is being worked out."""
+        self.phase.setText("Working")
+
     def show_status(self, status: "RunStatus") -> None:
         """Show a run under way."""
         self.phase.setText(_PHASES.get(status.phase, "Stopping"))

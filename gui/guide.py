@@ -21,6 +21,7 @@ SECTIONS = {
     "channels": "Channels",
     "daq": "Device",
     "excitation": "Drive",
+    "table": "Table",
     "filter": "Filter",
     "simulation": "Simulation",
 }
@@ -40,7 +41,9 @@ _BARE_KEY = r"(?<![^\s(])[a-z]+(?:_[a-z]+)+(?=[\s,;:)]|\.?$|\.\s)"  # in quotes 
 _OPTIONS = {
     r"with --from and --to|\(--from, --to\)": "under Time",
     r"with --level": "in Series",
-    r"([Rr])un labid tune": "press Tune",
+    r"run labid tune": "press Tune under Table",
+    r"with --channel|with --wanted": "under Wanted motion",
+    r"and give that with --parameters": "and choose that under Drive",
     r"use --track": "tick Track",
     r"with --rig": "in Set-up",
     r"([Gg]ive) --rate": r"\1 the Sample rate",

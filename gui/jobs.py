@@ -14,6 +14,7 @@ from labid.types import Progress
 
 _SLOW_IMPORTS = (
     "labid.experiment",
+    "labid.control",
     "labid.analysis.identify",
     "labid.analysis.measured",
     "labid.analysis.campaign",

@@ -39,6 +39,7 @@ class Commands:
     ask_folder: Callable[[], object]
     start: Callable[[], object]
     ask_series: Callable[[], object]
+    tune: Callable[[], object]
     stop: Callable[[], object]
     show_page: Callable[[str], object]
     step: Callable[[int], object]  # -1 undoes an edit of the rig, and 1 redoes it
@@ -72,6 +73,7 @@ def build_menus(window: QMainWindow, rigs: RigFiles, commands: Commands) -> list
     run = bar.addMenu("&Run")
     waiting.append(run.addAction("&Start", QKeySequence("F5"), commands.start))
     waiting.append(run.addAction("S&eries…", commands.ask_series))
+    waiting.append(run.addAction("T&une the table…", commands.tune))
     run.addAction("S&top\tEsc", commands.stop)
 
     view = bar.addMenu("&View")

@@ -9,24 +9,27 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from gui import dialogs
-from gui.guide import window_words
+from gui.guide import warning_text, window_words
 from gui.jobs import Latest
+from gui.table.played import Played
 from gui.text import change_text, equation, first_few
 from gui.widgets import button
 from labid.errors import Cancelled, LabidError
 from labid.results import Identification
-from labid.rig import Rig
+from labid.rig import Rig, rig_to_dict
+from labid.rig.bench import FROM_FILE
 from labid.types import Progress
 from labid.words import plural, sentence
 
 if TYPE_CHECKING:
+    from labid.control import TuningResult
     from labid.experiment import RunResult, SeriesResult
 
 _SHORTEST_SHAKING_S = 1.0  # that is worth identifying unasked
 _VALUES_SAID = 4
 
 
-def runs_of(result: "RunResult | SeriesResult | None") -> "list[RunResult]":
+def runs_of(result: "RunResult | SeriesResult | TuningResult | None") -> "list[RunResult]":
     """The runs that left a record."""
     runs = [] if result is None else getattr(result, "runs", [result])
     return [run for run in runs if run.samples]
@@ -74,6 +77,9 @@ class Outcome(QObject):
     open_asked = Signal(object)
     page_asked = Signal(str)
     resume_asked = Signal()
+    field_asked = Signal(object)  # a location in Set-up
+    report_asked = Signal(object, str)  # what a table's report is written of, and a name for it
+    tuned = Signal(object)  # the keys of [table]
     finished = Signal(object)  # the last run's Identification
 
     def __init__(self, window: QWidget) -> None:
@@ -82,28 +88,64 @@ class Outcome(QObject):
         self._awaited: RunResult | None = None  # the run that is being refined
         self._series, self._opening = Latest(self), ""
         self._is_unfinished = False  # the last series
+        self._played = Played()
         self._series.progressed.connect(self._show_progress)
 
-    def show(self, result: "RunResult | SeriesResult", rig: Rig, *, explained: bool) -> None:
+    def show(self, result: "RunResult | SeriesResult | TuningResult", rig: Rig, *, explained: bool) -> None:
         """Take up a finished run or series. `explained` means that a dialog about its end is up already."""
-        runs, noun = runs_of(result), "series" if hasattr(result, "runs") else "run"
+        from labid.control import TuningResult
+
+        runs = runs_of(result)
+        noun = (
+            "tuning" if isinstance(result, TuningResult) else "series" if hasattr(result, "runs") else "run"
+        )
+        self._played = Played()
         if result.status == "aborted" and not explained:
             title = f"The {noun} was aborted" if runs else f"The {noun} did not start"
             dialogs.refuse(self._window, title, result.reason)
         if not runs:
             self.said.emit(f"Nothing was recorded: {window_words(result.reason)}", "caution", ())
+        elif isinstance(result, TuningResult):
+            self._show_tuning(result, runs[-1])
         elif noun == "series":
+            self._played = Played.of_series(result)
             self._show_series(result, runs, rig)
         elif result.status == "aborted":
             self._say(
                 runs[0], f"Aborted: {window_words(result.reason)}", "problem", self._open_button(runs[0])
             )
-        elif _is_worth_identifying(runs[0], rig):
-            self._refine(runs[0])
-        else:
-            self._say(
-                runs[0], f"The run is {result.status}, and recorded.", "info", self._open_button(runs[0])
+        elif result.status == "complete" and (rig.table or rig.excitation.kind in FROM_FILE):
+            self._say(runs[0], "The run is complete, and recorded. Checking what the table did…", "info")
+            failed = partial(dialogs.show_error, self._window, "The table's motion was not checked")
+            self._series.start(
+                partial(Played.of_run, rig, runs[0].path), partial(self._show_run, runs[0], rig), failed
             )
+        else:
+            self._show_run(runs[0], rig, self._played)
+
+    def _show_run(self, run: "RunResult", rig: Rig, played: Played) -> None:
+        self._played = played
+        if _is_worth_identifying(run, rig):
+            self._refine(run)
+        else:
+            self._say(run, f"The run is {run.status}, and recorded.", "info", self._open_button(run))
+
+    def _show_tuning(self, result: "TuningResult", last: "RunResult") -> None:
+        if result.rig is None or result.rig.table is None or result.check is None:
+            text = f"The tuning was {result.status}: {window_words(result.reason)}"
+            self._say(
+                last, text, "problem" if result.status == "aborted" else "info", self._open_button(last)
+            )
+            return
+        self.tuned.emit(rig_to_dict(result.rig)["table"])
+        text = (
+            f"The table is tuned, and played its check {100 * result.check.rms_error:.1f} % off. Save the "
+            "rig to keep the tuning, and choose a ground motion under Drive."
+        )
+        show = button("Show the table", partial(self.field_asked.emit, ("table",)), "primary")
+        report = button("Report…", partial(self.report_asked.emit, result, "tuning"))
+        lines = [text, *map(warning_text, result.warnings)]
+        self.said.emit("\n".join(lines), "caution" if result.warnings else "info", (show, report))
 
     def _show_series(self, result: "RunResult | SeriesResult", runs: "list[RunResult]", rig: Rig) -> None:
         why = "" if result.status == "complete" else f" ({window_words(result.reason)})"
@@ -120,7 +162,7 @@ class Outcome(QObject):
             )
 
     def _show_progress(self, number: str, fraction: float) -> None:
-        self.said.emit(f"{self._opening} Refining record {number}…", "info", self._resume_button())
+        self._say(None, f"{self._opening} Refining record {number}…", "info", *self._resume_button())
 
     def _resume_button(self) -> list[QWidget]:
         return [button("Resume…", self.resume_asked.emit)] if self._is_unfinished else []
@@ -170,7 +212,11 @@ class Outcome(QObject):
     def _open_button(self, result: "RunResult") -> QWidget:
         return button("Open the record", partial(self.open_asked.emit, result.path))
 
-    def _say(self, result: "RunResult", text: str, role: str, *buttons: QWidget) -> None:
-        self.said.emit(
-            "\n".join([text, *(sentence(window_words(note)) for note in result.notes)]), role, buttons
-        )
+    def _say(self, result: "RunResult | None", text: str, role: str, *buttons: QWidget) -> None:
+        played = self._played
+        if played.plays:
+            report = button("Report…", partial(self.report_asked.emit, played.subject, "table"))
+            buttons = (button("Against wanted…", partial(played.show, self._window)), report, *buttons)
+        notes = [sentence(window_words(note)) for note in result.notes] if result else []
+        role = "caution" if played.warnings and role == "info" else role
+        self.said.emit("\n".join([*played.lines, text, *notes]), role, buttons)

@@ -14,7 +14,7 @@ from gui.bars import PAGES, Header, StatusBar
 from gui.focus import commit_typing, move_focus
 from gui.guide import Guide
 from gui.jobs import Job
-from gui.live.plan import Repeats
+from gui.live.plan import Repeats, Tune
 from gui.live.run import Run
 from gui.live.starting import Starter
 from gui.menus import Commands, build_menus
@@ -23,6 +23,7 @@ from gui.recovery import Recovery
 from gui.safety import StopGuard
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
+from gui.table.reports import ask_report
 from gui.theme import icon
 from gui.widgets import column, holding, label, row
 from labid.rig import Rig, load_rig
@@ -64,6 +65,7 @@ class MainWindow(QMainWindow):
             self.ask_folder,
             self.start,
             self.starter.ask_series,
+            self.starter.tune,
             self.stop,
             self.show_page,
             self._step,
@@ -81,6 +83,10 @@ class MainWindow(QMainWindow):
         self.outcome.page_asked.connect(self.show_page)
         self.outcome.finished.connect(lambda analysis: self.live.show_refined(analysis))
         self.outcome.finished.connect(self.document.note_analysis)
+        self.outcome.tuned.connect(lambda table: self.document.set(("table",), table))
+        self.outcome.field_asked.connect(self.show_field)
+        self.outcome.report_asked.connect(lambda subject, name: ask_report(self.live.banner, subject, name))
+        self.run.working.connect(self.status.show_work)
         self.starter.cleared.connect(self._launch)
         self.starter.checking.connect(lambda busy: self.status.reset("Checking" if busy else "Ready"))
         self.header.pages.setCurrentIndex(PAGES.index("Live"))
@@ -115,7 +121,7 @@ class MainWindow(QMainWindow):
         """The Set-up page."""
         from gui.setup.page import SetupPage
 
-        self._add_page(page := SetupPage(self.document, self.files))
+        self._add_page(page := SetupPage(self.document, self.files, self.starter.tune))
         return page
 
     @cached_property
@@ -243,7 +249,7 @@ class MainWindow(QMainWindow):
         is_measuring = self._is_built("setup") and self.setup.measuring.is_busy
         return "The noise at rest is being measured; start again in a moment." if is_measuring else ""
 
-    def _launch(self, rig: Rig, series: Repeats | None, confirmed: bool) -> None:
+    def _launch(self, rig: Rig, series: Repeats | Tune | None, confirmed: bool) -> None:
         self.show_page("Live")
         self._faulted = False
         self.outcome.forget()
@@ -256,7 +262,7 @@ class MainWindow(QMainWindow):
             if dialog.isModal() and dialog.isVisible():
                 dialog.reject()  # it would stand between the user and Stop
         path = preferences.new_record_path(rig.name, rig.daq.device == "sim")
-        self.run.start(rig, path, series, confirmed=confirmed)
+        self.run.start(rig, path, series, confirmed=confirmed, basis=self.document.bases.chosen(rig))
 
     def stop(self) -> None:
         """Ramp the table down."""

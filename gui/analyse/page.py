@@ -23,6 +23,7 @@ from gui.analyse.record import RecordView
 from gui.analyse.replay import ReplayView
 from gui.analyse.results import ResultView
 from gui.analyse.source import Kept, Opened, Source
+from gui.analyse.table import TableView
 from gui.analyse.work import identify_and_save, look_into, replay_window, window_spectrum
 from gui.banners import Banner
 from gui.focus import commit_typing
@@ -83,6 +84,7 @@ class AnalysePage(QWidget):
         self.record, self.result, self.compare = RecordView(), ResultView(self.use), CompareView()
         self.replay, self.spectra = ReplayView(self.again), SpectrumCard(live=False)
         self.modes, self.diagnosis = ModesView(), DiagnosisView()
+        self.table = TableView()
         self._lay_out(ask_open)
         self.modes.report_asked.connect(partial(self.outputs.ask, "modes", {"html": "Web page"}))
         self.diagnosis.report_asked.connect(partial(self.outputs.ask, "diagnosis", {"html": "Web page"}))
@@ -110,6 +112,7 @@ class AnalysePage(QWidget):
             "Compare": self.compare,
             "Replay": self.replay,
             "Spectra": self.spectra,
+            "Table": self.table,
         }
         for title, view in views.items():
             self.tabs.addTab(view, title)
@@ -240,6 +243,8 @@ class AnalysePage(QWidget):
             self.compare.show_analyses(self.kept.chosen())
         elif self.tabs.currentWidget() is self.spectra:
             self._request_spectrum()
+        elif self.tabs.currentWidget() is self.table and self.opened is not None:
+            self.table.show_record(self.opened)
         elif self.tabs.currentWidget() is self.modes and self.opened is not None:
             self.modes.show_window(self.opened, self.controls.chosen_window(), self.analysis)
 

@@ -57,11 +57,12 @@ class RunStrip(Strip):
         if warnings:
             self.say("\n".join(warnings), "caution", *buttons(way_to(self, ("excitation", key))))
 
-    def begin(self, rig: Rig, place: str) -> None:
+    def begin(self, rig: Rig, place: str, is_tuning: bool) -> None:
         """Start afresh for a run; `place` says which of a series it is."""
         self._forecast.cancel()
         self._planned, self._rig, self._news = self._document.rig, rig, ""
-        self._plan = f"{place}. {plan_text(rig)}" if place else plan_text(rig)
+        does = "The table is shaken gently, so that labid learns it." if is_tuning else plan_text(rig)
+        self._plan = f"{place}. {does}" if place else does
         self.say(self._plan, "card")
 
     def show_status(self, status: "RunStatus") -> None:
@@ -76,6 +77,10 @@ class RunStrip(Strip):
         if (text := "\n".join(news)) != self._news:
             self._news = text
             self.say(text or self._plan, "problem" if status.filter_error else "caution" if text else "card")
+
+    def show_work(self, activity: str) -> None:
+        """Say what is being worked out between two runs."""
+        self.say(f"{activity}… Another run may start by itself. Stop ends them.", "caution")
 
     def show_pause(self, left_s: float) -> None:
         """Say that a series goes on."""

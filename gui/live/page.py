@@ -70,6 +70,8 @@ class LivePage(QWidget):
         run.polled.connect(self._take_status)
         run.paused.connect(self.banner.show_pause)
         run.paused.connect(self._show_rest)
+        run.working.connect(self.banner.show_work)
+        run.working.connect(self._show_rest)
         run.ended.connect(self._end)
 
     def _lay_out(self) -> None:
@@ -131,7 +133,7 @@ class LivePage(QWidget):
 
     def _begin(self, rig: Rig) -> None:
         self._show_rig(rig)
-        self.banner.begin(rig, self._run.place)
+        self.banner.begin(rig, self._run.place, self._run.is_tuning)
         self.drive.series.setEnabled(False)
         self.drive.level.setEnabled(False)
         self.parameters.show_span(0, min(rig.excitation.duration or 30, 30))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from labid.experiment import DrivePreview, Remainder
 
 _NAMES_SAID = 8
+CLEAR = "Check that everyone is clear of it, and keep its own emergency stop within reach."
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,12 @@ class Repeats:
     resumes: Path | None = None  # the stopped series that this goes on with, without a run's number
     remainder: "Remainder | None" = None  # its runs, once they have been checked for a confirmation
     levels: tuple[str, ...] | None = None  # of a ground motion, each with its unit
+    correct: int = 0  # further plays at each level, at most
 
     @property
     def steps(self) -> dict[str, Any]:
         """The arguments of `plan_series`."""
-        others = ("pause_s", "resumes", "remainder")
+        others = ("pause_s", "resumes", "remainder", "correct")
         return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
@@ -42,6 +44,13 @@ class Repeats:
             if self.remainder
             else len(self.levels or self.amplitudes or (0,)) * self.repeats
         )
+
+
+@dataclass(frozen=True)
+class Tune:
+    """The runs of a tuning."""
+
+    runs: int = 2
 
 
 def drives_hardware(rig: Rig) -> bool:
@@ -119,9 +128,10 @@ def confirmation(rig: Rig, series: Repeats | None, warnings: Sequence[str], more
         *more,
     ]
     opening = "This will move the real table."
-    if series and series.runs > 1:
+    if series and series.correct:
+        facts.insert(3, f"Corrections: up to {series.correct} more plays at each size")
+    if series and (series.runs > 1 or series.correct):
         opening += f" After each pause of {series.pause_s:g} s, it starts again by itself."
     if series and series.remainder:
         opening = "\n".join([opening, *series.remainder.notes])
-    closing = "Check that everyone is clear of it, and keep its own emergency stop within reach."
-    return "\n\n".join([opening, "\n".join(facts), *(f"Warning: {each}" for each in warnings), closing])
+    return "\n\n".join([opening, "\n".join(facts), *(f"Warning: {each}" for each in warnings), CLEAR])

@@ -9,11 +9,11 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from gui import preferences
 from gui.jobs import Latest
 from gui.live import unfinished
-from gui.live.plan import Repeats
+from gui.live.plan import Repeats, Tune
 from labid.rig import Rig
 
 if TYPE_CHECKING:
-    from labid.experiment import Experiment, Series
+    from labid.experiment import Experiment, RunSequence
 
 _POLL_MS = 100
 
@@ -29,16 +29,32 @@ def _simulated_before(rig: Rig, runs: int) -> int:
 
 
 def _prepare(
-    rig: Rig, path: Path, series: Repeats | None, before: int, options: dict[str, Any], progress: object
-) -> "Experiment | Series":
-    from labid.experiment import Experiment, Series, with_new_noise
+    rig: Rig,
+    path: Path,
+    series: Repeats | Tune | None,
+    before: int,
+    options: dict[str, Any],
+    basis: dict[str, Any] | None,
+    progress: object,
+) -> "Experiment | RunSequence[Any]":
+    from labid.control import Playback, Tuning
+    from labid.experiment import Experiment, with_new_noise
 
     path.parent.mkdir(parents=True, exist_ok=True)
     rig = with_new_noise(rig, before)
+    if isinstance(series, Tune):
+        return Tuning(rig, path, confirmed=options["confirmed"])
+    made: Experiment | Playback
     if series is None:
-        return Experiment(rig, path, **options)
-    resume = series.remainder or series.resumes is not None
-    return Series(rig, path, **series.steps, pause_s=series.pause_s, resume=resume, **options)
+        made = Experiment(rig, path, **options)
+    else:
+        options = options | {
+            "pause_s": series.pause_s,
+            "resume": series.remainder or series.resumes is not None,
+        }
+        made = Playback(rig, path, **series.steps, correct=series.correct, **options)
+    made.details |= {"basis": basis} if basis else {}
+    return made
 
 
 class Run(QObject):
@@ -47,14 +63,15 @@ class Run(QObject):
     began = Signal(object, object)  # rig, path
     polled = Signal(object)  # RunStatus
     paused = Signal(float)  # s until the next run of a series
-    ended = Signal(object)  # RunResult or SeriesResult, or None if nothing started
+    working = Signal(str)  # what is being worked out between two runs
+    ended = Signal(object)  # RunResult, PlaybackResult or TuningResult, or None if nothing started
     refused = Signal(object)  # the error
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.experiment: Experiment | None = None  # the run on show
-        self.series: Series | None = None
-        self.is_active = False
+        self.series: RunSequence[Any] | None = None
+        self.is_active = self.is_tuning = False
         self._called_off = False
         self._last: tuple[Rig, Path] | None = None  # the last complete run
         self._preparing = Latest(self)
@@ -66,15 +83,27 @@ class Run(QObject):
         """Which run of a series this is, or ""."""
         return self.series.place if self.series else ""
 
-    def start(self, rig: Rig, path: Path, series: Repeats | None = None, *, confirmed: bool = False) -> None:
-        """Start a run or a series, unless one is under way. Each simulated run has new noise."""
+    def start(
+        self,
+        rig: Rig,
+        path: Path,
+        series: Repeats | Tune | None = None,
+        *,
+        confirmed: bool = False,
+        basis: dict[str, Any] | None = None,
+    ) -> None:
+        """Start a run, a series or a tuning, unless one is under way. Each simulated run has new noise."""
         if self.is_active:
             return
         self.is_active, self._called_off = True, False
-        path = (series and series.resumes) or path
+        self.is_tuning = isinstance(series, Tune)
+        if isinstance(series, Repeats) and series.resumes:
+            path = series.resumes
+        elif self.is_tuning:
+            path = path.with_stem(f"{path.stem}_tuning")
         before = _simulated_before(rig, series.runs if series else 1)
         options = {"confirmed": confirmed, "ranges_from": self._earlier_record(rig)}
-        work = partial(_prepare, rig, path, series, before, options)
+        work = partial(_prepare, rig, path, series, before, options, basis)
         self._preparing.start(work, partial(self._launch, series, path), self._refuse)
         self._timer.start()
         self.began.emit(rig, path)
@@ -102,7 +131,7 @@ class Run(QObject):
         while (running := self.series or self.experiment) and running.wait(_POLL_MS / 1000) is None:
             self.stop(reason)  # once the record is closed, this gives up a filter that lags
 
-    def _launch(self, series: Repeats | None, path: Path, prepared: Any) -> None:
+    def _launch(self, series: Repeats | Tune | None, path: Path, prepared: Any) -> None:
         if self._called_off:
             return
         try:
@@ -112,7 +141,7 @@ class Run(QObject):
             self._refuse(error)
             return
         self.series, self.experiment = (prepared, None) if series else (None, prepared)
-        if series:
+        if isinstance(series, Repeats):
             unfinished.remember(series, path)
         if self._called_off:
             prepared.stop("stopped as it started")
@@ -136,9 +165,11 @@ class Run(QObject):
         if result is not None:
             if (last := self.experiment.wait(0)) and last.status == "complete":
                 self._last = self.experiment.rig, last.path
-            if self.series is not None and result.status == "complete":
+            if self.series is not None and result.status == "complete" and not self.is_tuning:
                 unfinished.forget()
             self._end(result)
+        elif self.series is not None and (activity := self.series.activity):
+            self.working.emit(activity)
         elif self.series is not None and not self._called_off and (left_s := self.series.pause_left_s):
             self.paused.emit(left_s)
 

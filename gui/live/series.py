@@ -41,10 +41,18 @@ class SeriesDialog(Dialog):
             size, example = "Levels", "in %, or as peaks: 0.1g 0.2g"
         self.repeats = QSpinBox(minimum=1, maximum=999)
         self.repeats.setValue(1 if self._has_levels else 3)
+        self.correct = QSpinBox(maximum=20)
+        self.correct.setEnabled(drive.is_motion and rig.table is not None and not rig.daq.acquire_only)
+        more = (
+            "more plays of each, at most"
+            if self.correct.isEnabled()
+            else "need a tuned table and a wanted motion"
+        )
         self.pause = QLineEdit(placeholderText="until the frame is at rest")
         form = form_grid(
             (label(size), self.amplitudes, label(example, "muted")),
             (label("Repeats"), self.repeats, label("of each", "muted")),
+            (label("Corrections"), self.correct, label(more, "muted")),
             (label("Pause (s)"), self.pause, label("between runs", "muted")),
         )
         self._stopped = unfinished.recall()
@@ -69,6 +77,7 @@ class SeriesDialog(Dialog):
             elif stopped.levels:
                 self.amplitudes.setText(" ".join(stopped.levels))
             self.repeats.setValue(stopped.repeats)
+            self.correct.setValue(stopped.correct * self.correct.isEnabled())
             self.pause.setText("" if stopped.pause_s is None else f"{stopped.pause_s:g}")
         self._check()
 
@@ -87,7 +96,9 @@ class SeriesDialog(Dialog):
             return "Give the pause in seconds, or leave it empty."
         resumes = self._stopped.resumes if self._stopped and self.resume.isChecked() else None
         steps = tuple(amplitudes) if self.amplitudes.isEnabled() and not levels else None
-        return Repeats(steps, self.repeats.value(), pause_s, resumes, levels=levels)
+        return Repeats(
+            steps, self.repeats.value(), pause_s, resumes, levels=levels, correct=self.correct.value()
+        )
 
     def _check(self) -> None:
         series = self._read()
@@ -95,7 +106,7 @@ class SeriesDialog(Dialog):
             self.verdict.setText(series)
         else:
             self.verdict.setText(
-                f"{series.runs} {plural('run', series.runs)} of {length_text(self._rig)}"
+                f"{series.runs} {plural('run', series.runs)}, each for {length_text(self._rig)}"
                 + (f", less those that {series.resumes.stem} has" if series.resumes else "")
             )
         set_role(self.verdict, "warning" if isinstance(series, str) else "heading")

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 from gui import dialogs
 from gui.focus import commit_typing
 from gui.jobs import Latest
-from gui.live.plan import Repeats, cautions, confirmation, drives_hardware
+from gui.live.plan import CLEAR, Repeats, Tune, cautions, confirmation, drives_hardware
 from gui.setup.bases import as_basis
 from gui.setup.document import RigDocument
 from gui.setup.files import refuse_mistake
@@ -57,10 +57,21 @@ def _check(rig: Rig, series: Repeats | None, basis: dict[str, Any] | None, progr
     return _Checked(series, [], tuple(cautions(preview)), tuple(facts))
 
 
+def _check_tuning(rig: Rig, progress: object) -> _Checked:
+    from labid.control.tuning import tuning_problems, tuning_text
+    from labid.experiment import check_device
+
+    check_device(rig)
+    problems = tuning_problems(rig)
+    return _Checked(None, problems, facts=() if problems else tuple(tuning_text(rig)))
+
+
 class Starter(QObject):
     """`obstacle` returns why no run can start just now, "" if one can, or None to refuse without a word."""
 
-    cleared = Signal(object, object, bool)  # the rig, the series or None, and whether it was confirmed
+    cleared = Signal(
+        object, object, bool
+    )  # the rig, the series or the tuning or None, and whether it was confirmed
     checking = Signal(bool)
 
     def __init__(self, window: QWidget, document: RigDocument, obstacle: Callable[[], str | None]) -> None:
@@ -88,6 +99,26 @@ class Starter(QObject):
             self._checking.start(work, partial(self._confirm, rig), self._failed)
         else:
             self.cleared.emit(rig, series, False)
+
+    def tune(self) -> None:
+        """Say what a tuning of the rig in Set-up does, and start it if the user agrees."""
+        if self._may_start():
+            self.checking.emit(True)
+            rig = self._document.rig
+            self._checking.start(
+                partial(_check_tuning, rig), partial(self._confirm_tuning, rig), self._failed
+            )
+
+    def _confirm_tuning(self, rig: Rig, checked: _Checked) -> None:
+        self.checking.emit(False)
+        if checked.problems:
+            dialogs.refuse(self._window, "The table was not tuned", "\n".join(checked.problems))
+        elif rig == self._document.rig:
+            is_real = drives_hardware(rig)
+            opening = f"This will move the {'real' if is_real else 'simulated'} table."
+            text = "\n\n".join([opening, "\n".join(checked.facts), *[CLEAR] * is_real])
+            launch = partial(self.cleared.emit, rig, Tune(), is_real)
+            dialogs.ask(self._window, "Tune the table?", text, {"Tune the table": launch})
 
     def ask_series(self, *, resume: bool = False) -> None:
         """Ask for several runs, and start them. With `resume`, those of the stopped series are filled in."""

@@ -12,7 +12,9 @@ _KEY = "unfinished_series"
 
 def remember(series: Repeats, path: Path) -> None:
     """Note a series as it starts."""
-    preferences.store(_KEY, json.dumps([str(path), series.steps | {"pause_s": series.pause_s}]))
+    preferences.store(
+        _KEY, json.dumps([str(path), series.steps | {"pause_s": series.pause_s, "correct": series.correct}])
+    )
 
 
 def forget() -> None:

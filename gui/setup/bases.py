@@ -14,7 +14,7 @@ from labid.rig import Rig
 if TYPE_CHECKING:
     from labid.experiment import Basis
 
-AUTOMATIC, NO_ANALYSIS = "The newest analysis without warnings", "No analysis: the tuning, or the ranges"
+AUTOMATIC, NO_ANALYSIS = "Newest without warnings", "The tuning, or the ranges"
 _MOST_KEPT = 12  # results, for each name of a rig
 
 Entry = dict[str, Any]  # "basis", the "places" of its unknowns, and whether it is "simulated"

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from gui import dialogs, widgets
 from gui.banners import Banner
+from gui.focus import commit_typing
 from gui.guide import locate, way_to, window_words
 from gui.jobs import Latest
 from gui.live.plan import cautions
@@ -17,12 +18,15 @@ from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
 from gui.setup.bases import as_basis
 from gui.setup.document import RigDocument
+from gui.setup.editors import Editor
 from gui.setup.forecast import Forecast
 from gui.setup.forms import Form, document_editor
+from gui.setup.settings import Setting
 from gui.text import tooltip
 from gui.widgets import Card, Legend, button, buttons, column, holding, label, row, scrolling
 from labid.rig import Rig
 from labid.rig.bench import Excitation
+from labid.rig.schema import Location
 from labid.types import Array
 from labid.words import sentence
 
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
     from labid.experiment import DrivePreview
     from labid.experiment.earthquake import Choice
 
+_UNITS = ["V", "mm", "m/s", "g"]
 # Keys that only some signals use. Any other key is always shown.
 _USED_BY = {
     "frequency": ("sine",),
@@ -77,7 +82,7 @@ class DriveSection(QWidget):
         super().__init__()
         self._document = document
         self._previewing = Latest(self)
-        self.form = Form(Excitation, ("excitation",), partial(document_editor, document))
+        self.form = Form(Excitation, ("excitation",), self._editor)
         self.browse = button("Choose a ground motion…", self._browse)
         settings = Card("Drive signal", scrolling(holding(column(self.form, row(self.browse, None), None))))
         self.chart, self.banner = Chart("drive", interactive=True), Banner()
@@ -88,12 +93,13 @@ class DriveSection(QWidget):
         tools = (Legend({"signal": "measured", "limit": "danger"}), self.chart.export_button())
         self.forecast, self.basis = Forecast(), label("", "muted", wrap=True)
         self.bases = widgets.Choice()
-        self.bases.setMinimumContentsLength(30)
+        self.bases.setMinimumContentsLength(24)
         self.bases.setToolTip(tooltip("The values that predictions rest on. The choice is kept."))
         self.bases.textActivated.connect(lambda title: document.bases.choose(document.rig, title))
+        self.predict = button("Predict…", self._ask_prediction, tip="Drifts, storey shears and accelerations")
         bars = scrolling(holding(column(self.forecast)))
         bars.setFixedHeight(7 * (self.fontMetrics().height() + 4) + 6)
-        expected = Card("What the model expects", bars, self.basis, tools=[self.bases])
+        expected = Card("What the model expects", bars, self.basis, tools=[self.bases, self.predict])
         views = column(Card("Preview", self.chart, tools=tools), expected)
         views.setStretch(0, 1)
         self.setLayout(layout := row(column(settings, self.banner), views))
@@ -103,6 +109,18 @@ class DriveSection(QWidget):
         self._previewed: Rig | None = None
         document.changed.connect(self._refresh)
         document.bases.changed.connect(self._predict_anew)
+
+    def _editor(self, setting: Setting, location: Location) -> Editor:
+        return document_editor(
+            self._document, setting, location, (lambda: _UNITS) if setting.key == "unit" else None
+        )
+
+    def _ask_prediction(self) -> None:
+        from gui.table.prediction import PredictionDialog
+
+        commit_typing()
+        if not (document := self._document).problem:
+            PredictionDialog(self, document.rig, document.bases.chosen(document.rig)).open()
 
     def _predict_anew(self) -> None:
         self._previewed = None

@@ -20,6 +20,7 @@ from gui.setup.forms import document_editor
 from gui.setup.settings import settings_of
 from gui.setup.simulation import SimulationSection
 from gui.setup.structure import StructureSection
+from gui.setup.table import TableSection
 from gui.text import first_few, tooltip
 from gui.widgets import (
     GAP,
@@ -43,7 +44,7 @@ from labid.words import sentence
 class SetupPage(QWidget):
     """Edits the document."""
 
-    def __init__(self, document: RigDocument, files: RigFiles) -> None:
+    def __init__(self, document: RigDocument, files: RigFiles, tune: Callable[[], object]) -> None:
         super().__init__()
         self._document = document
         self.discovery, self.measuring = Discovery(self), Latest(self)
@@ -51,6 +52,7 @@ class SetupPage(QWidget):
             "Structure": partial(StructureSection, document),
             "Channels": partial(ChannelSection, document, self.discovery, self.measuring),
             "Device": partial(DeviceSection, document, self.discovery),
+            "Table": partial(TableSection, document, tune),
             "Drive": partial(DriveSection, document),
             "Filter": self._filter_section,
             "Simulation": partial(SimulationSection, document),

@@ -13,7 +13,7 @@ from labid.cli import basis, options, preview, watching
 from labid.cli.options import Source
 from labid.cli.terminal import print_json, progress, say, show, simulated_mark, tell, warn
 from labid.errors import RunError
-from labid.output import check_output, new_file
+from labid.output import check_output
 
 if TYPE_CHECKING:
     from labid.control import Fidelity
@@ -206,8 +206,6 @@ def predict(
 
     Gives their peaks with 95 % intervals, against the limits. Nothing moves.
     """
-    import numpy as np
-
     from labid.control.tables import demand_table
     from labid.experiment import predict
 
@@ -221,16 +219,7 @@ def predict(
     with progress() as reporting:
         found = predict(rig, basis.read_basis(parameters, rig), progress=reporting)
     if output and is_table:
-        columns = found.columns()
-        with new_file(output, overwrite=overwrite) as draft:
-            np.savetxt(
-                draft,
-                np.column_stack([*columns.values()]),
-                "%.9g",
-                ",",
-                header=",".join(columns),
-                comments="",
-            )
+        found.write_csv(output, overwrite=overwrite)
         tell(f"Wrote {output}")
     else:
         write_report(found, output, overwrite)

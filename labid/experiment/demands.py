@@ -13,6 +13,7 @@ from labid.experiment.basis import Basis, Parameters, basis_of
 from labid.experiment.prediction import PredictedPeak, doubtful_basis, limit_warnings, motions
 from labid.experiment.preview import preview_drive
 from labid.experiment.safety import channel_limits
+from labid.output import new_file
 from labid.results import Notice
 from labid.rig import Rig, load_rig
 from labid.types import Array, Progress, no_progress
@@ -70,14 +71,22 @@ class Prediction:
             "warnings": [asdict(each) for each in self.warnings],
         }
 
-    def columns(self) -> dict[str, Array]:
-        """The histories under their names and units, for a table."""
+    def write_csv(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the histories and their bands, in SI units."""
         columns = {"time (s)": self.time}
         for quantity, history in self.histories.items():
             for storey in range(history.likeliest.shape[1]):
                 for end, series in (("", history.likeliest), (" low", history.low), (" high", history.high)):
                     columns[f"{quantity} {storey + 1}{end} ({QUANTITIES[quantity]})"] = series[:, storey]
-        return columns
+        with new_file(path, overwrite=overwrite) as draft:
+            np.savetxt(
+                draft,
+                np.column_stack([*columns.values()]),
+                "%.9g",
+                ",",
+                header=",".join(columns),
+                comments="",
+            )
 
 
 def predict(

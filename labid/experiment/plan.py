@@ -77,9 +77,7 @@ def plan_run(rig: Rig, rate_hz: float, correction: Array | None = None) -> Plan:
 
 def is_shaped(rig: Rig) -> bool:
     """Whether the rig's drive is worked out through the inverse of its table's model."""
-    asked = rig.excitation
-    is_motion = asked.kind == "ground-motion" or (asked.unit != "V" and asked.kind != "recorded")
-    return rig.table is not None and is_motion and not rig.daq.acquire_only
+    return rig.table is not None and rig.excitation.is_motion and not rig.daq.acquire_only
 
 
 def tuned_values(rig: Rig) -> Values:

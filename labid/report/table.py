@@ -167,6 +167,7 @@ def _response(rig: Rig) -> Figure:
         each.plot(f, values, color=MODEL)
         name_axis(each, *name)
     axes[0].set_yscale("log")
+    axes[0].yaxis.set_major_formatter(FuncFormatter(lambda size, _: f"{size:g}"))
     finish(figure, axes, *["Frequency (Hz)"] * 3)
     for each in axes:
         _in_octaves(each)

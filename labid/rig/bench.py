@@ -91,6 +91,11 @@ class Excitation(Table):
             return given | {"duration": USUAL_DURATION_S}
         return given
 
+    @property
+    def is_motion(self) -> bool:
+        """Whether it asks for a motion of the table, and not for volts."""
+        return self.kind == "ground-motion" or (self.unit != "V" and self.kind != "recorded")
+
     def default_of(self, key: str) -> Any:
         return (
             USUAL_DURATION_S if key == "duration" and self.kind not in FROM_FILE else super().default_of(key)

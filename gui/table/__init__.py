@@ -1,0 +1,1 @@
+"""Views of what a shake table played, and of what a drive is predicted to do."""
