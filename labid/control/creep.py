@@ -1,6 +1,7 @@
-"""A random drive that starts very small and creeps up, for a table whose gain and sign are unknown."""
+"""Drives that start small and creep up, for a table whose gain and sign are unknown, or barely known."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,22 +9,30 @@ from scipy import signal
 
 from daq.device import Volts
 from daq.drive import Drive, Timeline
-from daq.signals import BandLimitedRandom, Indices
+from daq.signals import BandLimitedRandom, Indices, Waveform
 from daq.simulated import RANGE_VOLTS
 from labid.experiment.calibration import scales
 from labid.experiment.excitation import timeline
 from labid.experiment.expectation import RunningRms, band_pass
-from labid.experiment.plan import Plan
+from labid.experiment.plan import Plan, plan_run
 from labid.rig import Rig
 from labid.rig.channels import MOTIONS
 from labid.words import listed
 
-FIRST_SHARE = 1e-4  # of the amplitude
-HELD_SHARE = 0.2  # of any limit, at which it stops growing, for good
+
+@dataclass(frozen=True)
+class Approach:
+    """How a drive creeps up. Sizes are shares of its amplitude."""
+
+    first: float
+    unanswered: float  # beyond which it does not grow while no sensor answers
+    held: float  # the share of any limit at which it stops growing, for good
+
+
+UNKNOWN_TABLE, ROUGH_MODEL = Approach(1e-4, 0.4, 0.2), Approach(0.2, 1.0, 0.5)
 _DOUBLING_S = 1.2  # several times the lead, so that what is queued adds little
 _NEAR = 0.05  # share of any limit from which it grows half as fast, as a table that breaks free leaps
 _CUT_FROM, _CUT_EVERY, _CUT = 0.4, 0.1, 0.7  # a resonance grows on: the drive is cut at 40 %, 50 % and so on
-_UNANSWERED = 0.4  # share of the amplitude, beyond which it does not grow while no sensor answers
 _MOVING = 2.5  # times the RMS at rest
 _SILENT_S = 2.0
 _GLIDE_S = 0.1
@@ -33,32 +42,36 @@ _SLOPE = 0.5  # between what suits a shaker, 0, and a servo, 1
 def plan_creep(rig: Rig, rate_hz: float) -> Plan:
     """A `Planner`. The drive has the rig's band and duration, and stays below its amplitude."""
     line, amplitude = timeline(rig, rate_hz), rig.excitation.amplitude
-    creep = Creep(rig, line)
-    return Plan(
-        line,
-        Drive(creep, amplitude, line),
-        amplitude,
-        listen=creep.hear,
-        minds_stroke=True,
-        is_adjustable=False,
-    )
+    shape = BandLimitedRandom(rig.excitation.band, rate_hz, _SLOPE, rig.excitation.seed)
+    creep = Creep(rig, line, shape, amplitude, UNKNOWN_TABLE)
+    drive = Drive(creep, amplitude, line)
+    return Plan(line, drive, amplitude, listen=creep.hear, minds_stroke=True, is_adjustable=False)
+
+
+def plan_cautiously(rig: Rig, rate_hz: float) -> Plan:
+    """A `Planner`. The rig's own drive creeps up to its size, as the model that it rests on may be wrong."""
+    plan = plan_run(rig, rate_hz)
+    assert plan.drive
+    creep = Creep(rig, plan.line, plan.drive.waveform, plan.amplitude, ROUGH_MODEL)
+    drive = Drive(creep, plan.amplitude, plan.drive.timeline)
+    return replace(plan, drive=drive, listen=creep.hear, wanted=None, motion={}, is_adjustable=False)
 
 
 class Creep:
-    """A waveform that is steered by what it `hear`s."""
+    """A waveform whose size is steered by what it `hear`s."""
 
-    def __init__(self, rig: Rig, line: Timeline) -> None:
+    def __init__(
+        self, rig: Rig, line: Timeline, shape: Waveform, amplitude: float, approach: Approach
+    ) -> None:
         band, rate_hz, count = rig.excitation.band, line.rate_hz, len(rig.channels)
-        self._rig, self._line = rig, line
-        self._shape = BandLimitedRandom(band, rate_hz, _SLOPE, rig.excitation.seed)
-        self._size = self._target = FIRST_SHARE
-        self._highest_share, self._cut_at = 0.0, _CUT_FROM
+        self._rig, self._line, self._shape, self._approach = rig, line, shape, approach
+        self._amplitude = amplitude  # V
+        self._size = self._target = approach.first
+        self._highest_share, self._cut_at = 0.0, max(_CUT_FROM, approach.held + _CUT_EVERY)
         self._running = RunningRms(band_pass(band, rate_hz), line.rest, count)
         self._offsets, self._noise, self._silent_s = np.zeros((3, count))
         self._moved_at = np.full(count, np.inf)  # the size of drive at which each channel first answered
-        self._is_sensor = np.array(
-            [each.measures != "other" for each in rig.channels]
-        )  # not the drive's echo
+        self._is_sensor = np.array([each.measures != "other" for each in rig.channels])  # no echo
         self._is_table = np.array([each.is_table for each in rig.channels])
         self._bounds = np.array(  # V
             [
@@ -83,10 +96,8 @@ class Creep:
             return None
         if first >= line.rest + line.shaking - line.ramp:
             return None
-        span_s, is_moving = (
-            len(volts) / line.rate_hz,
-            (levels > _MOVING * self._noise + 1e-6) & self._is_sensor,
-        )
+        span_s = len(volts) / line.rate_hz
+        is_moving = (levels > _MOVING * self._noise + 1e-6) & self._is_sensor
         self._moved_at = np.where(is_moving, np.minimum(self._moved_at, self._size), self._moved_at)
         strokes = self._travel.update(volts - self._offsets) / (self._rig.excitation.max_stroke or math.inf)
         if strokes[self._is_table].max() > 1:
@@ -94,12 +105,10 @@ class Creep:
         # While the table's own sensor is silent, the floors' travel stands in for the table's.
         stroke = strokes[self._is_table].max() if is_moving[self._is_table].all() else strokes.max()
         share = max(stroke, (np.abs(volts - self._offsets).max(axis=0) / self._bounds).max())
-        highest = 1.0 if np.isfinite(self._moved_at).any() else _UNANSWERED
+        has_moved = np.isfinite(self._moved_at)
+        highest = 1.0 if has_moved.any() else self._approach.unanswered
         self._steer(share, highest, span_s)
-        has_moved, is_full = (
-            np.isfinite(self._moved_at),
-            self._highest_share >= HELD_SHARE or self._target >= highest,
-        )
+        is_full = self._highest_share >= self._approach.held or self._target >= highest
         should_move = np.where(has_moved, self._size >= 2 * self._moved_at, is_full)
         self._silent_s = np.where(should_move & ~is_moving & self._is_sensor, self._silent_s + span_s, 0.0)
         return self._cause(is_moving) if self._silent_s.max() >= _SILENT_S else None
@@ -108,13 +117,16 @@ class Creep:
         self._highest_share = max(self._highest_share, share)
         doubling_s = _DOUBLING_S * (2 if self._highest_share > _NEAR else 1)
         # A sensor that has fallen silent must never make the drive grow.
-        if self._highest_share < HELD_SHARE and not self._silent_s[np.isfinite(self._moved_at)].any():
+        if (
+            self._highest_share < self._approach.held
+            and not self._silent_s[np.isfinite(self._moved_at)].any()
+        ):
             self._target = min(self._target * 2 ** (span_s / doubling_s), highest)
         while share > self._cut_at:
             self._target, self._cut_at = _CUT * self._target, self._cut_at + _CUT_EVERY
 
     def _cause(self, is_moving: NDArray[np.bool_]) -> str:
-        volts = f"{self._size * self._rig.excitation.amplitude:.2g} V"
+        volts = f"{self._size * self._amplitude:.2g} V"
         if not is_moving.any():
             return (
                 f"nothing moved under a drive of {volts}; the amplifier is off or turned down, the table is "

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, optimize
@@ -13,9 +15,11 @@ from labid.experiment.forward import STEPS_WITH_FRICTION
 from labid.formats.ground_motion import SKIRTS, flat_gain
 from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
-from labid.signals.filtering import padded_length, rms
+from labid.signals.filtering import filtered, padded_length, rms
 from labid.types import Array, Progress, no_progress
 
+GOOD = 0.03  # a misfit that no drive would notice much
+_ROUNDS = 3  # of a fit, each with its scales taken afresh
 _MODEL_ERROR = 0.02  # share of the motion that counts as noise too, so that no quiet frequency rules the fit
 _HEAVIEST = 1e3  # times the structure: such a table does not feel it
 _DIFFERENCE = 1e-4  # finite-difference step, in each number's scale
@@ -26,23 +30,57 @@ def played_band(band: Sequence[float]) -> Band:
     return SKIRTS[0] * band[0], SKIRTS[1] * band[1]
 
 
-def first_model(play: Play, values: Mapping[str, float], reaction: Array, band: Band) -> TableModel:
-    """Regress the volts on the table's motion, its direction and the `reaction` (N), at each delay."""
+def first_model(
+    play: Play, values: Mapping[str, float], reaction: Array, band: Band, progress: Progress = no_progress
+) -> TableModel:
+    """A model from nothing but a run, and the structure's (samples,) `reaction` in N."""
+    found = []
+    # A table that sticks obeys no equation meanwhile. Leaving that out may also leave out too much.
+    for slowest in (0.7, 0.0):
+        table, missed = _regressed(play, values, reaction, band, slowest), math.inf
+        for _ in range(_ROUNDS):
+            table, before = fitted_model(table, [play], values, band, progress=progress), missed
+            missed = misfit_of(play, table, values, band)
+            found.append(table.model_copy(update={"misfit": missed}))
+            if missed < GOOD:
+                return found[-1]
+            if missed > 0.8 * before:
+                break
+    return min(found, key=lambda each: each.misfit)
+
+
+def _regressed(
+    play: Play, values: Mapping[str, float], reaction: Array, band: Band, slowest: float
+) -> TableModel:
+    """Regress the volts on the table's motion, its direction and the reaction, at each delay.
+
+    Only those samples count at which the table is faster than `slowest` times its RMS velocity.
+    """
     motion, rate_hz = play.measured(values), play.record.rate_hz
-    length, lines, s = padded_length(motion.samples), motion.within(band), 2j * np.pi * motion.f
-    velocity = motion.history(motion.spectrum * flat_gain(motion.f, (band[0] / 1.5, 2 * band[1])), 1)
+    velocity = motion.history(motion.spectrum * flat_gain(motion.f, (band[0] / 2, 2 * band[1])), 1)
     direction = np.tanh(velocity / (0.05 * rms(velocity)))  # 0 where noise alone would give it a sign
-    spectra = [motion.spectrum / s**power for power in range(3)] + [
-        fft.rfft(x, length) for x in (direction, -reaction)
-    ]
-    columns, drive = np.array(spectra) * lines, fft.rfft(play.volts, length)
+    passed, counts = (
+        partial(flat_gain, band=(band[0] / 2, band[1])),
+        np.abs(velocity) >= slowest * rms(velocity),
+    )
+    volts, *forces = (filtered(each, rate_hz, passed) for each in (play.volts, direction, -reaction))
+    columns = (
+        np.array([*(motion.history(motion.spectrum * passed(motion.f), n) for n in (2, 1, 0)), *forces])
+        * counts
+    )
     sizes = np.linalg.norm(columns, axis=1) + 1e-300
     columns /= sizes[:, None]
-    # For each delay at once: the columns' products with the delayed volts are cross-correlations.
-    products = fft.irfft(columns * np.conj(drive), length)[:, : round(LATEST_S * rate_hz)] * length / 2
-    solutions = np.linalg.lstsq((columns @ columns.conj().T).real, products, rcond=1e-10)[0]
+
+    def with_each_delay(one: Any, late: Array) -> Array:
+        length = padded_length(motion.samples)
+        sums = fft.irfft(fft.rfft(one, length) * np.conj(fft.rfft(late, length)), length)
+        return np.asarray(sums[..., : round(LATEST_S * rate_hz)])
+
+    products = with_each_delay(columns, volts)
+    solutions = np.linalg.lstsq(columns @ columns.T, products, rcond=1e-10)[0]
+    explained = (solutions * products).sum(axis=0) / with_each_delay(1.0 * counts, volts**2)
     is_passive = solutions[0] * solutions[2] > 0  # mass and stiffness act the same way
-    best = int(((solutions * products).sum(axis=0) * np.where(is_passive, 1.0, 0.9)).argmax())
+    best = int((explained * np.where(is_passive, 1.0, 0.9)).argmax())
     per_volt = solutions[:, best] / sizes  # mass, damping, stiffness, friction and 1, each over the gain
     omega = 2 * math.pi * math.sqrt(band[0] * band[1])
     sign = math.copysign(1.0, per_volt[:3] @ [omega**2, omega, 1.0])

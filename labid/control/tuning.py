@@ -14,11 +14,11 @@ from daq.acquisition import Ending
 from daq.signals import Band
 from labid.analysis.identify import identify
 from labid.arguments import checked
-from labid.control.creep import FIRST_SHARE, HELD_SHARE, plan_creep
+from labid.control.creep import UNKNOWN_TABLE, plan_cautiously, plan_creep
 from labid.control.judging import Fidelity, compared
 from labid.control.learning import better_basis, follow, with_table
 from labid.control.play import Play, delayed, lag_of, misfit
-from labid.control.table_fit import first_model, fitted_model, misfit_of, played_band
+from labid.control.table_fit import GOOD, first_model, fitted_model, misfit_of, played_band
 from labid.errors import RecordError, RunError
 from labid.experiment import Basis, Experiment, RunResult, RunSequence, with_new_noise
 from labid.experiment.calibration import drives_forces
@@ -34,12 +34,13 @@ from labid.signals.filtering import peak, rms
 from labid.storage.writing import check_destination
 from labid.types import Array, Progress
 
-CREEP_S, CHECK_S = 40.0, 20.0  # of shaking, for a band from 1 Hz up
+CREEP_S, CHECK_S = 40.0, 25.0  # of shaking, for a band from 1 Hz up
+_CREEPING_S = 8.0  # at the start of the second run, which its check leaves out
 CHECK_SHARE = 0.4  # of the nearest limit, which the second run is to reach
 _HIGHEST_VOLTS = 0.8  # share of the voltage limit
 _FURTHEST = 2.0  # the second run is at most so many times as strong as the first
 _USELESS, _USABLE = 0.6, 0.3  # misfits: of the first model, and in a third of an octave
-_GOOD, _POOR = 0.03, 0.15  # of the result
+_POOR = 0.15  # of the result
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ class TuningResult:
 def first_rig(rig: Rig) -> Rig:
     """The rig of a tuning's first run, which covers a little more than the band of the rig's drive."""
     limits, (low, high) = drive_limits(rig, rig.daq.device != "sim"), played_band(rig.excitation.band)
-    rest_s, slower = max(rig.daq.rest, 1.0), min(max(1 / rig.excitation.band[0], 1.0), 1.45)
+    rest_s, slower = max(rig.daq.rest, 1.0), min(max(1 / rig.excitation.band[0], 1.0), 1.35)
     drive = {
         "kind": "random",
         "unit": "V",
@@ -125,11 +126,11 @@ def tuning_text(rig: Rig) -> list[str]:
     return [
         f"Two runs of random motion, {drive.band[0]:.3g} to {drive.band[1]:.3g} Hz, for about "
         f"{longest_s:.0f} s in all.",
-        f"The first starts at {1e3 * FIRST_SHARE * drive.amplitude:.2g} mV, and creeps up to at most "
+        f"The first starts at {1e3 * UNKNOWN_TABLE.first * drive.amplitude:.2g} mV, and creeps up to at most "
         f"{drive.amplitude:.3g} V. It stops growing once the stroke or a channel is at "
-        f"{100 * HELD_SHARE:.0f} % of its limit.",
-        f"The second aims at {100 * CHECK_SHARE:.0f} % of the nearest limit. It starts BY ITSELF, after a "
-        "pause.",
+        f"{100 * UNKNOWN_TABLE.held:.0f} % of its limit.",
+        f"The second creeps up to {100 * CHECK_SHARE:.0f} % of the nearest limit. It starts BY ITSELF, after "
+        "a pause.",
     ]
 
 
@@ -162,30 +163,25 @@ def tuning_steps(
     def fitting(*_: object) -> None:
         progress("Fitting the table's model", 0.0)
 
-    table = fitted_model(first_model(first, values, reaction, band), [first], values, band, progress=fitting)
-    if (missed := misfit_of(first, table, values, band)) > _USELESS:
+    table = first_model(first, values, reaction, band, fitting)
+    if table.misfit > _USELESS:
         raise RunError(
-            f"no model of a table explains how this one moved: the best misses by {100 * missed:.0f} %. "
-            "Check the masses, the sensors' units, and that the table slides freely; if it hardly moved, "
+            f"no model of a table explains how this one moved: the best misses by {100 * table.misfit:.0f} "
+            "%. Check the masses, the sensors' units, and that the table slides freely; if it hardly moved, "
             "raise the limits"
         )
-    table = table.model_copy(update={"misfit": missed, "simulated": rig.daq.device == "sim"})
+    table = table.model_copy(update={"simulated": rig.daq.device == "sim"})
     checking = _check_rig(with_new_noise(with_table(creeping, table, basis), 1), first, band)
-    second = yield checking, plan_run
+    second = yield checking, plan_cautiously
     fitting()
     basis = better_basis(second, table, basis, band, fitting)
-    wanted = plan_run(checking, second.record.rate_hz).wanted
-    assert wanted is not None
-    check = compared(second.measured(basis.values), wanted, band)
-    check = replace(
-        check, source=str(second.record.path or ""), simulated=second.record.simulated, volts=second.volts
-    )
+    check = _check_of(second, checking, basis, band)
     table = fitted_model(table, [first, second], basis.values, band, doubt=0.3, progress=fitting)
     found: dict[str, Any] = {
         "misfit": misfit_of(second, table, basis.values, band),
         "band": _usable_band(second, table, basis, band),
     }
-    if found["misfit"] < _GOOD:  # then the structure is known well enough for any drive
+    if found["misfit"] < GOOD:  # then the structure is known well enough for any drive
         warnings.clear()
     if found["misfit"] > _POOR:
         message = (
@@ -243,6 +239,17 @@ def _check_rig(rig: Rig, first: Play, band: Band) -> Rig:
             break
         speed *= CHECK_SHARE / share
     return checking
+
+
+def _check_of(play: Play, rig: Rig, basis: Basis, band: Band) -> Fidelity:
+    """How well the second run, of this rig, played once it had crept up."""
+    record, wanted = play.record, plan_run(rig, play.record.rate_hz).wanted
+    assert wanted is not None
+    first = record.rest_samples + round(_CREEPING_S * record.rate_hz)
+    late = replace(play, record=record.window(first / record.rate_hz))
+    found = compared(late.measured(basis.values), wanted[first:], band)
+    facts: dict[str, Any] = {"source": str(record.path or ""), "simulated": record.simulated}
+    return replace(found, time=late.record.time, volts=play.volts[first:], **facts)
 
 
 def _usable_band(play: Play, table: TableModel, basis: Basis, band: Band) -> Band | None:

@@ -32,7 +32,7 @@ def test_the_table_and_the_structure_are_found_and_the_unknowns_stay_unknown(tun
 
 def test_it_starts_very_small_is_short_and_stays_low(tuning):
     plays = [Play.of(open_record(run.path)) for run in tuning.runs]
-    assert np.abs(plays[0].volts[:1000]).max() < 0.002 and sum(each.record.duration_s for each in plays) < 65
+    assert np.abs(plays[0].volts[:1000]).max() < 0.002 and sum(each.record.duration_s for each in plays) < 70
     limits = [each.limit for each in tuning.rig.channels]
     assert all((np.abs(each.record.values) / limits).max() < 0.6 for each in plays)
 
