@@ -14,7 +14,7 @@ from labid.model.builder import system_of
 from labid.model.linear import modal_numbers, sensor_response
 from labid.model.system import FORCE, Sensor, System
 from labid.record import Record
-from labid.signals.causes import growth_note, why_no_mode
+from labid.signals.causes import explained_share, growth_note, why_no_mode
 from labid.signals.decay import block_length, decay_curve, decay_start, envelope, free_share, ring_down
 from labid.signals.modal import MeasuredModes, measure_modes, rough_frequencies
 from labid.signals.pairing import ModePairs, pair_modes
@@ -29,6 +29,7 @@ _INPUT_NAME = re.compile(
 )
 _SURVEYED = 2**16  # samples
 _MOST_OF_IT, _NEARLY_ALL = 0.7, 0.9  # of the motion
+_STRONG = 0.1  # of the strongest mode
 _AT_REST, _NOISY_REST = 0.03, 0.1  # of an input's greatest level; the second where it falls no further
 
 
@@ -73,6 +74,8 @@ def find_modes(
         rung := _after_step(window, driving, outputs, modes, used if unforced else None)
     ):
         (used, modes), driving, free = rung, [], (0, False)
+    elif driving and not len(modes.clear_hz):
+        modes = _despite_inputs(window, driving, outputs) or modes
     progress("measuring modes", 0.9)
     analysis = _described(used, modes, driving, outputs, free)
     notes = _role_notes(record, analysis) if inputs is None else ()
@@ -172,7 +175,7 @@ def _free_motion(
     """The sample of the window from which it is a free decay, and whether an input moved before that."""
     if not modes:
         return None
-    lowest_hz = modes.frequencies_hz[modes.strength >= 0.1 * modes.strength.max()].min()
+    lowest_hz = modes.frequencies_hz[modes.strength >= _STRONG * modes.strength.max()].min()
     block = block_length(window.samples, window.rate_hz, lowest_hz)
     levels, still = envelope(window.values, block), 0
     if inputs and len(levels) and (modes.driven.any() or _is_sine(window, inputs, modes)):
@@ -212,6 +215,18 @@ def _after_step(
     share = free_share(tail.values[:, outputs], tail.rate_hz, modes.frequencies_hz, modes.damping_ratios)
     fewest = len(so_far.clear_hz) + so_far.driven.any()  # a measured input is worth more than a tie
     return (tail, modes) if share > _NEARLY_ALL and len(modes.clear_hz) >= fewest else None
+
+
+def _despite_inputs(window: Record, inputs: list[int], outputs: list[int]) -> MeasuredModes | None:
+    """The modes of the responses alone, if the inputs leave most of those unexplained.
+
+    Such an input only hides a mode, as when a magnet pulls at twice its drive's frequency. The real force
+    then has a spectrum of its own, whose edges make weak peaks, so only the strong ones are kept.
+    """
+    if explained_share(window.values, window.rate_hz, inputs, outputs) > _MOST_OF_IT:
+        return None
+    modes = record_modes(window, [], outputs)
+    return modes.only(~modes.faint & (modes.strength >= _STRONG * modes.strength.max(initial=0.0)))
 
 
 def _is_at_rest(part: Array, whole: Array) -> bool:
@@ -310,8 +325,8 @@ def _mode_notes(modes: MeasuredModes, kind: str) -> list[str]:
         notes.append("With no measured input, a peak in the spectrum of the forces looks like a mode too.")
     if kind == "forced" and (~modes.driven & ~modes.faint).any():
         notes.append(
-            "The input does not explain every mode: the structure is nonlinear, something else shakes it, "
-            "or the input has little power there."
+            f"The input does not explain {'every' if modes.driven.any() else 'any'} mode: the structure or "
+            "its drive is nonlinear, something else shakes it, or the input has little power there."
         )
     if len(modes.doubtful_hz):
         notes.append(

@@ -39,6 +39,12 @@ def growth_note(values: Array, rate_hz: float, inputs: list[int], outputs: list[
     )
 
 
+def explained_share(values: Array, rate_hz: float, inputs: list[int], outputs: list[int]) -> float:
+    """The greatest share of a response's power that the inputs explain."""
+    found = measure_responses(values[liveliest(values, _SURVEYED)], rate_hz, inputs, outputs)
+    return float(np.fmax.reduce(found.explained, initial=0.0)) if found else 0.0
+
+
 def why_no_mode(values: Array, rate_hz: float, inputs: list[int], outputs: list[int], tones: bool) -> str:
     """The likeliest cause, for a record that does not grow. `tones` says whether any peaks were left out."""
     values = values[liveliest(values, _SURVEYED)]

@@ -66,6 +66,12 @@ class MeasuredModes:
         """The frequencies of those that are not faint."""
         return self.frequencies_hz[~self.faint]
 
+    def only(self, kept: np.ndarray) -> "MeasuredModes":
+        """With the modes that this (modes,) mask marks."""
+        names = ["frequencies_hz", "frequency_std_hz", "damping_ratios", "damping_ratio_std", "shapes"]
+        names += ["strength", "driven", "faint", "readings"]
+        return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
+
     def seen_through(self, responses: np.ndarray) -> "MeasuredModes":
         """With the shapes cleared of the sensors' (outputs, modes) responses: reading over actual value."""
         return replace(self, shapes=_real_shapes(self.readings / responses)) if self else self

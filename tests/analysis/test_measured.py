@@ -57,6 +57,18 @@ def test_without_a_rig_the_input_is_known_by_its_name():
         find_modes(unnamed, stop_s=0.2)
 
 
+@pytest.mark.parametrize(("hertz", "seconds"), [(17.0, 4), (26.0, 6)])
+def test_a_mode_is_found_though_the_force_is_the_square_of_the_drive(hertz, seconds):
+    time, omega = np.arange(int(seconds * RATE)) / RATE, 2 * np.pi * hertz
+    drive = signal.chirp(time, 0.1 * hertz, seconds, 0.7 * hertz)
+    tip = signal.lsim(([1, 0, 0], [1, 0.04 * omega, omega**2]), drive**2, time)[1]
+    tip += 0.01 * np.random.default_rng(1).normal(size=len(time))
+    found = find_modes(bare(np.column_stack([drive, tip]), "drive", "tip"))
+    assert found.modes.frequencies_hz == pytest.approx([hertz], rel=0.01) and not found.modes.driven.any()
+    assert found.modes.damping_ratios == pytest.approx([0.02], abs=0.005)
+    assert found.inputs == ("drive",) and "does not explain any mode" in " ".join(found.notes)
+
+
 def test_a_blow_after_rest_is_a_decay_though_the_table_has_a_sensor():
     values = np.vstack([np.zeros((333, 4)), frame_motion("decay", 10, noise=0)])
     values += 1e-3 * np.random.default_rng(0).standard_normal(values.shape)
