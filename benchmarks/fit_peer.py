@@ -98,7 +98,7 @@ def _in_time(record: labid.Record, values: np.ndarray) -> Callable[[labid.Rig, n
 
     def simulate(rig: labid.Rig, first: np.ndarray) -> np.ndarray:
         element, n = rig.storeys[0].elements[0], len(rig.storeys)
-        extra = np.array([KINDS.index(element.kind), *element.numbers().values(), 0.0, 0.0])
+        extra = np.array([KINDS.index(element.kind), *element.arguments().values(), 0.0, 0.0])
         force = (fine - (rig.channels[0].offset or 0.0)) * forced
         path = _simulate(
             np.pad(first, (0, 2 * n + 1 - len(first))), fine * (not forced), force, _storeys(rig), extra, h

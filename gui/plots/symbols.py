@@ -32,10 +32,12 @@ def draw_link(
         painter.drawPolyline(
             [QPointF(reach * x / 6, 0.7 * size * y) for x, y in zip(steps, heights, strict=True)]
         )
-    elif kind == "damper":
+    elif kind.endswith("damper"):
         corners = ((1, -0.8), (-1, -0.8), (-1, 0.8), (1, 0.8))
         painter.drawPolyline([QPointF(size * x, size * y) for x, y in corners])
         painter.drawLines([QLineF(0, -size / 2, 0, size / 2), QLineF(0, 0, size, 0)])
+    elif kind == "gap":
+        painter.drawLines([QLineF(x, -size, x, size) for x in (-size, size)])
     elif kind.endswith("friction"):
         painter.drawRect(QRectF(-size, -0.6 * size, 2 * size, 1.2 * size))
         painter.drawLine(QLineF(-size, 0, size, 0))

@@ -43,8 +43,10 @@ class Setting:
         return next(iter(tables_in(self.kind)), None)
 
     def complaint(self, value: object) -> str:
-        """What is wrong with a value by itself, or "". Of a list of quantities, it is one entry."""
+        """What is wrong with a value by itself, or "". Of several quantities, it is one entry."""
         is_entry = self.is_quantity and get_origin(self.kind) is tuple
+        if self.is_quantity and get_origin(self.kind) is dict:
+            value = {"entry": value}
         try:
             _validator(self.field).validate_python([value] if is_entry else value)
         except ValidationError as error:
@@ -73,7 +75,7 @@ def settings_of(table: type[Table]) -> dict[str, Setting]:
             kind=next(kind for kind in kinds if kind is not NoneType),
             is_optional=NoneType in kinds,
             is_quantity=declared.sign is not None,
-            default=None if field.is_required() or field.default == () else field.default,
+            default=None if field.is_required() or field.default in ((), {}) else field.default,
             help=declared.help,
             unit=unit_text(declared.unit),
         )

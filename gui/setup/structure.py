@@ -19,7 +19,7 @@ from labid.rig.schema import Location
 from labid.rig.structure import Attached, Storey, Structure, Unknown
 from labid.words import sentence
 
-_ELEMENT_TITLES = {"van-der-pol": "Van der Pol", "bouc-wen": "Bouc-Wen"}
+_ELEMENT_TITLES = {"van-der-pol": "Van der Pol", "bouc-wen": "Bouc-Wen", "elastic-plastic": "Elastic-plastic"}
 _ACROSS = 4  # editors in a line
 _FIRST_RATIO = 0.01
 _HOW = (
@@ -68,7 +68,11 @@ class StructureSection(QWidget):
     def _storey_shape(self) -> object:
         storeys = self._document.tables["storeys"]
         return [
-            ([each["kind"] for each in storey["elements"]], len(storey["attached"])) for storey in storeys
+            (
+                [(each["kind"], *each.get("numbers", ())) for each in storey["elements"]],
+                len(storey["attached"]),
+            )
+            for storey in storeys
         ]
 
     def _frame_shape(self) -> tuple[int, int]:
@@ -129,7 +133,18 @@ class StructureSection(QWidget):
         self._elements.addWidget(remove, line + 1, _ACROSS + 1)
         settings = [setting for key, setting in settings_of(table).items() if key != "kind"]
         settings.sort(key=lambda setting: setting.key == "against")
-        fields = [(heading(setting), self._part_editor(setting, at)) for setting in settings]
+        fields: list[tuple[QWidget, QWidget]] = []
+        for setting in settings:
+            if setting.key == "numbers":
+                for name in self._document.get((*at, "numbers")) or ():
+                    editor = document_editor(self._document, setting, (*at, "numbers", name))
+                    fields.append((label(name, "muted", tip=setting.help), editor))
+            elif setting.kind is str:  # a formula needs a whole line
+                self._elements.addWidget(heading(setting), line, 1, Qt.AlignmentFlag.AlignBottom)
+                self._elements.addWidget(self._part_editor(setting, at), line + 1, 1, 1, _ACROSS)
+                line += 2
+            else:
+                fields.append((heading(setting), self._part_editor(setting, at)))
         return _flow(self._elements, fields, line, 1)
 
     def _part_editor(self, setting: Setting, at: Location) -> QWidget:

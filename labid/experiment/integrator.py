@@ -51,7 +51,7 @@ class Frame(Bundle):
     band: int  # how far from their diagonals these reach
     attached_floors: Places  # (attached masses,)
     attached: Array  # (attached masses, 2): stiffness and damping
-    element_bodies: Places  # (elements, 3): its two bodies, and its kind
+    element_bodies: NDArray[np.uint64]  # (elements, 3): two bodies, and a law's code, valid in this process
     elements: Array  # (elements, numbers)
     platform: Platform
     free: Places  # the rows of the state that are integrated

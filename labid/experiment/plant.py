@@ -12,7 +12,7 @@ from labid.experiment.integrator import QUANTITIES, STOP_OMEGA, Frame, Platform,
 from labid.experiment.sensors import SimulatedSensors, are_ideal
 from labid.experiment.tables import simulated_table
 from labid.model.builder import system_of
-from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
+from labid.model.forces import code_of, padded
 from labid.model.linear import fastest_rates, frame_matrices
 from labid.rig import Rig
 from labid.rig.channels import Channel
@@ -129,11 +129,10 @@ def frame_of(rig: Rig, values: Mapping[str, float], platform: Platform) -> Frame
     for floor, other, element in elements_of(rig):
         fixed = table + 1 if element.against == "wall" else table
         end = other - 1 if other else fixed
-        numbers = padded(numbers_of(element, values).values())
-        elements.append([floor - 1, end, KINDS[element.kind], *numbers])
+        elements.append([floor - 1, end, code_of(element.behaviour), *numbers_of(element, values).values()])
     forced = [each.floor for each in rig.channels if each.measures == "force"]
     attached_rows = np.reshape(attached, (-1, 4))  # floor, mass, stiffness, damping
-    element_rows = np.reshape(elements, (-1, 3 + ELEMENT_NUMBERS))
+    element_rows = padded(elements, 3)
     moves = [True] * table + [platform.mass > 0, False]
     return Frame(
         masses=np.append(floor_masses, attached_rows[:, 1]),
@@ -143,7 +142,7 @@ def frame_of(rig: Rig, values: Mapping[str, float], platform: Platform) -> Frame
         band=int(np.abs(np.subtract(*np.nonzero((stiffness != 0) | (damping != 0)))).max(initial=0)),
         attached_floors=attached_rows[:, 0].astype(np.uint32),
         attached=attached_rows[:, 2:].astype(float),
-        element_bodies=element_rows[:, :3].astype(np.uint32),
+        element_bodies=element_rows[:, :3].astype(np.uint64),
         elements=element_rows[:, 3:].astype(float),
         platform=platform,
         free=np.flatnonzero(

@@ -63,6 +63,11 @@ def _range_for(
         "modal_damping": (0.0, 0.3),
         "exponent": (1.0, 4.0),
         "slack": (0.0, 3 * drift),
+        "gap": (0.0, 3 * drift),
+        "yield_force": (0.01 * stiffness * drift, 3 * stiffness * drift),
+        "hardening": (0.0, 1.0),
+        "coefficient": (0.0, stiffness * drift / math.sqrt(drift * omega)),
+        "alpha": (0.1, 2.0),
         "smoothing": (1e-2 * drift * omega, drift * omega),
     }
     if use.role in by_key:

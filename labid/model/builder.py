@@ -17,7 +17,7 @@ from labid.model.system import (
 )
 from labid.rig import Rig
 from labid.rig.channels import MOTIONS, Channel
-from labid.rig.elements import Damper, Spring
+from labid.rig.elements import Damper, Element, Spring
 from labid.rig.numbers import body_of
 from labid.rig.schema import Location
 from labid.types import Array
@@ -45,6 +45,12 @@ class _Numbers:
 
     def at(self, location: Location, *keys: str | int) -> tuple[str, ...]:
         return tuple(self._names[*location, key] for key in keys)
+
+    def of_element(self, element: Element, at: Location) -> tuple[str, ...]:
+        """The names of its law's arguments. One that is no key of the element is a 0 or a 1."""
+        return tuple(
+            self._names.get((*at, *element.holder, k), str(v)) for k, v in element.arguments().items()
+        )
 
     def unless(self, null: float | None, *location: str | int) -> str | None:
         """The name of a number that is given, and is not exactly the one that changes nothing."""
@@ -93,8 +99,7 @@ class ShearFrame:
                 other = {"below": index, "table": 0, "wall": 0}.get(str(element.against), element.against)
                 on_wall, at = element.against == "wall", ("storeys", index, "elements", place)
                 row = self.bodies[1 + index] - self.bodies[int(other)] + on_wall * self.table
-                names = (numbers.unless(None, *at, key) or str(v) for key, v in element.numbers().items())
-                yield Link(row, type(element), tuple(names), on_wall)
+                yield Link(row, element.behaviour, numbers.of_element(element, at), on_wall)
 
 
 def _sensor(channel: Channel, at: Location, frame: ShearFrame, numbers: _Numbers) -> Sensor:

@@ -7,7 +7,7 @@ import numpy as np
 
 from labid.errors import RigError
 from labid.model import tables
-from labid.model.forces import KINDS
+from labid.model.forces import kind_of
 from labid.model.linear import butterworth_dampings
 from labid.model.system import ACCELERATION, DISPLACEMENT, FORCE, VELOCITY, Sensor, System
 from labid.model.timing import Timing
@@ -52,7 +52,8 @@ def _beyond_states(system: System, row: Array, order: int) -> Array:
 def needed_orders(system: System, sensors: Iterable[Sensor]) -> list[set[int]]:
     """For each input, the derivatives of a support's displacement that the forces and these sensors need."""
     rows = [(each.row, order) for each in system.springs for order in (DISPLACEMENT, VELOCITY)]
-    rows += [(each.row, DISPLACEMENT if each.law.uses_drift else VELOCITY) for each in system.links]
+    rows += [(each.row, DISPLACEMENT) for each in system.links if each.law.uses_drift]
+    rows += [(each.row, VELOCITY) for each in system.links if each.law.uses_rate]
     rows += [(each.row, each.order) for each in sensors if not each.is_input and each.order != FORCE]
     needed = [{each.order} for each in system.inputs]
     for row, order in rows:
@@ -181,7 +182,7 @@ class Layout:
             z_row, storey = self._states(name) if law.hysteretic else -1, storeys.get(row.tobytes(), -1)
             rows.append(
                 (
-                    KINDS[law.model_fields["kind"].default],
+                    kind_of(law),
                     self._slots(*numbers),
                     z_row,
                     -1 if external else storey,

@@ -10,8 +10,9 @@ from labid.model.system import FORCE, Link, Sensor, System, Term, Values
 from labid.rig.elements.base import Slopes
 from labid.types import Array
 
-_TIMING_ROLES = ("stiffness", "mass", "joint_flexibility", "delay")
+_TIMING_ROLES = ("stiffness", "mass", "joint_flexibility", "delay", "numbers")  # the last are a formula's
 _DIVISORS = ("mass", "smoothing", "length", "joint_flexibility")  # the structure is faster if they are small
+_USUAL_MOTION = 0.005, 0.2  # m and m/s
 
 
 def typical_values(system: System) -> dict[str, float]:
@@ -26,9 +27,16 @@ def typical_values(system: System) -> dict[str, float]:
 
 def fastest_values(system: System) -> dict[str, float]:
     """The end of each unknown's range that makes the structure fastest."""
-    return {
+    values = {
         n: p.limits[0] if p.role in _DIVISORS else max(p.limits, key=abs) for n, p in system.unknowns.items()
     }
+    for name, each in system.unknowns.items():
+        if each.role == "numbers":  # only a trial tells whether a formula divides by it
+            low, high = each.limits
+            ends = low or high / 100, high
+            rates = [sum(fastest_rates(system, values | {name: end}, *_USUAL_MOTION)) for end in ends]
+            values[name] = ends[rates[1] >= rates[0]]
+    return values
 
 
 def timing_unknowns(system: System) -> list[str]:
@@ -204,15 +212,17 @@ def fastest_rates(system: System, values: Values, drift: float, rate: float) -> 
     """The highest angular frequency (rad/s) and decay rate (1/s) at drifts and rates up to these sizes."""
     sizes = {name: abs(value) for name, value in values.items()}
 
-    def steepest(link: Link) -> Slopes:
-        return link.law.steepest(
-            drift, rate, **{k: abs(v) for k, v in law_numbers(system, link, sizes).items()}
-        )
+    bounds = {}
+    for link in system.links:
+        numbers = law_numbers(system, link, values)
+        if isinstance(link.law, type):  # a built-in bound takes sizes, and a formula is tried as it is
+            numbers = {key: abs(value) for key, value in numbers.items()}
+        bounds[id(link)] = link.law.steepest(drift, rate, **numbers)
 
     square, decay = np.abs(
-        np.linalg.eigvalsh(_normalised(system, matrices(system, sizes, steepest))[1:])
+        np.linalg.eigvalsh(_normalised(system, matrices(system, sizes, lambda link: bounds[id(link)]))[1:])
     ).max(axis=1)
-    rates = [decay, *(steepest(link).relaxation for link in system.links)]
+    rates = [decay, *(each.relaxation for each in bounds.values())]
     for sensor in system.sensors:
         # A sensor's own motion is well damped, so it needs stable steps more than fine ones.
         natural, damping = (system.value(name, sizes) for name in sensor.geophone or (None, None))

@@ -68,7 +68,8 @@ class Model:
 
     def workspace(self) -> Workspace:
         """New scratch for `advance` and `observe`."""
-        return new_workspace(self.equations, self.layout.known_numbers, self.drive_columns)
+        laws = [each.law for each in self.system.links]
+        return new_workspace(self.equations, self.layout.known_numbers, self.drive_columns, laws)
 
     @cached_property
     def sensor_weights(self) -> Array:

@@ -14,6 +14,7 @@ from labid.numerics.lanes import lanes
 from labid.numerics.routines import call
 from labid.types import Array
 
+FIRST_LAW = tables.READ_LATE + 1  # in `Workspace.routines`, where each link has an entry
 _AHEAD = np.array([1 / 2, 1 / 2, 1, 1 / 6])  # of a substep, along the slope of each stage
 
 
@@ -63,8 +64,9 @@ def _take_inputs(work: Workspace, drive: Array, node: int) -> None:
 @inline
 def _link_force(eq: Equations, work: Workspace, index: int, drift: Value, rate: Value, x: Any) -> Any:
     kind, z_row = eq.links[index, tables.KIND], eq.links[index, tables.Z_ROW]
+    code = kind if kind >= 0 else work.routines[FIRST_LAW + index]
     return element_law(
-        kind, drift, rate, x[max(z_row, 0)], lanes(work.numbers), eq.links[index, tables.FIRST_SLOT]
+        code, drift, rate, x[max(z_row, 0)], lanes(work.numbers), eq.links[index, tables.FIRST_SLOT]
     )
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from labid.rig.elements import Element
+from labid.rig.elements import Law
 from labid.types import Array
 
 DISPLACEMENT, VELOCITY, ACCELERATION, FORCE = range(4)
@@ -57,7 +57,7 @@ class Link(NamedTuple):
     """An element of any law, whose deformation is the row."""
 
     row: Array
-    law: type[Element]
+    law: Law
     numbers: tuple[str, ...]  # in the order of the law's arguments
     external: bool = False  # its other end is no part of the structure, so no sensor of force feels it
 

@@ -4,22 +4,24 @@ import numpy as np
 
 from labid.model import tables
 from labid.model.coupling import couple
-from labid.model.motion import integrate, integrate_chain
+from labid.model.forces import code_of
+from labid.model.motion import FIRST_LAW, integrate, integrate_chain
 from labid.model.sensing import find_inputs, move_sensors, observe_packs, read_late
 from labid.model.tables import Equations, Workspace
-from labid.numerics.lanes import lane_zeros
+from labid.numerics.lanes import LANES, lane_zeros
 from labid.numerics.routines import address_of
+from labid.rig.elements import Law
 from labid.types import Array
 
 
-def new_workspace(eq: Equations, numbers: Array, columns: int) -> Workspace:
-    """Scratch for equations with these (slots,) known numbers, and a drive of so many columns."""
+def new_workspace(eq: Equations, numbers: Array, columns: int, laws: list[Law]) -> Workspace:
+    """Scratch for equations with these (slots,) known numbers and links' laws, and a drive's columns."""
     n, inputs, coupled = eq.dofs, len(eq.inputs), bool(eq.frame or not eq.lumped)
     ends = np.cumsum([eq.states, inputs + 1, eq.springs + len(eq.links), n, n, eq.states])
     signals = lane_zeros(int(ends[-1]))
     _, actual, forces, damping_forces, accelerations, slopes = np.split(signals, ends[:-1])
     work = Workspace(
-        np.zeros(6, dtype=np.int64),
+        np.array([0] * FIRST_LAW + [code_of(law, LANES) for law in laws], dtype=np.int64),
         lane_zeros(len(numbers)),
         lane_zeros(n),
         lane_zeros(inputs),
@@ -33,7 +35,7 @@ def new_workspace(eq: Equations, numbers: Array, columns: int) -> Workspace:
         matrices=lane_zeros(6, n * coupled, n * coupled),
         coupled_for=lane_zeros(eq.frame_slot + 3 + eq.modal_ratios),
     )
-    vars(work)["recipe"] = new_workspace, (eq, numbers, columns)
+    vars(work)["recipe"] = new_workspace, (eq, numbers, columns, laws)
     work.numbers[:] = numbers[:, None]
     work.inverse_masses[:] = 1 / work.numbers[:n] if eq.lumped else 0.0
     routines, packs, pack, row = work.routines, work.ahead, work.sums, work.row[0]

@@ -41,9 +41,11 @@ def _settings(table: RigTable, keys: Iterable[str] | None = None) -> str:
         value, words = getattr(table, key), key.replace("_", " ")
         if keys and value == fields[key].default:
             continue
-        if isinstance(value, RigTable):
+        if isinstance(value, dict):
+            parts += [f"{name} = {_quantity(each)}" for name, each in value.items()]
+        elif isinstance(value, RigTable):
             parts.append(f"{words} ({_settings(value)})")
-        else:
+        elif value != "":
             unit = "" if isinstance(value, str) else declaration(fields[key]).unit
             parts.append(f"{words} = {_quantity(value)} {unit}".strip())
     return "; ".join(parts)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from labid.rig.bench import frees_duration
 from labid.rig.channel_edits import change_quantity, change_unit, drop_trigger
 from labid.rig.elements import AnyElement
+from labid.rig.elements.formula import names_in
 from labid.rig.fields import Table
 from labid.rig.guesses import around, likely, name_for
 from labid.rig.mistakes import find_mistakes
@@ -66,7 +67,9 @@ class Draft:
             case ("excitation", "kind") if frees_duration(self.tables["excitation"], value):
                 del self.tables["excitation"]["duration"]
         write(self.tables, location, value)
-        return self._declare(before)
+        if location[0] == "storeys" and location[-1] in ("force", "state"):
+            done = _follow_formulas(read(self.tables, location[:-1]))
+        return f"{done} {self._declare(before)}".strip()
 
     def mark_unknown(self, location: Location) -> str:
         """Have the number at a location identified."""
@@ -129,7 +132,8 @@ class Draft:
 
     def add_element(self, index: int, kind: str) -> str:
         """Add an element to a storey. The numbers that it needs are unknown at first."""
-        return self._add(("storeys", index, "elements"), ELEMENTS[kind], {"kind": kind})
+        first = {"force": "k * d", "numbers": {"k": 0.0}} if kind == "formula" else {}
+        return self._add(("storeys", index, "elements"), ELEMENTS[kind], {"kind": kind, **first})
 
     def add_attached(self, index: int) -> str:
         """Attach a mass to a floor. Its numbers are unknown at first."""
@@ -245,6 +249,20 @@ class Draft:
     def _simulate(self, name: str, actual: float | None) -> None:
         if actual is not None and self.tables["daq"].get("device", "sim") == "sim":
             self.tables["simulation"]["actual"][name] = actual
+
+
+def _follow_formulas(element: Values) -> str:
+    """Give a formula element the numbers that its text names."""
+    if element.get("kind") != "formula":
+        return ""
+    try:
+        names = names_in(str(element.get("force", "")), str(element.get("state", "")))
+    except ValueError:  # the numbers stay while the text is being mended
+        return ""
+    old = element.get("numbers", {})
+    element["numbers"] = {name: old.get(name, 1.0) for name in names}
+    new = ", ".join(name for name in names if name not in old)
+    return new and f"New in the formula, and 1 until you give a value: {new}."
 
 
 def _is_observed(channel: Values) -> bool:

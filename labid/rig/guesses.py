@@ -34,6 +34,8 @@ def name_for(tables: Values, place: Place, taken: Collection[str]) -> str:
     if top == "channels":
         owner = re.sub(r"\W+", "_", str(read(tables, (top, rest[0], "name")))).strip("_")
         name = "_".join(map(str, [*rest[1:], owner if f"_{owner}".isidentifier() else int(rest[0]) + 1]))
+    elif place.key == "numbers":
+        name = f"{rest[-1]}_{int(rest[0]) + 1}"
     elif top == "storeys":
         letter = "a" if "attached" in rest else place.kind[:1]
         symbol = _SYMBOLS[place.key] + letter if place.key in _SYMBOLS else _NAMES.get(place.key, place.key)
@@ -78,6 +80,10 @@ def _of_structure(tables: Values, place: Place) -> Guess | None:
     critical, drift = 2 * math.sqrt(abs(stiffness * mass)), _USUAL_DRIFT_M
     by_key = {
         "joint_flexibility": Guess(0, 0.1, 2),
+        "yield_force": Guess(0.05 * stiffness * drift, 0.5 * stiffness * drift, 2 * stiffness * drift),
+        "hardening": Guess(0, 0.1, 1),
+        "coefficient": Guess(0, 0.01 * critical, 0.2 * critical),
+        "alpha": Guess(0.1, 0.5, 2),
         "modal_damping": Guess(0, 0.01, 0.1),
         "rayleigh_mass": Guess(0, 0.02 * first_rad_s, 0.2 * first_rad_s),
         "rayleigh_stiffness": Guess(0, 0.01 / first_rad_s, 0.1 / first_rad_s),

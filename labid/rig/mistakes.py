@@ -37,6 +37,8 @@ _OTHER_WORDS = {
     "sample_rate": "rate",
     "duffing": "cubic",
     "coulomb": "friction",
+    "bilinear": "elastic-plastic",
+    "impact": "gap",
     "position": "displacement",
     "chirp": "sweep",
 }
@@ -161,7 +163,7 @@ def _place(location: Location, tables: Any) -> str:
 def _location_in(text: str, tables: Mapping[str, Any]) -> Location:
     """The location of a mistake that spans tables, from the place that its message starts with."""
     place = text.partition(": ")[0]
-    if found := re.fullmatch(r"storey (\d+), (?:(\S+) element, )?(\w+)", place):
+    if found := re.fullmatch(r"storey (\d+), (?:(\S+) element, )?(\w+)(?:, \w+)?", place):
         index = int(found[1]) - 1
         kinds = (
             [each.get("kind") for each in tables["storeys"][index].get("elements", ())] if found[2] else []

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from labid.rig.channels import Channel
-from labid.rig.elements import Element
+from labid.rig.elements import Element, Formula
 from labid.rig.fields import Table, declarations
 from labid.rig.schema import Rig
 
@@ -16,12 +16,14 @@ def value_of(number: Any, values: Mapping[str, Any], default: float = 0.0) -> An
 
 def quantities(table: Table) -> dict[str, float | str]:
     """The physical numbers of a storey, an attached mass or an element, or the unknowns' names."""
+    if isinstance(table, Formula):
+        return table.arguments()
     return {key: getattr(table, key) for key, declared in declarations(type(table)) if declared.sign}
 
 
 def numbers_of(table: Table, values: Mapping[str, Any]) -> dict[str, Any]:
     """`quantities`, or all that an element's law takes, with each unknown given its value."""
-    numbers = table.numbers() if isinstance(table, Element) else quantities(table)
+    numbers = table.arguments() if isinstance(table, Element) else quantities(table)
     return {key: value_of(each, values) for key, each in numbers.items()}
 
 

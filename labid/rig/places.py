@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_origin
 
 from labid.rig.channels import Channel
 from labid.rig.declarations import tables_in
@@ -72,6 +72,8 @@ def _places(values: Values, table: type[Table], at: Location) -> Iterator[Place]
         entries: list[tuple[Location, Any]] = [((*at, key), value)]
         if isinstance(value, list):
             entries = [((*at, key, n), each) for n, each in enumerate(value)]
+        elif get_origin(field.annotation) is dict:
+            entries = [((*at, key, name), each) for name, each in (value or {}).items()]
         for location, each in entries:
             if declared.sign is not None:
                 unit = channel_unit(values) if key == "offset" else declared.unit

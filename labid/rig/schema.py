@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from labid.rig.bench import DaqSettings, Excitation, Simulation
 from labid.rig.channels import Channel
-from labid.rig.elements.cubic import Cubic
+from labid.rig.elements import Cubic, Formula
 from labid.rig.fields import Table, declarations, setting
 from labid.rig.filtering import FilterSettings
 from labid.rig.structure import Storey, Structure, Unknown
@@ -52,6 +53,9 @@ def _uses(table: Table, place: str, location: Location) -> Iterator[Use]:
                 yield Use(
                     f"{place}, {key}, entry {index + 1}", key, each, unit, sign, (*location, key, index)
                 )
+        elif isinstance(value, dict):
+            for name, each in value.items():
+                yield Use(f"{place}, {key}, {name}", key, each, unit, sign, (*location, key, name))
         else:
             yield Use(f"{place}, {key}", key, value, unit, sign, (*location, key))
 
@@ -62,6 +66,8 @@ def _replaced(holder: Any, location: Location, value: Any) -> Any:
     key, inner = location[0], location[1:]
     if isinstance(key, int):
         return (*holder[:key], _replaced(holder[key], inner, value), *holder[key + 1 :])
+    if isinstance(holder, dict):
+        return holder | {key: _replaced(holder[key], inner, value)}
     return holder.model_copy(update={key: _replaced(getattr(holder, key), inner, value)})
 
 
@@ -166,15 +172,22 @@ class Rig(Table):
                 self._check_bounds(use, use.value, use.value, "the value is")
                 continue
             self._check_declared(use.place, use.value)
-            if units.setdefault(use.value, use.unit) != use.unit:
+            if use.key == "numbers":  # a formula states no units
+                if not self.unknowns[use.value].range:
+                    raise ValueError(
+                        f"unknowns, {use.value}: labid cannot guess the size of a number in a formula; "
+                        "give it range = [low, high]"
+                    )
+            elif units.setdefault(use.value, use.unit) != use.unit:
                 raise ValueError(
                     f"{use.place}: {use.value!r} is in {use.unit} here and in {units[use.value]} "
                     "elsewhere; give each its own unknown"
                 )
             if ends := self.unknowns[use.value].range:
                 self._check_bounds(use, *ends, f"the range of {use.value!r} starts at")
+        used = {use.value for use in self.uses()}
         for name in self.unknowns:
-            if name not in units:
+            if name not in used:
                 raise ValueError(
                     f"unknowns, {name}: nothing in the structure or the channels uses it; use it or remove it"
                 )
@@ -208,6 +221,8 @@ class Rig(Table):
         floors = len(self.storeys)
         for floor, storey in enumerate(self.storeys, 1):
             for element in storey.elements:
+                if isinstance(element, Formula):
+                    self._check_at_rest(element, floor)
                 if isinstance(element.against, int) and (
                     element.against > floors or element.against == floor
                 ):
@@ -220,6 +235,18 @@ class Rig(Table):
                 f"structure, modal_damping: the frame has only {floors} modes; give fewer ratios"
             )
         return self
+
+    def _check_at_rest(self, formula: Formula, floor: int) -> None:
+        # Off the middle of a range, which is often 0.
+        values = {name: 0.4 * each.limits[0] + 0.6 * each.limits[1] for name, each in self.unknowns.items()}
+        numbers = {k: values[v] if isinstance(v, str) else v for k, v in formula.numbers.items()}
+        results = formula.behaviour.law(np, 0.0, 0.0, 0.0, **numbers)
+        for key, result in zip(("force", "state"), results, strict=True):
+            if not np.isfinite(result):
+                raise ValueError(
+                    f"storey {floor}, formula element, {key}: it has no value where d, rate and z are 0; "
+                    "avoid dividing by 0, with sign(x) in place of x / abs(x)"
+                )
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import ValidationError, model_validator
 
 from labid.rig import Rig
 from labid.rig.channels import Channel
-from labid.rig.elements.cubic import Cubic
+from labid.rig.elements import Cubic, Formula
 from labid.rig.fields import Table, setting
 from labid.rig.filtering import FilterSettings
 from labid.rig.numbers import quantities
@@ -132,7 +132,7 @@ class Case(Table):
     def states(self) -> tuple[str, ...]:
         """The names of the states."""
         floors = range(1, len(self.storeys) + 1)
-        hysteretic = sum(each.hysteretic for storey in self.storeys for each in storey.elements)
+        hysteretic = sum(each.behaviour.hysteretic for storey in self.storeys for each in storey.elements)
         moving = [f"{kind}{floor}" for kind in ("drift", "velocity") for floor in floors]
         return (*moving, *(f"z{index + 1}" for index in range(hysteretic)))
 
@@ -207,7 +207,7 @@ class Case(Table):
 
 def _filled(table: Table, values: Mapping[str, float]) -> dict[str, Any]:
     numbers = {k: values.get(v, v) if isinstance(v, str) else v for k, v in quantities(table).items()}
-    return table.model_dump() | numbers
+    return table.model_dump() | ({"numbers": numbers} if isinstance(table, Formula) else numbers)
 
 
 class Portrait(Table):

@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labid.model.forces import ELEMENT_NUMBERS, KINDS, padded
+from labid.model.forces import code_of, padded
 from labid.rig.numbers import numbers_of
 from labid.studies.integrator import integrate
 from labid.studies.schema import Case, Drive
@@ -29,11 +29,11 @@ def _tables(case: Case, values: Mapping[str, float]) -> tuple[Array, Array]:
     z_rows, elements = iter(range(2 * len(case.storeys), len(case.states))), []
     for index, storey in enumerate(case.storeys):
         for element in storey.elements:
-            numbers = padded(numbers_of(element, values).values())
-            z_row = next(z_rows) if element.hysteretic else 0
-            elements.append([index, KINDS[element.kind], z_row, *numbers])
+            numbers = numbers_of(element, values).values()
+            z_row = next(z_rows) if element.behaviour.hysteretic else 0
+            elements.append([index, code_of(element.behaviour), z_row, *numbers])
     storeys = np.array([list(numbers_of(storey, values).values()) for storey in case.storeys])
-    return storeys, np.array(elements, dtype=float).reshape(-1, 3 + ELEMENT_NUMBERS)
+    return storeys, padded(elements, 3)
 
 
 class Truth:

@@ -26,6 +26,23 @@ ELEMENTS = [
         {"kind": "bouc-wen", "stiffness": 2e3, "beta": 3e5, "gamma": 1e5, "a": 0.9, "exponent": 2.0},
         lambda d, r, z: (2e3 * z, 0.9 * r - 3e5 * abs(r) * z * abs(z) - 1e5 * r * z**2),
     ),
+    (
+        {"kind": "gap", "stiffness": 9e3, "gap": 4e-4, "damping": 8.0, "direction": "negative"},
+        lambda d, r, z: (np.clip(9e3 * (d + 4e-4) + 8 * r, 18e3 * (d + 4e-4), 0) if d < -4e-4 else 0, 0),
+    ),
+    (
+        {"kind": "power-damper", "coefficient": 3.0, "alpha": 0.4},
+        lambda d, r, z: (3 * r / np.hypot(r, 1e-3) ** 0.6, 0),
+    ),
+    (
+        {
+            "kind": "formula",
+            "force": "k * z + 2 * atan(50 * rate)",
+            "state": "rate - force / 40",
+            "numbers": {"k": 2e3},
+        },
+        lambda d, r, z: (f := 2e3 * z + 2 * np.arctan(50 * r), r - f / 40),
+    ),
 ]
 RESPONSES = [("displacement", 2), ("velocity", 1), ("acceleration", 2), ("base-shear", 0)]
 

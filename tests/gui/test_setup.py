@@ -58,6 +58,17 @@ def test_every_declared_key_has_an_editor_and_visiting_them_changes_nothing(qtbo
     assert not window.isWindowModified()
 
 
+def test_a_formula_gets_a_box_for_each_of_its_numbers(open_window):
+    window = open_window(load_rig("frame"))
+    structure = section(window, "Structure")
+    menu = next(each for each in structure.findChildren(QMenu) if not each.parent().isHidden())
+    next(action for action in menu.actions() if action.text() == "Formula").trigger()
+    type_into(editors(structure.elements, "force")[0].box, "k * d + c * rate")
+    type_into(editors(structure.elements, "numbers")[0].box, "250")
+    editors(structure.elements, "numbers")[1].box.findChild(QAction).trigger()
+    assert window.document.checked().storeys[0].elements[0].numbers == {"k": 250.0, "c": "c_1"}
+
+
 def test_a_rig_is_built_in_the_forms_and_saved_with_every_other_setting(open_window, tmp_path):
     window = open_window(before := unusual_rig())
     structure = section(window, "Structure")

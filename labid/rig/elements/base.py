@@ -62,6 +62,12 @@ class Element(Table):
     linear: ClassVar[bool] = False
     uses_drift: ClassVar[bool] = True
     uses_rate: ClassVar[bool] = True
+    holder: ClassVar[tuple[str, ...]] = ()  # the keys that lead from the element to its numbers
+
+    @property
+    def behaviour(self) -> Any:
+        """Its `Law`, which has the static methods and the flags above."""
+        return type(self)
 
     @classmethod
     @cache
@@ -69,6 +75,6 @@ class Element(Table):
         """The law's arguments after z. Each is a key or a property of the element."""
         return tuple(signature(cls.law).parameters)[4:]
 
-    def numbers(self) -> dict[str, Quantity]:
+    def arguments(self) -> dict[str, Quantity]:
         """The law's numbers, or the names of the unknowns that stand for them."""
         return {name: getattr(self, name) for name in self.number_names()}
