@@ -32,7 +32,7 @@ class Approach:
 UNKNOWN_TABLE, ROUGH_MODEL = Approach(1e-4, 0.4, 0.2), Approach(0.2, 1.0, 0.5)
 _DOUBLING_S = 1.2  # several times the lead, so that what is queued adds little
 _NEAR = 0.05  # share of any limit from which it grows half as fast, as a table that breaks free leaps
-_CUT_FROM, _CUT_EVERY, _CUT = 0.4, 0.1, 0.7  # a resonance grows on: the drive is cut at 40 %, 50 % and so on
+_CUT_FROM, _CUT_EVERY, _CUT = 0.4, 0.1, 0.8  # a resonance grows on: the drive is cut at 40 %, 50 % and so on
 _MOVING = 2.5  # times the RMS at rest
 _SILENT_S = 2.0
 _GLIDE_S = 0.1

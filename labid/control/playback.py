@@ -9,6 +9,7 @@ from typing import Any
 
 from daq.acquisition import Ending
 from daq.signals import Band
+from labid.analysis.opening import record_with_rig
 from labid.arguments import checked
 from labid.control.judging import Fidelity, review, with_demands
 from labid.control.learning import correction_from, learn
@@ -20,7 +21,8 @@ from labid.experiment.series import BaseSeries
 from labid.formats import open_record
 from labid.results import Notice
 from labid.rig import Rig, load_rig
-from labid.signals.filtering import peak
+from labid.signals.filtering import peak, rms
+from labid.signals.sensors import sensor_faults
 from labid.storage.reading import read_wanted
 from labid.storage.writing import check_destination
 from labid.types import Array, Progress
@@ -28,6 +30,7 @@ from labid.types import Array, Progress
 MOST_CORRECTIONS = 20
 _GAIN = 0.9  # a correction must leave less than this share of the error, or it is the last
 _AT_NOISE, _GOOD_ENOUGH = 0.4, 0.01  # an error beyond the noise's: as a share of that, and in all
+_LOST = 0.5  # share of the wanted motion, below which something is broken
 _FURTHEST_CARRIED = 2.0  # a correction grows with the level up to this, so one for backlash can do no harm
 
 
@@ -196,7 +199,20 @@ class Playback(BaseSeries[PlaybackResult]):
         progress()
         wanted = read_wanted(path := Path(found.source))
         assert wanted is not None
-        return recipe_after(recipe, Play.of(open_record(path)), wanted, found.band_hz, lambda *_: progress())
+        play = Play.of(open_record(path))
+        # To learn from these would wind the drive up, for a table that may then move after all.
+        if faults := sensor_faults(record_with_rig(play.record, None)[0]):
+            cause = faults[0].message.partition(";")[0]
+            raise RunError(
+                f"nothing is learnt from {path.name}, and no more is played. Channel {cause}; check its "
+                "sensor"
+            )
+        if (share := rms(found.achieved[:, 2]) / rms(found.wanted[:, 2])) < _LOST:
+            raise RunError(
+                f"the table made only {100 * share:.0f} % of the wanted motion, so no more is played; check "
+                "the amplifier and the table's sensor, and tune again"
+            )
+        return recipe_after(recipe, play, wanted, found.band_hz, lambda *_: progress())
 
     def _carried(self, recipe: Recipe, found: Fidelity, following: Rig) -> Recipe:
         """The recipe for the next level's first play."""

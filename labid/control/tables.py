@@ -9,15 +9,16 @@ import numpy as np
 from labid.control.judging import TOLERANCE, Fidelity
 from labid.control.tuning import TableResponse
 from labid.experiment.demands import Demand
-from labid.experiment.forward import largest_gain
 from labid.experiment.plan import tuned_values
 from labid.rig import Rig
+from labid.rig.numbers import value_of
 from labid.tables import Table
 from labid.units import STANDARD_GRAVITY
 
 SHOWN = {"m": ("mm", 1e3), "m/s": ("mm/s", 1e3), "m/s^2": ("g", 1 / STANDARD_GRAVITY), "N": ("N", 1.0)}
 """The unit in which people read each quantity, and its factor."""
 
+_UNFELT = 50.0  # times the structure's mass
 NAMES = {"drift": "Drift", "shear": "Storey shear", "acceleration": "Floor acceleration"}
 FIDELITY_NOTE = (
     "The error is the RMS of achieved less wanted acceleration within the band, over the wanted RMS. Noise "
@@ -120,7 +121,7 @@ def demand_table(demands: Sequence[Demand]) -> Table:
         "Share" if is_measured else "Share, at most",
     )
     title = "Peaks in the structure" + (
-        "; what no sensor reads is the filter's estimate" if is_measured else ""
+        "; measured ones include noise, or are the filter's estimate" if is_measured else ""
     )
     return Table(title, headers, "l" + "r" * is_measured + "rrlrr", rows)
 
@@ -129,19 +130,22 @@ def model_table(rig: Rig) -> Table:
     """What a tuning has found."""
     table = rig.table
     assert table
-    omega = math.sqrt(table.stiffness / table.mass)
-    own = (
-        f"{omega / (2 * math.pi):.3g} Hz, {100 * table.damping / (2 * table.mass * omega):.0f} % damped"
-        if omega
-        else "none"
-    )
+    values, (_, high) = tuned_values(rig), table.band or rig.excitation.band
+    hertz, volts = math.sqrt(table.stiffness / table.mass) / (2 * math.pi), table.friction / abs(table.gain)
+    resonance = "none" if not hertz else "above the band"
+    if 0 < hertz < 2 * high:
+        resonance = f"{hertz:.3g} Hz, {100 * table.damping / (4 * math.pi * table.mass * hertz):.0f} % damped"
+    # Forces are known only through the structure's reaction, so not on a table that hardly feels it.
+    feels = table.mass < _UNFELT * sum(value_of(storey.mass, values) for storey in rig.storeys)
+    travel = np.abs(TableResponse.over_band(rig).metres_per_volt).max()
     rows = [
         ("Usable band", "{:.3g} to {:.3g} Hz".format(*table.band) if table.band else "none was found"),
-        ("Gain", f"{abs(table.gain):.3g} N/V" + ", reversed" * (table.gain < 0)),
-        ("Most travel per volt", f"{1e3 * largest_gain(rig, tuned_values(rig)):.3g} mm/V"),
-        ("Moving mass", f"{table.mass:.3g} kg"),
-        ("Resonance, unloaded", own),
-        ("Friction", f"{table.friction:.2g} N, or {table.friction / abs(table.gain):.2g} V"),
+        ("Direction", "reversed" if table.gain < 0 else "that of the volts"),
+        ("Most travel per volt", f"{1e3 * travel:.3g} mm/V"),
+        ("Force per volt", f"{abs(table.gain):.3g} N/V" if feels else "not seen"),
+        ("Moving mass", f"{table.mass:.3g} kg" if feels else "not seen: the structure hardly moves it"),
+        ("Resonance, unloaded", resonance),
+        ("Friction", f"{table.friction:.2g} N, or " * feels + f"{volts:.3f} V"),
         ("Late by", f"{1e3 * (table.delay + table.lag):.1f} ms"),
         ("The model's misfit", _share(table.misfit)),
     ]

@@ -27,7 +27,7 @@ from labid.experiment.plan import Planner, plan_run, tuned_values
 from labid.experiment.preparation import examine
 from labid.experiment.safety import channel_limits, drive_limits
 from labid.formats import open_record
-from labid.results import Notice
+from labid.results import Identification, Notice
 from labid.rig import Rig, change_rig, load_rig
 from labid.rig.table import TableModel
 from labid.signals.filtering import peak, rms
@@ -156,61 +156,70 @@ def tuning_steps(
     """
     band, creeping = rig.excitation.band, first_rig(rig)
     first = yield creeping, plan_creep
-    basis, warnings = _structure(first, progress)
-    progress("Fitting the table's model", 0.0)
-    values, reaction = basis.values, follow(first.record, first.rig, basis)[1].response.shear[:, 0]
-
-    def fitting(*_: object) -> None:
-        progress("Fitting the table's model", 0.0)
-
-    table = first_model(first, values, reaction, band, fitting)
+    table, basis, warnings = _from_nothing(first, band, progress)
     if table.misfit > _USELESS:
         raise RunError(
             f"no model of a table explains how this one moved: the best misses by {100 * table.misfit:.0f} "
             "%. Check the masses, the sensors' units, and that the table slides freely; if it hardly moved, "
             "raise the limits"
         )
-    table = table.model_copy(update={"simulated": rig.daq.device == "sim"})
-    checking = _check_rig(with_new_noise(with_table(creeping, table, basis), 1), first, band)
+    simulated = {"simulated": rig.daq.device == "sim"}
+    checking = with_table(creeping, table.model_copy(update=simulated), basis)
+    checking = _check_rig(with_new_noise(checking, 1), first, band)
     second = yield checking, plan_cautiously
-    fitting()
+    fitting = _fitting(progress)
     basis = better_basis(second, table, basis, band, fitting)
-    check = _check_of(second, checking, basis, band)
     table = fitted_model(table, [first, second], basis.values, band, doubt=0.3, progress=fitting)
-    found: dict[str, Any] = {
-        "misfit": misfit_of(second, table, basis.values, band),
-        "band": _usable_band(second, table, basis, band),
-    }
-    if found["misfit"] < GOOD:  # then the structure is known well enough for any drive
+    table = table.model_copy(update={"misfit": misfit_of(second, table, basis.values, band)})
+    if table.misfit > _POOR:  # the first run may have misled, as the second slides more
+        afresh = _from_nothing(second, band, progress)
+        table, basis, warnings = min((table, basis, warnings), afresh, key=lambda each: each[0].misfit)
+    table = table.model_copy(update=simulated | {"band": _usable_band(second, table, basis, band)})
+    check = _check_of(second, checking, basis, band)
+    if table.misfit < GOOD:  # then the structure is known well enough for any drive
         warnings.clear()
-    if found["misfit"] > _POOR:
+    if table.misfit > _POOR:
         message = (
-            f"The model misses the table's acceleration by {100 * found['misfit']:.0f} %, so a first play "
+            f"The model misses the table's acceleration by {100 * table.misfit:.0f} %, so a first play "
             "will be at least that far off; correct it. The table may have backlash or a second resonance, "
             "or the rig may misdescribe the structure: run labid diagnose on the tuning's second record."
         )
         warnings.append(Notice("table-misfit", "table", message))
     return (
-        with_table(rig.model_copy(update={"table": None}), table.model_copy(update=found), basis),
+        with_table(rig.model_copy(update={"table": None}), table, basis),
         check,
         warnings,
     )
 
 
-def _structure(play: Play, progress: Progress) -> tuple[Basis, list[Notice]]:
-    """The values of the unknowns in the first run, and what the user should know of them."""
-    found = identify(
-        play.record,
-        play.rig,
-        filter="ekf",
-        track=False,
-        progress=lambda _, share: progress("Identifying the structure", share),
-    )
+def _fitting(progress: Progress) -> Progress:
+    return lambda stage, share: progress("Fitting the table's model", 0.0)
+
+
+def _from_nothing(play: Play, band: Band, progress: Progress) -> tuple[TableModel, Basis, list[Notice]]:
+    """The table and the structure in one run, and what the user should know of the structure."""
+
+    def structure(start_s: float | None) -> Identification:
+        stage = "Identifying the structure"
+        how: dict[str, Any] = {
+            "filter": "ekf",
+            "track": False,
+            "progress": lambda _, share: progress(stage, share),
+        }
+        return identify(play.record, play.rig, start_s=start_s, **how)
+
+    def replay_error(found: Identification) -> float:
+        return max(each.nrmse for each in found.replay.errors.values())
+
+    found = structure(None)
+    if replay_error(found) > _USELESS and play.rig.unknowns:  # a search can be lost in the long, still start
+        found = min(found, structure(play.record.duration_s / 3), key=replay_error)
     if faults := [each.message for each in found.warnings if each.code == "sensor-fault"]:
         raise RunError(f"a sensor is at fault, so nothing is tuned. {faults[0]}")
-    return Basis.of(found), [
-        each for each in found.warnings if each.code in ("model-misfit", "at-range-limit", "ambiguous")
-    ]
+    basis, telling = Basis.of(found), ("model-misfit", "at-range-limit", "ambiguous")
+    reaction = follow(play.record, play.rig, basis)[1].response.shear[:, 0]
+    table = first_model(play, basis.values, reaction, band, _fitting(progress))
+    return table, basis, [each for each in found.warnings if each.code in telling]
 
 
 def _check_rig(rig: Rig, first: Play, band: Band) -> Rig:

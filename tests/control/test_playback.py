@@ -121,3 +121,10 @@ def test_every_limit_is_held_against_the_predicted_motion(tuning, quake, tmp_pat
         Experiment(quick, tmp_path / "run.h5").adjust(frequency=1.0)
     with pytest.raises(RunError, match="one size"):
         Experiment(quake, tmp_path / "run.h5").adjust(amplitude=0.1)
+
+
+def test_a_drive_is_not_wound_up_for_a_table_or_a_sensor_that_does_not_answer(quake, tmp_path):
+    dead = change_rig(quake, simulation={"faults": [{"kind": "dead-sensor", "channel": "base", "time": 7.0}]})
+    for name, rig, cause in (("off", changed(quake, gain=-4.0), "amplifier"), ("dead", dead, "base is dead")):
+        result = play(rig, tmp_path / f"{name}.h5", levels=[0.5, 1], correct=2)
+        assert (result.status, len(result.runs)) == ("aborted", 1) and cause in result.reason
