@@ -36,6 +36,7 @@ class Commands:
 
     ask_open: Callable[[], object]
     open: Callable[[list[Path]], object]
+    ask_update: Callable[[], object]
     ask_folder: Callable[[], object]
     start: Callable[[], object]
     ask_series: Callable[[], object]
@@ -57,6 +58,7 @@ def build_menus(window: QMainWindow, rigs: RigFiles, commands: Commands) -> list
     presets = files.addMenu("&Presets")
     for name in PRESETS:
         presets.addAction(sentence(name), partial(rigs.open, name))
+    files.addAction("&Update from modes or responses…", commands.ask_update)
     files.addSeparator()
     files.addAction("&Save the rig", keys.Save, lambda: rigs.save())
     files.addAction("Save the rig &as…", QKeySequence("Ctrl+Shift+S"), lambda: rigs.save_as())

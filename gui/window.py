@@ -10,6 +10,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QStackedWidget, QToolButton, QWidget
 
 from gui import dialogs, preferences
+from gui.analyse.updating import ask_to_update
 from gui.bars import PAGES, Header, StatusBar
 from gui.focus import commit_typing, move_focus
 from gui.guide import Guide
@@ -62,6 +63,7 @@ class MainWindow(QMainWindow):
         commands = Commands(
             self.ask_open,
             self.open,
+            self.ask_update,
             self.ask_folder,
             self.start,
             self.starter.ask_series,
@@ -183,6 +185,10 @@ class MainWindow(QMainWindow):
             self.header.pages.setTabEnabled(index, page == "Live" or not running)
         self.setWindowTitle(f"{rig.name.replace('[*]', '[*][*]')}[*] – labid")
         self.setWindowModified(self.document.is_modified)
+
+    def ask_update(self) -> None:
+        """Fit the rig in Set-up to a file of modes or frequency responses."""
+        ask_to_update(self, self.document, self.files, partial(self.show_page, "Set-up"))
 
     def ask_open(self) -> None:
         """Ask for a rig, a record, or several files that hold one."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from labid.analysis.measured import find_modes
     from labid.analysis.replay import replay
     from labid.analysis.summary import summarise
+    from labid.analysis.update import update
     from labid.campaign_results import Campaign, Combination, Comparison
     from labid.control import Fidelity, Playback, Tuning, fidelity
     from labid.diagnosis.results import Diagnosis
@@ -36,11 +37,12 @@ if TYPE_CHECKING:
     )
     from labid.filters import Filter
     from labid.formats import export, open_record
-    from labid.modal_results import ModalAnalysis
+    from labid.modal_results import ModalAnalysis, Update
     from labid.record import Record
     from labid.report import write_report
     from labid.report.campaign import write_campaign
     from labid.report.table import write_table_report
+    from labid.report.update import write_update
     from labid.results import Estimates, Identification, Replay
     from labid.rig import Rig, change_rig, load_rig, save_rig
     from labid.saved import choose_analysis, delete_analysis, load_analyses, rename_analysis, save_analysis
@@ -59,6 +61,7 @@ _MODULES = {
     "analysis.measured": ("find_modes",),
     "analysis.replay": ("replay",),
     "analysis.summary": ("summarise",),
+    "analysis.update": ("update",),
     "campaign_results": ("Campaign", "Combination", "Comparison"),
     "control": ("Fidelity", "Playback", "Tuning", "fidelity"),
     "diagnosis.results": ("Diagnosis",),
@@ -74,11 +77,12 @@ _MODULES = {
     ),
     "filters": ("Filter",),
     "formats": ("export", "open_record"),
-    "modal_results": ("ModalAnalysis",),
+    "modal_results": ("ModalAnalysis", "Update"),
     "record": ("Record",),
     "report": ("write_report",),
     "report.campaign": ("write_campaign",),
     "report.table": ("write_table_report",),
+    "report.update": ("write_update",),
     "results": ("Estimates", "Identification", "Replay"),
     "rig": ("Rig", "change_rig", "load_rig", "save_rig"),
     "saved": ("choose_analysis", "delete_analysis", "load_analyses", "rename_analysis", "save_analysis"),
@@ -107,6 +111,7 @@ __all__ = [
     "Rig",
     "Series",
     "Tuning",
+    "Update",
     "__version__",
     "add_note",
     "change_rig",
@@ -137,12 +142,14 @@ __all__ = [
     "set_note",
     "simulate",
     "summarise",
+    "update",
     "use_values",
     "write_campaign",
     "write_hdf5",
     "write_report",
     "write_study",
     "write_table_report",
+    "write_update",
 ]
 
 

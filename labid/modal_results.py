@@ -1,13 +1,16 @@
-"""What `find_modes` returns."""
+"""What `find_modes` and `update` return."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from labid.results import Identification, Notice
+from labid.results import Alternative, Identification, Modes, Notice, Parameter, Share, parameters_json
+from labid.rig import Rig
 from labid.signals.decay import DecayCurve
 from labid.signals.modal import MeasuredModes
+from labid.signals.pairing import ModePairs
 from labid.types import Array
 
 _SAME_MODE = 0.03  # the share by which two measurements of its frequency may differ
@@ -102,4 +105,48 @@ class ModalAnalysis:
             "warnings": [asdict(warning) for warning in self.warnings],
             "window_s": list(self.window_s),
             "simulated": self.simulated,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """The result of `update`. Its fields mean what those of an `Identification` do."""
+
+    rig: Rig
+    path: Path
+    simulated: bool
+    parameters: dict[str, Parameter]
+    correlation: Array
+    modes: Modes
+    mode_pairs: ModePairs  # the file's modes have the standard deviations that they were given
+    warnings: tuple[Notice, ...]
+    notes: tuple[Notice, ...]
+    alternatives: tuple[Alternative, ...]
+    budget: dict[str, tuple[Share, ...]]
+    curves_hz: Array  # (lines,) empty if the file lists modes
+    curves_db: Array  # (mode_pairs.names, lines) in the file's unit
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of each unknown."""
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `labid update --json` prints: that of `identify`, empty where it needs time."""
+        return {
+            "parameters": parameters_json(self.parameters),
+            "correlation": self.correlation.tolist(),
+            **self.modes.to_json(),
+            **self.mode_pairs.to_json(),
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "notes": [asdict(note) for note in self.notes],
+            "alternatives": [
+                {"parameters": parameters_json(each.parameters), "extra_error": each.extra_error}
+                for each in self.alternatives
+            ],
+            "budget": {name: [asdict(share) for share in shares] for name, shares in self.budget.items()},
+            "simulated": self.simulated,
+            "replay": {},
+            "changes": [],
+            **dict.fromkeys(("filter", "refinement", "held_out_error", "criterion", "window_s")),
         }

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from labid.modal_results import ModalAnalysis
+from labid.modal_results import ModalAnalysis, Update
 from labid.results import Modes
 from labid.signals.modal import MeasuredModes
 from labid.signals.pairing import ModePairs
-from labid.tables import Table, mode_table, plus_minus
+from labid.tables import Table, alternative_table, budget_table, mode_table, parameter_table, plus_minus
 
 _WIDEST = 10  # columns of numbers
 
@@ -18,9 +18,10 @@ def kind_text(analysis: ModalAnalysis) -> str:
 
 
 def _numbers(modes: MeasuredModes, index: int) -> list[str]:
+    ratio = modes.damping_ratios[index]
     return [
         plus_minus(modes.frequencies_hz[index], modes.frequency_std_hz[index]),
-        plus_minus(100 * modes.damping_ratios[index], 100 * modes.damping_ratio_std[index]),
+        plus_minus(100 * ratio, 100 * modes.damping_ratio_std[index]) if np.isfinite(ratio) else "",
     ]
 
 
@@ -87,3 +88,10 @@ def pair_table(modes: Modes, pairs: ModePairs | None) -> Table:
             rows.append(["–", "not in the model", hertz, "", damping, ""])
     headers = ("Mode", "Model (Hz)", "Measured (Hz)", "Model damping (%)", "Measured (%)", "MAC")
     return Table("Modes of the linear part, beside those measured without a model", headers, "lrrrrr", rows)
+
+
+def update_tables(result: Update) -> list[Table]:
+    """All that is shown of a fit to modes. A table that does not apply has no rows."""
+    parameters = parameter_table(result.parameters, "Parameters, fitted to the modes")
+    pairs = pair_table(result.modes, result.mode_pairs)
+    return [parameters, alternative_table(result), budget_table(result), pairs]

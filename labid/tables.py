@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from labid.campaign_results import Result
+from labid.modal_results import Update
 from labid.results import Change, Identification, Modes, Parameter, Replay
 
 
@@ -70,7 +71,7 @@ def identified_table(identification: Identification) -> Table:
     return Table(table.title, (*table.headers, "Filter alone"), table.align + "r", rows)
 
 
-def alternative_table(result: Result) -> Table:
+def alternative_table(result: Result | Update) -> Table:
     """The other sets of values that fit about as well, beside the result."""
     others = result.alternatives
     columns = [result.parameters, *(each.parameters for each in others)]
@@ -83,7 +84,7 @@ def alternative_table(result: Result) -> Table:
     return Table("Values that fit about as well", headers, f"l{'r' * len(columns)}l", rows if others else [])
 
 
-def budget_table(result: Result) -> Table:
+def budget_table(result: Result | Update) -> Table:
     """Where each parameter's uncertainty comes from, unless it is all noise."""
     rows = []
     for name, shares in result.budget.items():

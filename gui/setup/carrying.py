@@ -11,6 +11,7 @@ from gui.setup.files import RigFiles
 from gui.text import equation, menu_text
 from gui.widgets import Dialog, button, column, default_button, holding, label, row, scrolling
 from labid.campaign_results import Result
+from labid.modal_results import Update
 from labid.rig import Rig, rig_to_dict
 from labid.rig.draft import Draft
 from labid.words import listed
@@ -21,7 +22,7 @@ TIP = "Put these results into the rig in Set-up, as known numbers or as priors f
 _MOST_UNSCROLLED = 10
 
 
-def _is_for(result: Result, document: RigDocument) -> bool:
+def _is_for(result: Result | Update, document: RigDocument) -> bool:
     """Whether the rig in Set-up is the result's, perhaps edited since."""
     if document.problem or not document.may_take(result):
         return False
@@ -36,7 +37,11 @@ def _replace_tables(draft: Draft, rig: Rig, said: str) -> str:
 
 
 def ask_to_use(
-    parent: QWidget, result: Result, document: RigDocument, files: RigFiles, then: Callable[[], object]
+    parent: QWidget,
+    result: Result | Update,
+    document: RigDocument,
+    files: RigFiles,
+    then: Callable[[], object],
 ) -> None:
     """Ask which values to carry over, and how. `then` is called once they are in Set-up."""
     try:
@@ -51,7 +56,7 @@ class CarryingDialog(Dialog):
     def __init__(
         self,
         parent: QWidget,
-        result: Result,
+        result: Result | Update,
         document: RigDocument,
         files: RigFiles,
         then: Callable[[], object],

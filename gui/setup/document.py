@@ -14,6 +14,7 @@ from gui.setup.bases import Bases
 from gui.text import equation
 from labid.campaign_results import Result
 from labid.errors import RigError
+from labid.modal_results import Update
 from labid.results import Identification
 from labid.rig import Rig, rig_from_dict, rig_to_dict
 from labid.rig.draft import Draft
@@ -124,7 +125,7 @@ class RigDocument(QObject):
         self._analysis = analysis
         self.bases.note(analysis)
 
-    def may_take(self, result: Result) -> bool:
+    def may_take(self, result: Result | Update) -> bool:
         """Whether a result is of a rig with this one's name. Simulated values suit no real rig."""
         return result.rig.name == self.rig.name and (self.rig.daq.device == "sim" or not result.simulated)
 

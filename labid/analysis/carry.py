@@ -7,6 +7,7 @@ from labid.analysis.findings import doubtful_numbers, lasting_unknowns
 from labid.analysis.opening import RigLike
 from labid.campaign_results import Combination, Result
 from labid.errors import RigError
+from labid.modal_results import Update
 from labid.results import Identification, Notice
 from labid.rig import Rig, load_rig, rig_from_dict, rig_to_dict
 from labid.rig.places import write
@@ -17,7 +18,7 @@ _UNSOUND = ("ambiguous", "at-range-limit", "model-misfit", "not-converged", "rec
 
 
 def use_values(
-    result: Identification | Combination,
+    result: Identification | Combination | Update,
     rig: RigLike | None = None,
     *,
     as_priors: bool = False,
@@ -50,7 +51,7 @@ def use_values(
     return rig_from_dict(tables, "the rig with these values")
 
 
-def carried_names(result: Result, rig: Rig, names: Sequence[str] | None = None) -> list[str]:
+def carried_names(result: Result | Update, rig: Rig, names: Sequence[str] | None = None) -> list[str]:
     """The unknowns that a result has for a rig; or `names`, once checked."""
     possible = [
         name
@@ -71,7 +72,11 @@ def carried_names(result: Result, rig: Rig, names: Sequence[str] | None = None) 
 
 
 def carrying_notes(
-    result: Result, rig: Rig | None = None, *, as_priors: bool = False, names: Sequence[str] | None = None
+    result: Result | Update,
+    rig: Rig | None = None,
+    *,
+    as_priors: bool = False,
+    names: Sequence[str] | None = None,
 ) -> list[Notice]:
     """What `use_values` loses with the same arguments, and what the user should know."""
     rig = rig or result.rig

@@ -12,7 +12,20 @@ from typing import Any
 import click
 
 from labid._version import __version__
-from labid.cli import acquire, analyse, campaign, diagnose, files, init, modes, preview, saved, study, table
+from labid.cli import (
+    acquire,
+    analyse,
+    campaign,
+    diagnose,
+    files,
+    init,
+    modes,
+    preview,
+    saved,
+    study,
+    table,
+    update,
+)
 from labid.cli.terminal import BAD_INPUT, INTERRUPTED, tell
 from labid.errors import LabidError
 
@@ -107,6 +120,7 @@ for _command in (
     table.fidelity,
     modes.modes,
     analyse.identify,
+    update.update,
     diagnose.diagnose,
     analyse.replay,
     analyse.report,

@@ -13,6 +13,7 @@ from labid.output import check_output
 
 if TYPE_CHECKING:
     from labid.campaign_results import Result
+    from labid.modal_results import Update
     from labid.rig import Rig
 
 
@@ -36,7 +37,7 @@ class Carrying:
         ):
             raise RigError(f"{self.save_rig}: --save-rig writes a rig file; end the name in .toml")
 
-    def save(self, result: "Result", rig: "Rig", source: options.Source, overwrite: bool) -> None:
+    def save(self, result: "Result | Update", rig: "Rig", source: options.Source, overwrite: bool) -> None:
         """Write `rig` with the result's values, and with the comments of the file that --rig named."""
         if self.save_rig is None:
             return

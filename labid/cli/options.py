@@ -182,6 +182,14 @@ def rig_of(record: "Record") -> "Rig":
     return record.rig
 
 
+mapping = click.option(
+    "--map",
+    "mapping",
+    multiple=True,
+    callback=_pairs,
+    metavar="CHANNEL=COLUMN",
+    help="The column that holds a channel; repeat for each.",
+)
 source = bundle(
     "source",
     Source,
@@ -194,14 +202,7 @@ source = bundle(
         metavar="HZ",
         help="Sample rate, if the file lacks it.",
     ),
-    click.option(
-        "--map",
-        "mapping",
-        multiple=True,
-        callback=_pairs,
-        metavar="CHANNEL=COLUMN",
-        help="The column that holds a channel; repeat for each.",
-    ),
+    mapping,
     click.option(
         "--unit",
         "units",

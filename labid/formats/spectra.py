@@ -24,8 +24,8 @@ _DOUBLINGS = 3
 def refusal(label: object, sign: str, what: str = "a spectrum") -> SpectrumError:
     """The error for a file that holds `what`, as the `sign` shows."""
     return SpectrumError(
-        f"{label} holds {what}, not a time history: {sign}. labid needs the signals against time; "
-        "export or fetch those"
+        f"{label} holds {what}, not a time history: {sign}. Export or fetch the signals against time; "
+        "or, for modes or frequency responses in a CSV or universal file, use labid update"
     )
 
 

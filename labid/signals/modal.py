@@ -74,7 +74,7 @@ class MeasuredModes:
 
     def seen_through(self, responses: np.ndarray) -> "MeasuredModes":
         """With the shapes cleared of the sensors' (outputs, modes) responses: reading over actual value."""
-        return replace(self, shapes=_real_shapes(self.readings / responses)) if self else self
+        return replace(self, shapes=real_shapes(self.readings / responses)) if self else self
 
     def to_json(self) -> list[dict[str, Any]]:
         """An entry for each mode."""
@@ -134,7 +134,7 @@ def measure_modes(
         frequency_std_hz=np.array([mode.stds[0] for mode in modes]),
         damping_ratios=np.array([mode.damping for mode in modes]),
         damping_ratio_std=np.array([mode.stds[1] for mode in modes]),
-        shapes=_real_shapes(readings),
+        shapes=real_shapes(readings),
         strength=np.array([mode.strength for mode in modes]),
         driven=np.array([mode.driven for mode in modes], dtype=bool),
         faint=faint,
@@ -271,7 +271,7 @@ def _faint(modes: list[Peak], derivative: float) -> np.ndarray:
     return strength < np.where(suspect, _FAINT, _NEGLIGIBLE)
 
 
-def _real_shapes(shapes: np.ndarray) -> Array:
+def real_shapes(shapes: np.ndarray) -> Array:
     """The real shapes nearest these complex ones, (outputs, modes), with a largest entry of 1."""
     real = (shapes * np.exp(-0.5j * np.angle(np.nansum(shapes**2, axis=0)))).real
     return real / real[np.nan_to_num(np.abs(real)).argmax(axis=0), np.arange(real.shape[1])]

@@ -17,7 +17,7 @@ from labid.formats.text.headings import bare_unit
 from labid.formats.text.rates import axis_seconds, rate_from_step
 from labid.units import unit_of_size
 
-_FUNCTION, _UNITS = 58, 164
+_NODAL, _FUNCTION, _UNITS = 55, 58, 164
 _FREQUENCY = 18  # a kind of abscissa
 _TIME_FUNCTIONS = (0, 1)  # general, and time response
 _FUNCTION_NAMES = {
@@ -44,6 +44,8 @@ def read(path: Path, resources: ExitStack) -> Contents:
     if headers and not histories:
         what = _FUNCTION_NAMES.get(headers[numbers[0]]["func_type"], "a spectrum")
         raise spectra.refusal(path, "its data sets say so", what)
+    if _NODAL in kinds and not headers:
+        raise spectra.refusal(path, "its data sets say so", "modes")
     system = file.read_sets(kinds.index(_UNITS)) if _UNITS in kinds else {}
 
     tables: dict[tuple[object, ...], Table] = {}
