@@ -47,9 +47,13 @@ def is_windows() -> bool:
     return sys.platform == "win32"
 
 
+def _library(name: str) -> Any:
+    """A library object of our own, so that the types that we declare reach no other package's calls."""
+    return ctypes.WinDLL(name)  # type: ignore[attr-defined, unused-ignore]
+
+
 def _function(library: str, name: str, result: Any, *arguments: Any) -> Any:
-    # A library object of our own, so that these types reach no other package's calls.
-    function = getattr(ctypes.WinDLL(library), name)  # type: ignore[attr-defined, unused-ignore]
+    function = getattr(_library(library), name)
     function.restype, function.argtypes = result, arguments
     return function
 

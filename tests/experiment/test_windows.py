@@ -83,7 +83,7 @@ class StandIn:
 @pytest.fixture
 def system(monkeypatch):
     stand_in = StandIn()
-    monkeypatch.setattr(ctypes, "WinDLL", lambda name: stand_in, raising=False)
+    monkeypatch.setattr(windows, "_library", lambda name: stand_in)
     monkeypatch.setattr(windows, "is_windows", lambda: True)
     monkeypatch.setattr(guard, "_windows", None)
     yield stand_in
