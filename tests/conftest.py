@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+pytest.register_assert_rewrite("daq.contract")
 
 settings.register_profile("labid", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("labid")

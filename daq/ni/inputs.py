@@ -14,8 +14,8 @@ from daq.ni.catalogue import DeviceDescription
 from daq.ni.channels import Connection, connection_notes
 from daq.ni.errors import TIMEOUT, optional
 from daq.ni.modules import facts_of, is_delta_sigma
-from daq.ni.resampling import Decimator
 from daq.ni.tasks import filter_delay_s, release
+from daq.resampling import Decimator
 
 _BUFFER_S = 10
 _OVERSAMPLING = 4  # on all but delta-sigma converters, as only those have an anti-alias filter

@@ -16,8 +16,8 @@ from daq.device import DeviceError, Volts
 from daq.ni.catalogue import DeviceDescription
 from daq.ni.errors import HOST_UNDERFLOW, NO_ROUTE, NOT_APPLICABLE, TIMEOUT, UNSUPPORTED_VALUE, error_code
 from daq.ni.playhead import Playhead
-from daq.ni.resampling import DriftTrim, Interpolator
 from daq.ni.tasks import filter_delay_s, release
+from daq.resampling import DriftTrim, Interpolator
 
 _SLACK_S = 0.5  # by which the output may run late before it counts as stalled
 _ATTEMPTS = 3

@@ -1,5 +1,6 @@
-"""The device's settings, and the search for NI hardware."""
+"""The device's settings, and the search for hardware."""
 
+from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -15,18 +16,20 @@ from gui.setup.editors import Editor
 from gui.setup.forms import Form, document_editor
 from gui.setup.settings import Setting
 from gui.widgets import Card, button, column, holding, label, scrolling
-from labid.rig.bench import DaqSettings
+from labid.rig.bench import DaqSettings, SoundSettings
 from labid.rig.schema import Location
 
+_OWN = {"simulated": "sim", "NI hardware": "ni", "sound card": "sound"}
 
-def _list_devices(progress: object) -> list[Any]:
-    from labid.experiment import list_devices
 
-    return list_devices()
+def _list_devices(is_sound: bool, progress: object) -> list[Any]:
+    from labid.experiment import list_cards, list_devices
+
+    return list_cards() if is_sound else list_devices()
 
 
 class Discovery(QObject):
-    """The NI devices last found."""
+    """The NI devices, or else the sound cards, that were last found."""
 
     found = Signal()
     failed = Signal(str)
@@ -34,24 +37,30 @@ class Discovery(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.devices: list[Any] = []
+        self.is_sound = False
         self._search = Latest(self)
 
     @property
     def inputs(self) -> list[str]:
         """Every input terminal."""
-        return [terminal for device in self.devices for terminal in device.inputs]
+        return list(dict.fromkeys(terminal for device in self.devices for terminal in device.inputs))
 
     @property
     def outputs(self) -> list[str]:
         """Every output terminal."""
-        return [terminal for device in self.devices for terminal in device.outputs]
+        return list(dict.fromkeys(terminal for device in self.devices for terminal in device.outputs))
 
-    def search(self) -> None:
+    def cards(self, side: str) -> list[str]:
+        """The names of the sound cards that have "inputs", or "outputs"."""
+        return [card.label for card in self.devices if self.is_sound and getattr(card, side)]
+
+    def search(self, is_sound: bool) -> None:
         """Ask the driver, in the background."""
-        self._search.start(_list_devices, self._take, lambda error: self.failed.emit(str(error)))
+        work, take = partial(_list_devices, is_sound), partial(self._take, is_sound)
+        self._search.start(work, take, lambda error: self.failed.emit(str(error)))
 
-    def _take(self, devices: list[Any]) -> None:
-        self.devices = devices
+    def _take(self, is_sound: bool, devices: list[Any]) -> None:
+        self.is_sound, self.devices = is_sound, devices
         self.found.emit()
 
 
@@ -61,12 +70,15 @@ class DeviceSection(QWidget):
     def __init__(self, document: RigDocument, discovery: Discovery) -> None:
         super().__init__()
         self._document, self._discovery = document, discovery
-        self.form = Form(DaqSettings, ("daq",), self._editor)
+        self.form = Form(DaqSettings, ("daq",), self._editor, skip={"sound"})
+        self.sound = Form(SoundSettings, ("daq", "sound"), self._editor)
+        self._sound_card = Card("Sound card", self.sound)
         self.devices, self.banner = Grid(), Banner()
         self.search = button("Search for devices", self._search)
-        note = "labid's NI support is tested against a stand-in for the driver, and has not run on hardware."
+        note = "labid's support for NI devices and sound cards has not run on hardware."
         parts = (label(note, "muted", wrap=True), self.banner, self.devices)
-        cards = column(Card("Device", self.form), Card("NI hardware", *parts, tools=[self.search]), None)
+        hardware = Card("Hardware", *parts, tools=[self.search])
+        cards = column(Card("Device", self.form), self._sound_card, hardware, None)
         self.setLayout(column(scrolling(holding(cards))))
         self._list()
         self._show_used()
@@ -76,17 +88,30 @@ class DeviceSection(QWidget):
 
     def _editor(self, setting: Setting, location: Location) -> Editor:
         if setting.key == "device":
-            added = {name: name for name in sorted(entry_points(group="labid.devices").names - {"sim", "ni"})}
-            choices = {"simulated": "sim", "NI hardware": "ni"} | added
-            return document_editor(self._document, setting, location, choices)
-        outputs = (lambda: self._discovery.outputs) if setting.key == "output" else None
-        return document_editor(self._document, setting, location, outputs)
+            added = sorted(entry_points(group="labid.devices").names - set(_OWN.values()))
+            return document_editor(self._document, setting, location, _OWN | {name: name for name in added})
+        found = self._discovery
+        suggest = {
+            "output": lambda: found.outputs,
+            "loopback_output": lambda: found.outputs,
+            "loopback_input": lambda: found.inputs,
+            "card": lambda: found.cards("inputs"),
+            "output_card": lambda: found.cards("outputs"),
+        }.get(setting.key)
+        editor = document_editor(self._document, setting, location, suggest)
+        found.found.connect(editor.follow)
+        return editor
+
+    @property
+    def _is_sound(self) -> bool:
+        return bool(self._document.tables["daq"].get("device") == "sound")
 
     def _show_used(self) -> None:
         daq = self._document.tables["daq"]
         self.form.show_row(
-            "options", daq.get("device", "sim") not in ("sim", "ni") or bool(daq.get("options"))
+            "options", daq.get("device", "sim") not in _OWN.values() or bool(daq.get("options"))
         )
+        self._sound_card.setVisible(self._is_sound or "daq, sound" in self._document.problem)
         for key in self.form.editors:
             if "trigger" in key:
                 is_used = bool(daq.get("trigger") or (key == "trigger" and daq.get("acquire_only")))
@@ -94,19 +119,18 @@ class DeviceSection(QWidget):
 
     def _search(self) -> None:
         self.banner.say("Searching…")
-        self._discovery.search()
+        self._discovery.search(self._is_sound)
 
     def _list(self) -> None:
-        rows = [
-            (each.name, each.product, str(len(each.inputs)), str(len(each.outputs)), _remark(each))
-            for each in self._discovery.devices
-        ]
-        self.devices.fill(("Name", "Product", "Inputs", "Outputs", ""), rows)
+        is_sound, rows = self._discovery.is_sound, []
+        for each in self._discovery.devices:
+            kind, remark = (each.driver, each.remark) if is_sound else (each.product, _remark(each))
+            rows.append((each.name, kind, str(len(each.inputs)), str(len(each.outputs)), remark))
+        self.devices.fill(("Name", "Driver" if is_sound else "Product", "Inputs", "Outputs", ""), rows)
         self.devices.setVisible(bool(rows))
 
     def _found(self) -> None:
         self._list()
-        self.form.editors["output"].follow()
         if self._discovery.devices:
             self.banner.say("Their terminals are now listed under Output, and under Terminal in Channels.")
         else:

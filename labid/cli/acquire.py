@@ -288,21 +288,28 @@ def _span(terminals: tuple[str, ...]) -> str:
 @click.command()
 @options.as_json
 def devices(as_json: bool) -> None:
-    """List the NI devices that the driver knows, and those that other packages add."""
+    """List NI devices, sound cards, and the devices that other packages add."""
     from daq.device import DeviceError
-    from labid.experiment import added_devices, list_devices
+    from labid.experiment import added_devices, list_cards, list_devices
     from labid.tables import Table
 
-    added, found = [(name, entry.module) for name, entry in added_devices().items()], []
+    added, found, cards = [(name, entry.module) for name, entry in added_devices().items()], [], []
+    try:
+        cards = list_cards()
+    except DeviceError as error:
+        tell(f"No sound cards: {error}")
     try:
         found = list_devices()
     except DeviceError as error:
-        if not added:
+        if not (added or cards):
             raise
         tell(f"No NI devices: {error}", "yellow")
     if as_json:
-        print_json({"devices": [asdict(device) for device in found], "added": [name for name, _ in added]})
+        listed = {"devices": list(map(asdict, found)), "cards": list(map(asdict, cards))}
+        print_json(listed | {"added": [name for name, _ in added]})
         return
+    heard = [(card.label, _span(card.inputs), _span(card.outputs), card.remark) for card in cards]
+    show(Table("Sound cards", ("Name", "Inputs", "Outputs", "Remarks"), "llll", heard))
     show(Table("Devices that other packages add", ("Name", "Module"), "ll", added))
     rows = []
     for device in found:
@@ -317,5 +324,5 @@ def devices(as_json: bool) -> None:
     show(Table("NI devices", ("Name", "Product", "Inputs", "Outputs", "Remarks"), "lllll", rows))
     for problem in filter(None, (device.problem for device in found)):
         tell(problem, "yellow")
-    if not (found or added):
+    if not (found or added or cards):
         say("The driver knows no NI device. Check the cable, and look for the device in NI MAX.")

@@ -23,7 +23,9 @@ amplitude = click.option("--amplitude", type=options.Number(), metavar="V", help
 level = click.option(
     "--level", metavar="F", help="Factor on a ground motion: 0.25, 25% or a peak such as 0.1g."
 )
-device = click.option("--device", metavar="NAME", help="sim, ni, or a device that another package adds.")
+device = click.option(
+    "--device", metavar="NAME", help="sim, ni, sound, or a device that another package adds."
+)
 fast = click.option("--fast", is_flag=True, help="Let the simulated device outrun the clock.")
 yes = click.option("--yes", is_flag=True, help="Drive a real table without asking first.")
 

@@ -11,7 +11,7 @@ from scipy import fft, optimize
 from daq.device import DeviceError
 from daq.signals import Band
 from labid.control.play import LATEST_S, Play, delayed, lag_of, misfit
-from labid.experiment.forward import STEPS_WITH_FRICTION
+from labid.experiment.forward import STEPS_WITH_FRICTION, ac_coupling
 from labid.formats.ground_motion import SKIRTS, flat_gain
 from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
@@ -63,7 +63,10 @@ def _regressed(
         partial(flat_gain, band=(band[0] / 2, band[1])),
         np.abs(velocity) >= slowest * rms(velocity),
     )
-    volts, *forces = (filtered(each, rate_hz, passed) for each in (play.volts, direction, -reaction))
+    sound = play.rig.daq.sound if play.rig.daq.device == "sound" else None
+    high_pass = (sound and sound.output_high_pass) or 0.0
+    volts = filtered(play.volts, rate_hz, lambda f: passed(f) * ac_coupling(high_pass, f))
+    forces = [filtered(each, rate_hz, passed) for each in (direction, -reaction)]
     columns = (
         np.array([*(motion.history(motion.spectrum * passed(motion.f), n) for n in (2, 1, 0)), *forces])
         * counts
@@ -93,6 +96,7 @@ def _regressed(
         gain=sign * gain,
         delay=best / rate_hz,
         smoothing=smoothing,
+        high_pass=high_pass,
         **{k: gain * v for k, v in numbers.items()},
     )
 

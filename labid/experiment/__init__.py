@@ -3,7 +3,7 @@
 from labid.experiment.actual import actual_values
 from labid.experiment.basis import Basis
 from labid.experiment.demands import Prediction, predict
-from labid.experiment.devices import added_devices, check_device, list_devices, simulated_device
+from labid.experiment.devices import added_devices, check_device, list_cards, list_devices, simulated_device
 from labid.experiment.guard import end_all_runs
 from labid.experiment.in_memory import measure_rest, simulate
 from labid.experiment.preview import DrivePreview, preview_drive, preview_series
@@ -28,6 +28,7 @@ __all__ = [
     "added_devices",
     "check_device",
     "end_all_runs",
+    "list_cards",
     "list_devices",
     "measure_rest",
     "plan_series",

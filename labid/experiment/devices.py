@@ -19,9 +19,10 @@ from labid.rig import Rig, change_rig
 
 if TYPE_CHECKING:
     from daq.ni import DeviceDescription
+    from daq.sound import Card, SoundOptions
 
 _UNDECLARED_NOISE = 1e-4  # of an input's range
-_OWN = ("sim", "ni")
+_OWN = ("sim", "ni", "sound")
 
 
 def list_devices() -> "list[DeviceDescription]":
@@ -29,6 +30,13 @@ def list_devices() -> "list[DeviceDescription]":
     import daq.ni
 
     return daq.ni.list_devices()
+
+
+def list_cards() -> "list[Card]":
+    """The sound cards that are plugged in; raises DeviceError without the extra that they need."""
+    import daq.sound
+
+    return daq.sound.list_cards()
 
 
 def added_devices() -> dict[str, EntryPoint]:
@@ -39,15 +47,19 @@ def added_devices() -> dict[str, EntryPoint]:
 
 def check_device(rig: Rig) -> None:
     """Raise RunError if the driver, package or hardware that the rig names is missing. Reserves nothing."""
-    if rig.daq.device == "ni":
-        import daq.ni
+    try:
+        if rig.daq.device == "ni":
+            import daq.ni
 
-        try:
             daq.ni.check_request(device_request(rig))
-        except DeviceError as error:
-            raise RunError(str(error)) from None
-    elif rig.daq.device != "sim":
-        _entry_point(rig.daq.device)
+        elif rig.daq.device == "sound":
+            import daq.sound
+
+            daq.sound.check_request(_sound_options(rig), device_request(rig))
+        elif rig.daq.device != "sim":
+            _entry_point(rig.daq.device)
+    except DeviceError as error:
+        raise RunError(str(error)) from None
 
 
 def create_device(rig: Rig, fast: bool) -> Device:
@@ -58,6 +70,10 @@ def create_device(rig: Rig, fast: bool) -> Device:
         import daq.ni
 
         return daq.ni.NIDevice()
+    if rig.daq.device == "sound":
+        import daq.sound
+
+        return daq.sound.SoundDevice(_sound_options(rig))
     entry = _entry_point(rig.daq.device)
     try:
         device = entry.load()(**rig.daq.options)
@@ -73,6 +89,12 @@ def create_device(rig: Rig, fast: bool) -> Device:
             f"the device {entry.name!r} lacks {', '.join(lacking)}; tell the authors of {entry.module}"
         )
     return device
+
+
+def _sound_options(rig: Rig) -> "SoundOptions":
+    from daq.sound import SoundOptions
+
+    return SoundOptions(**(rig.daq.sound.model_dump() if rig.daq.sound else {}))
 
 
 def _entry_point(name: str) -> EntryPoint:

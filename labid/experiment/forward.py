@@ -121,7 +121,12 @@ class Forcing:
 def amplifier_response(table: TableModel, f: Array) -> Any:
     """The force on a tuned table per volt (N/V), complex, at these frequencies (Hz)."""
     s = 2j * np.pi * f
-    return table.gain * np.exp(-s * table.delay) / (1 + table.lag * s)
+    return table.gain * np.exp(-s * table.delay) / (1 + table.lag * s) * ac_coupling(table.high_pass, f)
+
+
+def ac_coupling(corner_hz: float, f: Array) -> Any:
+    """The response of a first-order high-pass; a corner of 0 is none."""
+    return 1j * f / (1j * f + corner_hz) if corner_hz else np.ones(np.shape(f))
 
 
 def table_response(rig: Rig, values: Mapping[str, float], f: Array) -> Any:

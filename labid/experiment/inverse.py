@@ -1,6 +1,7 @@
 """The volts that give a tuned table a wanted motion: its model, solved for the drive."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from labid.signals.filtering import derivative, filtered
 from labid.types import Array
 
 _HARMONICS = 6  # times the band's upper edge, up to which the drive makes up for friction
+_SLOWEST = 0.5  # times the band's lower edge, down to which it makes up for AC coupling
 _FADE_S = (0.05, 0.1)  # in and out; the structure still pushes on the table when the motion is over
 
 
@@ -34,7 +36,13 @@ def drive_for(
     force = motion.table @ [table.stiffness, table.damping, table.mass] - motion.reaction
     force += table.friction * _mean_tanh(derivative(wanted, rate_hz, 1) / table.smoothing)
     top_hz = max(min(_HARMONICS * highest_hz, rate_hz / 4), 1.2 * highest_hz)
-    volts = filtered(force, rate_hz, lambda f: smooth_step(2 - f / top_hz) / amplifier_response(table, f))
+    slowest_hz = _SLOWEST * rig.excitation.band[0]
+
+    def volts_per_newton(f: Array) -> Any:
+        wanted_share = smooth_step(2 - f / top_hz) * (smooth_step(f / slowest_hz) if table.high_pass else 1.0)
+        return wanted_share / np.where(wanted_share > 0, amplifier_response(table, f), 1.0)
+
+    volts = filtered(force, rate_hz, volts_per_newton)
     time = (np.arange(line.samples) - line.rest) / rate_hz
     return volts * smooth_step(time / _FADE_S[0]) * smooth_step((line.shaking / rate_hz - time) / _FADE_S[1])
 

@@ -13,12 +13,34 @@ FROM_FILE = ("ground-motion", "recorded")  # the kinds of drive that have a leng
 _WEEK_S = 7 * 24 * 3600
 
 
+class SoundSettings(Table):
+    """The sound card, for device = "sound". Its terminals are in1, in2, ... and out1, out2, ..."""
+
+    card: str = setting("", help="Words of its name and its driver's, such as Scarlett WASAPI")
+    output_card: str = setting("", help="The same for the output, where those words do not single it out")
+    input_volts: float | None = setting(None, help="Peak input at full scale", unit="V", gt=0)
+    output_volts: float | None = setting(None, help="Peak output at full scale", unit="V", gt=0)
+    input_high_pass: float | None = setting(
+        None, help="Corner of the inputs' AC coupling; 0 if they have none", unit="Hz", ge=0
+    )
+    output_high_pass: float | None = setting(
+        None, help="Corner of the AC coupling of output and amplifier, for tuning", unit="Hz", ge=0
+    )
+    loopback_output: str = setting("", help="A spare output, wired to loopback_input alone; it plays noise")
+    loopback_input: str = setting("", help="A spare input, which then times the card and shows its dropouts")
+    latency: float | None = setting(
+        None, help="From output to input, without a loopback; the driver's if left out", unit="s", ge=0, le=1
+    )
+    buffer: float = setting(0.1, help="Buffer asked of the driver", unit="s", ge=0.005, le=0.5)
+
+
 class DaqSettings(Table):
     """The device, and the table that it drives."""
 
-    device: Literal["sim", "ni"] | str = setting(
-        "sim", help="The simulated rig, NI hardware, or the name of a device that another package adds"
+    device: Literal["sim", "ni", "sound"] | str = setting(
+        "sim", help="The simulated rig, NI hardware, a sound card, or a device that another package adds"
     )
+    sound: SoundSettings | None = setting(None, help="The sound card")
     options: dict[str, JsonValue] = setting({}, help="What such a device is given, as keywords")
     rate: float = setting(500.0, help="Sample rate asked for", unit="Hz", ge=1, le=100_000)
     output: str = setting("", help="Output that drives the table, such as Dev1/ao0")

@@ -43,7 +43,7 @@ class SimulatedTable(Table):
 class TableModel(Table):
     """What `labid tune` has learnt of the table, and of the structure on it.
 
-    With the table's displacement x, and the volts u after `delay` and a first-order `lag`:
+    With the table's displacement x, and the volts u after `delay`, `high_pass` and a first-order `lag`:
     mass x'' + damping x' + stiffness x + friction tanh(x' / smoothing) = gain u + the frame's base shear.
     """
 
@@ -55,6 +55,7 @@ class TableModel(Table):
     smoothing: float = setting(2e-4, help="Speed over which the friction changes sign", unit="m/s", gt=0)
     delay: float = setting(0.0, help="Time by which the force is late", unit="s", ge=-1, le=1)
     lag: float = setting(0.0, help="Time constant of the amplifier", unit="s", ge=0, le=1)
+    high_pass: float = setting(0.0, help="Corner of the drive's AC coupling", unit="Hz", ge=0)
     band: tuple[float, float] | None = setting(None, help="Where the model was seen to hold", unit="Hz")
     misfit: float = setting(0.0, help="RMS error of its acceleration in the tuning, as a share", ge=0)
     values: dict[str, float] = setting({}, help="Value of each unknown, for working out drives")

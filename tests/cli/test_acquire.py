@@ -95,6 +95,7 @@ def test_devices_are_listed_and_a_missing_driver_is_explained(labid, monkeypatch
 
     device = DeviceDescription("Dev1", "USB-6341", tuple(f"Dev1/ai{i}" for i in range(16)), can_drive=True)
     monkeypatch.setattr("labid.experiment.list_devices", lambda: [device])
+    monkeypatch.setattr("labid.experiment.list_cards", list)
     assert "Dev1/ai0 to Dev1/ai15" in labid("devices").stdout
     assert labid.json("devices")["devices"][0]["product"] == "USB-6341"
     monkeypatch.setattr("labid.experiment.list_devices", no_driver)

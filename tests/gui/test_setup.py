@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication, QDialog, QLabel, QLineEdit, QMenu
 
 from daq.device import DeviceError
 from daq.ni import DeviceDescription
+from daq.sound import Card
 from gui.setup.editors import Editor
 from gui.setup.filtering import FilterForm
 from labid.rig import change_rig, load_rig, rig_from_dict, rig_to_dict, save_rig
@@ -290,6 +291,21 @@ def test_discovery_offers_terminals_and_explains_a_missing_driver(qtbot, window,
     qtbot.keyClick(device.form.editors["output"].box, Qt.Key.Key_Down)
     assert window.document.rig.daq.output == "Dev2/ao0"
     assert channels.editors[1]["terminal"].box.itemText(1) == "Dev2/ai1"
+
+
+def test_a_sound_card_is_chosen_from_those_found(qtbot, window, monkeypatch):
+    cards = [Card("Line", "MME", ("in1", "in2"), (), 48_000), Card("Speakers", "MME", (), ("out1",), 48_000)]
+    monkeypatch.setattr("labid.experiment.list_cards", lambda: cards)
+    device = section(window, "Device")
+    assert not device.sound.isVisible()
+    device.form.editors["device"].box.setCurrentText("sound card")
+    click(device.search)
+    wait(qtbot, device.devices.cells)
+    assert device.sound.isVisible() and device.devices.cells()[0][:4] == ["Line", "MME", "2", "0"]
+    for key in ("card", "output_card", "loopback_input"):
+        qtbot.keyClick(device.sound.editors[key].box, Qt.Key.Key_Down)
+    sound = window.document.rig.daq.sound
+    assert (sound.card, sound.output_card, sound.loopback_input) == ("Line, MME", "Speakers, MME", "in1")
 
 
 def test_users_words_stay_plain_text(qtbot, open_window):

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from nidaqmx._lib import lib_importer
 
+from daq.contract import Loop
 from daq.device import DeviceError, InputChannel
 from daq.limits import CLIPPING
 from daq.ni import NIDevice, check_request, list_devices
-from tests.ni.driving import Loop, request_for
+from tests.ni.driving import request_for
 from tests.ni.fake.profiles import (
     COMPACT_DAQ,
     NI_9205,

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from daq.contract import Loop, sine
 from daq.device import DeviceError
-from tests.ni.driving import Loop, request_for, rise_to, sine
+from tests.ni.driving import request_for, rise_to
 from tests.ni.fake.profiles import COMPACT_DAQ, NI_9260, USB_4431, X_SERIES, changed
 
 DELTA_SIGMA_OUTPUT = (*COMPACT_DAQ[:3], NI_9260)

@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
+from daq.contract import Loop, sine
 from daq.device import DeviceError
-from daq.ni.resampling import Decimator, Interpolator
-from tests.ni.driving import Loop, request_for, sine
+from daq.resampling import Decimator, Interpolator
+from tests.ni.driving import request_for
 from tests.ni.fake.profiles import COMPACT_DAQ, NI_9215, USB_4431, USB_6009, USB_6366, X_SERIES, changed
 
 EXACT_COMPACT_DAQ = changed(COMPACT_DAQ, input_ppm=0)
