@@ -15,6 +15,44 @@ from labid.errors import RecordError
 
 _RETRY_PAUSES_S = (0.05, 0.15, 0.3, 0.5)
 _HDF5_OF_A_RUN, _UNCLOSED_AT = b"\x89HDF\r\n\x1a\n\x03", 11  # its superblock, and the flags in that
+_WINDOWS_SIGNS = re.compile(r'[<>:"|?*\x00-\x1f]')
+_WINDOWS_DEVICES = re.compile(
+    r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(?=\.|$)", re.IGNORECASE
+)
+
+
+def windows_objection(name: str) -> str:
+    """Why Windows cannot give a file this name, or ""."""
+    if sign := _WINDOWS_SIGNS.search(name):  # after a colon, the data would go into a hidden stream
+        return f"Windows allows no {sign[0]!r} in a name"
+    if device := _WINDOWS_DEVICES.match(name):
+        return f"Windows keeps the name {device[1]} for a device"
+    return "Windows drops a last dot or space" if name != ".." and name.endswith((".", " ")) else ""
+
+
+def check_name(path: Path) -> None:
+    """Refuse a name that this system gives no file. Call it first: to Windows, a device's name exists."""
+    if sys.platform == "win32" and (objection := windows_objection(path.name)):
+        raise RecordError(f"{path}: {objection}; choose another name")
+
+
+def may_write_in(folder: Path) -> bool:
+    """Whether this user may create files in a folder."""
+    if sys.platform != "win32":
+        return os.access(folder, os.W_OK)
+    # There os.access says yes for any folder, and tempfile then tries name after name without end.
+    probe = _draft_in(folder)
+    try:
+        probe.touch(exist_ok=False)
+    except PermissionError:
+        return False
+    with suppress(OSError):
+        probe.unlink()
+    return True
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".{uuid4().hex[:12]}.part"
 
 
 def is_being_written(path: Path) -> bool:
@@ -60,6 +98,7 @@ def check_output(
 
 
 def _check_output(path: Path, overwrite: bool, inputs: Iterable[str | PathLike[str]]) -> None:
+    check_name(path)
     if path.is_dir():
         raise RecordError(f"{path} is a folder; give the name of a file")
     if not path.parent.is_dir():
@@ -73,7 +112,7 @@ def _check_output(path: Path, overwrite: bool, inputs: Iterable[str | PathLike[s
             raise RecordError(f"{path} is being recorded by a run; stop that first, or choose another name")
         if not overwrite:
             raise RecordError(f"{path} exists; choose another name, or replace it with --overwrite")
-    if not os.access(path.parent, os.W_OK):
+    if not may_write_in(path.parent):
         raise RecordError(
             f"{path}: the folder {path.parent.absolute()} may not be written to; choose another"
         )
@@ -84,7 +123,7 @@ def new_file(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[
     """Yield a draft path to write and close; it takes the place of `path` if the block succeeds."""
     path = Path(path)
     check_output(path, overwrite=overwrite)
-    draft = path.with_name(f".{uuid4().hex[:12]}.part")
+    draft = _draft_in(path.parent)
     try:
         yield draft
         with draft.open("rb+") as file:

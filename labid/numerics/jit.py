@@ -3,9 +3,9 @@
 import hashlib
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
 from labid.numerics.cache import load_directly
+from labid.output import may_write_in
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from (labid\.[\w.]+) import", re.MULTILINE)
@@ -103,17 +104,16 @@ def _open_cache(dispatcher: Any, folder: str) -> None:
 def _cache_root() -> Path | None:
     """The user's cache folder, never the installation, which may be read-only."""
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("labid", appauthor=False))
-    try:
+    with suppress(OSError):
         root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        warnings.warn(
-            f"{root} cannot be written, so kernels compile at every start; "
-            "set NUMBA_CACHE_DIR to a folder that can",
-            stacklevel=2,
-        )
-        return None
-    return root
+        if may_write_in(root):
+            return root
+    warnings.warn(
+        f"{root} cannot be written, so kernels compile at every start; "
+        "set NUMBA_CACHE_DIR to a folder that can",
+        stacklevel=2,
+    )
+    return None
 
 
 @cache

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 
 from labid.errors import RecordError
-from labid.output import check_output, new_file
+from labid.output import check_name, check_output, new_file
 from labid.record import Record
 from labid.storage import hdf5
 from labid.storage.layout import header
@@ -28,6 +28,7 @@ def free_bytes(path: Path) -> int:
 
 def check_destination(path: Path, overwrite: bool, size: int = 0) -> None:
     """Raise RecordError unless a record of `size` bytes can be written here."""
+    check_name(path)
     try:
         if not path.absolute().parent.is_dir():
             raise RecordError(f"{path}: the folder {path.parent} does not exist; create it or choose another")
