@@ -16,6 +16,7 @@ from labid.words import sentence
 
 SECTIONS = {
     "storeys": "Structure",
+    "matrices": "Structure",
     "structure": "Structure",
     "unknowns": "Structure",
     "channels": "Channels",
@@ -27,6 +28,7 @@ SECTIONS = {
 }
 _TITLES = {
     "iepe": "IEPE",
+    "dof": "Degree of freedom",
     "std": "Prior std",
     "mean": "Prior mean",
     "high_pass": "High-pass",

@@ -14,8 +14,13 @@ FALSE_ALARM = 0.01  # the chance that any one of a set of tests cries wolf
 
 
 def amplitude_of(result: Identification) -> float:
-    """How hard a record shook the structure: the largest RMS drift of a storey in its replay, m."""
-    return float(result.replay.response.drift.std(axis=0).max())
+    """How hard a record shook the structure: the largest RMS drift of a storey in its replay, m.
+
+    Matrices have no storeys, so it is then that of the motion in any of their shapes, by the filter.
+    """
+    history = result.filter.history
+    shapes = history.states[:, [name.rstrip("0123456789") == "shape" for name in history.state_names]]
+    return float((shapes if result.rig.matrices else result.replay.response.drift).std(axis=0).max())
 
 
 def has_misfit(result: "Identification | Entry") -> bool:

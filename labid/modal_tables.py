@@ -76,7 +76,7 @@ def decay_table(analysis: ModalAnalysis) -> Table:
 def pair_table(modes: Modes, pairs: ModePairs | None) -> Table:
     """A model's modes beside the measured ones, and below them the clear ones that it lacks."""
     model = mode_table(modes)
-    if pairs is None:
+    if pairs is None or not model.rows:
         return model
     rows = []
     for (number, hertz, damping), partner, mac in zip(model.rows, pairs.partners, pairs.mac, strict=True):

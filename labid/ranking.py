@@ -30,6 +30,10 @@ def model_name(rig: Rig) -> str:
             floors.setdefault(kind, []).append(str(floor))
     parts = [f"{kind} {'+'.join(numbers)}" for kind, numbers in floors.items()]
     shared = {
+        "matrices": rig.matrices,
+        "twisting floors": rig.twists,
+        "imposed drift": rig.is_imposed,
+        "several supports": any(each.is_support and not each.is_table for each in rig.channels),
         "flexible joints": rig.structure.joint_flexibility,
         "modal damping": rig.structure.modal_damping,
         "Rayleigh damping": rig.structure.rayleigh_mass or rig.structure.rayleigh_stiffness,

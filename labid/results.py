@@ -8,6 +8,7 @@ import numpy as np
 
 from labid.errors import ArgumentError
 from labid.rig import Rig
+from labid.signals.loops import Cycle
 from labid.signals.pairing import ModePairs
 from labid.types import Array
 
@@ -154,10 +155,12 @@ class Replay:
     errors: dict[str, ReplayError]  # for every channel that is not an input
     parameters: dict[str, float]
     slow_s: float = 0.0  # if not 0, a drift slower than about this was taken from the record
+    cycles: tuple[Cycle, ...] = ()  # of a component test
 
     def to_json(self) -> dict[str, Any]:
         """The document that `labid replay --json` prints."""
-        return {"replay": {name: asdict(error) for name, error in self.errors.items()}}
+        cycles = {"cycles": [asdict(each) for each in self.cycles]} if self.cycles else {}
+        return {"replay": {name: asdict(error) for name, error in self.errors.items()}, **cycles}
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +171,9 @@ class Modes:
     frequency_std: Array
     damping_ratios: Array  # (modes,) of critical
     damping_ratio_std: Array
-    shapes: Array  # (floors, modes), largest entry 1
+    # (floors, modes), largest entry 1. If floors twist, all their x, all y, and then each twist times the
+    # plan's radius; with matrices, their degrees of freedom.
+    shapes: Array
 
     def to_json(self) -> dict[str, Any]:
         """The keys that the modes add to a result's JSON."""

@@ -9,6 +9,8 @@ from labid.campaign_results import Result
 from labid.modal_results import Update
 from labid.results import Change, Identification, Modes, Parameter, Replay
 
+_MOST_CYCLES = 30
+
 
 @dataclass(frozen=True)
 class Table:
@@ -140,6 +142,35 @@ def replay_table(replay: Replay) -> Table:
     ]
     title = "Replay from the measured input alone"
     return Table(title, ("Channel", "RMSE", "Unit", "Replay error", "Seen by the filter"), "lrlrl", rows)
+
+
+def cycle_table(replay: Replay) -> Table:
+    """The loops of a component test; of many, some spread over the test. The last row sums them all."""
+    cycles, step = replay.cycles, -(-len(replay.cycles) // _MOST_CYCLES) or 1
+    rows = [
+        [
+            str(index + 1),
+            f"{each.start_s:.2f}",
+            f"{1e3 * each.amplitude:.3g}",
+            f"{each.stiffness:.3g}",
+            f"{100 * each.damping_ratio:.1f}",
+            f"{each.energy:.4g}",
+            f"{each.model_energy:.4g}",
+        ]
+        for index, each in list(enumerate(cycles))[::step]
+    ]
+    sums = sum(each.energy for each in cycles), sum(each.model_energy for each in cycles)
+    rows += [[f"All {len(cycles)}", "", "", "", "", *(f"{each:.4g}" for each in sums)]] * bool(cycles)
+    headers = (
+        "Cycle",
+        "From (s)",
+        "Amplitude (mm)",
+        "Stiffness (N/m)",
+        "Damping (%)",
+        "Energy (J)",
+        "Model (J)",
+    )
+    return Table("Cycles, with their effective stiffness and damping", headers, "lrrrrrr", rows)
 
 
 def change_table(changes: Sequence[Change], parameters: Mapping[str, Parameter]) -> Table:

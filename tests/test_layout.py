@@ -94,7 +94,7 @@ def test_only_the_builder_reads_the_rigs_description_of_the_structure():
         if module.startswith(("labid.model", "labid.filters", "labid.fitting"))
         and any(each.startswith("labid.rig") and not each.startswith(harmless) for each in imports)
     }
-    assert readers == {"labid.model.builder"}
+    assert readers and all(each.startswith("labid.model.builder") for each in readers)
 
 
 def test_the_whole_public_api_loads_neither_qt_nor_the_ni_package():

@@ -149,8 +149,12 @@ class ImportDialog(Dialog):
             columns.setCurrentIndex(alike[0] if len(alike) == 1 else -1)
             columns.currentIndexChanged.connect(partial(self._show_unit, channel))
             self._show_unit(channel, columns.currentIndex())
-            where = "table" if channel.is_table else f"floor {channel.floor}"
-            parts = (label(channel.name), label(f"{channel.measures}, {where}", "muted"), columns, units)
+            parts = (
+                label(channel.name),
+                label(f"{channel.measures}, {channel.place}", "muted"),
+                columns,
+                units,
+            )
             for place, part in enumerate(parts):
                 self._form.addWidget(part, line, place)
 

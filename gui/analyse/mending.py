@@ -7,7 +7,7 @@ from gui.setup.files import RigFiles
 from labid.rig import Rig, rig_to_dict
 from labid.rig.draft import Draft
 
-_MODEL = ("storeys", "structure", "unknowns", "channels")
+_MODEL = ("storeys", "matrices", "structure", "unknowns", "channels")
 _FILLED_IN = {"high_pass", "low_pass", "delay"}  # by a device, in the rig that a record carries
 
 
@@ -16,7 +16,7 @@ def is_same_model(one: Rig, other: Rig) -> bool:
     channels = [
         [each.model_dump(exclude=_FILLED_IN) for each in rig.modelled.channels] for rig in (one, other)
     ]
-    keys = ("name", "storeys", "structure")
+    keys = ("name", "storeys", "matrices", "structure")
     return channels[0] == channels[1] and all(getattr(one, key) == getattr(other, key) for key in keys)
 
 

@@ -16,6 +16,7 @@ from gui.text import unit_text
 from gui.widgets import Card, Choice, Legend, button, column, label, split
 from labid.modal_results import ModalAnalysis
 from labid.modal_tables import kind_text, measured_table
+from labid.plan_view import moved_outlines, outline
 from labid.results import Z_95, Identification
 from labid.words import sentence
 
@@ -129,6 +130,8 @@ class ModesView(QWidget):
     def _draw_shapes(self, found: ModalAnalysis) -> None:
         shown = np.flatnonzero(~found.modes.faint)[:_MOST_SHAPES] if len(found.outputs) > 1 else ()
         self.shapes.set_hint("A shape needs two channels or more." if len(found.outputs) < 2 else "")
+        if self._analysis and self._analysis.rig.twists:
+            self._draw_plans(self._analysis)
         if not len(shown):
             return
         plot = self.shapes.add_plot("Floor" if found.floors else "Channel", "Mode")
@@ -151,6 +154,19 @@ class ModesView(QWidget):
         plot.getAxis("bottom").setTicks([names])
         plot.show_x(-_SHAPES_APART / 2, _SHAPES_APART * (len(shown) - 0.5))
         plot.fit_y(np.array([0 if found.floors else 1, found.heights.max()]))
+
+    def _draw_plans(self, analysis: Identification) -> None:
+        plot, at_rest = self.shapes.add_plot("The model, from above", ""), outline(analysis.rig)
+        size, names = 1.3 * np.hypot(*at_rest[0]), []
+        for mode, shape in enumerate(analysis.modes.shapes.T[:_MOST_SHAPES]):
+            names.append((2 * size * mode, f"{mode + 1}: {analysis.modes.frequencies_hz[mode]:.3g} Hz"))
+            for floor, corners in enumerate([at_rest, *moved_outlines(analysis.rig, shape)]):
+                curve = plot.curve("model", 1.5) if floor else plot.curve("faint")
+                curve.setData(names[-1][0] + corners[:, 0], corners[:, 1])
+        plot.getAxis("left").setTicks([[]])
+        plot.getAxis("bottom").setTicks([names])
+        plot.setAspectLocked()
+        plot.setRange(xRange=(-size, names[-1][0] + size), yRange=(-size, size), padding=0)
 
     def _draw_decay(self) -> None:
         self.decay.remove_plots()

@@ -83,7 +83,7 @@ class ReplayView(QWidget):
         self.note.setText(note)
         self.note.setVisible(bool(note))
         self.replay, self.rig, self._model = replay, rig, modelled(rig, replay.response)
-        sway = np.abs(np.nan_to_num(replay.response.drift).cumsum(axis=1)).max(axis=1)
+        sway = np.abs(np.nan_to_num(replay.response.drift).cumsum(axis=1)).max(axis=1, initial=0.0)
         self._full_sway, self.now_s = float(sway.max()), float(replay.time[sway.argmax()])
         rows = [
             (error_name(name, error), percent(error.nrmse), f"{error.rmse:.2g} {unit_text(error.unit)}")

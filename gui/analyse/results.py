@@ -32,6 +32,7 @@ from labid.tables import (
     Table,
     alternative_table,
     budget_table,
+    cycle_table,
     filter_text,
     identified_table,
     percent,
@@ -81,12 +82,14 @@ class ResultView(QWidget):
         self.method, self.verdict = label("", "muted", wrap=True), label()
         self.values, self.modes, self.errors = Grid(), Grid(), label(wrap=True, tip=REPLAY_ERROR)
         self.alternatives, self.budget, self.notes = Grid(), Grid(), label("", "muted", wrap=True)
-        self._warnings = column()
+        self.cycles, self._warnings = Grid(), column()
         self.warnings: list[Banner] = []
         self.chart = ParameterChart(live=False)
         parts = (self.method, self.values, self.errors, self._warnings, self.notes)
         summary = Card("Identified parameters", *parts, tools=[self.verdict, *tools])
-        self._cards = {each: Card("", each) for each in (self.alternatives, self.modes, self.budget)}
+        self._cards = {
+            each: Card("", each) for each in (self.alternatives, self.modes, self.cycles, self.budget)
+        }
         extras = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("History, 95 % band", ScrolledChart(self.chart), tools=extras)
         history.title.setToolTip(tooltip(WIDENED_BAND))
@@ -119,6 +122,7 @@ class ResultView(QWidget):
         self.notes.setVisible(any(notes))
         self._fill(self.alternatives, alternative_table(analysis))
         self._fill(self.modes, pair_table(analysis.modes, analysis.mode_pairs))
+        self._fill(self.cycles, cycle_table(analysis.replay))
         self._fill(self.budget, budget_table(analysis))
         self._make_room()
         history = analysis.filter.history

@@ -40,7 +40,7 @@ _SPECTRUM_S = 33
 _KEPT_S = 35
 _MOST_KEPT = 4_000_000  # numbers in one buffer
 _DELAY_S = 0.25  # behind the newest sample, so that the traces glide although samples come in blocks
-_DRAWN = ("storeys", "structure", "channels", "unknowns")  # of a rig
+_DRAWN = ("storeys", "matrices", "structure", "channels", "unknowns")  # of a rig
 _CARD_EDGES, _LOWEST_CARD = 56, 150  # pixels
 _LOOP_S = 2.0  # of force against drift
 
@@ -195,7 +195,7 @@ class LivePage(QWidget):
 
     def _draw_sketch(self) -> None:
         drift, _ = self._storeys_until_now()
-        if len(drift):
+        if drift.size:
             # The floor keeps noise at rest from being magnified into a sway.
             self._full_sway = max(0.998 * self._full_sway, float(np.abs(drift[-1].cumsum()).max()), 2e-4)
             self.sketch.sway(drift[-1], self._full_sway)

@@ -113,7 +113,7 @@ class Run(QObject):
         if self._last is None or all(unknown.range for unknown in rig.unknowns.values()):
             return None
         earlier, path = self._last
-        keys = ("storeys", "structure", "channels", "unknowns", "daq")
+        keys = ("storeys", "matrices", "structure", "channels", "unknowns", "daq")
         is_same = all(getattr(rig, key) == getattr(earlier, key) for key in keys)
         return (
             path if is_same and rig.simulation.actual == earlier.simulation.actual and path.exists() else None

@@ -9,11 +9,13 @@ from PySide6.QtGui import QPainter, QPainterPath, QPaintEvent, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from gui.plots.symbols import draw_link, draw_wall
+from gui.plots.views import draw_matrices, draw_plan, draw_specimen
 from gui.text import tooltip
 from gui.theme import colour
 from labid.rig import Rig
 from labid.rig.elements import Element
 from labid.rig.elements.wire import Wire
+from labid.rig.placing import is_in_frame
 from labid.types import Array
 
 _HELP = (
@@ -44,7 +46,7 @@ class _Frame:
 def _other_floor(floor: int, element: Element) -> int | None:
     """The floor at an element's other end; 0 is the table, and None a wall."""
     against = element.against
-    return against if isinstance(against, int) else {"below": floor - 1, "table": 0, "wall": None}[against]
+    return against if isinstance(against, int) else {"below": floor - 1, "wall": None}.get(against, 0)
 
 
 class Sketch(QWidget):
@@ -67,6 +69,7 @@ class Sketch(QWidget):
             (floor, _other_floor(floor, element), element)
             for floor, storey in enumerate(rig.storeys, 1)
             for element in storey.elements
+            if not (element.support or (rig.twists and is_in_frame(element)))  # those are drawn apart
         ]
         self.sway(np.zeros(len(rig.storeys)), 1.0)
 
@@ -78,21 +81,37 @@ class Sketch(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colour("panel"))
-            if (rig := self._rig) is not None:
-                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-                frame = self._fit(rig)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            rig, room = self._rig, QRectF(self.rect())
+            if rig and rig.matrices:
+                draw_matrices(painter, room, rig, rig.matrices)
+            elif rig and rig.is_imposed:
+                draw_specimen(painter, room, rig, float(np.clip(self.drift[0] / self._full_sway, -1, 1)))
+            elif rig:
+                if rig.twists:  # the plan goes beside the elevation, or below it
+                    plan = QRectF(room)
+                    if room.width() > room.height():
+                        room.setWidth(room.width() / 2)
+                        plan.setLeft(room.right())
+                    else:
+                        room.setHeight(room.height() / 2)
+                        plan.setTop(room.bottom())
+                    draw_plan(painter, plan, rig)
+                frame = self._fit(rig, room.width(), room.height())
                 self._draw_elements(painter, frame)
+                _draw_supports(painter, frame, rig)
                 _draw_frame(painter, frame, turns=bool(rig.structure.joint_flexibility))
                 _draw_sensors(painter, frame, rig, _draw_attached(painter, frame, rig))
 
-    def _fit(self, rig: Rig) -> _Frame:
+    def _fit(self, rig: Rig, width: float, height: float) -> _Frame:
         storeys = len(rig.storeys)
         has_outer = any(other is None or abs(other - floor) > 1 for floor, other, _ in self._elements)
+        has_outer |= any(each.is_support and not each.is_table for each in rig.channels)
         headroom = 22 * bool(rig.storeys[-1].attached)
-        half = min(self.width() * (0.17 if has_outer else 0.22), self.height() * 0.24, 70.0)
-        rise = min((self.height() - 26 - headroom) / storeys, 2.1 * half)
-        ground = (self.height() + rise * storeys + headroom) / 2 - 5
-        middle = self.width() * (0.58 if has_outer else 0.5)
+        half = min(width * (0.17 if has_outer else 0.22), height * 0.24, 70.0)
+        rise = min((height - 26 - headroom) / storeys, 2.1 * half)
+        ground = (height + rise * storeys + headroom) / 2 - 5
+        middle = width * (0.58 if has_outer else 0.5)
         sway = np.clip(np.concatenate([[0], np.cumsum(self.drift[:storeys])]) / self._full_sway, -1, 1)
         ys = [ground - rise * floor for floor in range(storeys + 1)]
         return _Frame((middle + sway * half * 0.75).tolist(), ys, half, rise, max(middle - 3 * half - 14, 8))
@@ -168,6 +187,22 @@ def _draw_frame(painter: QPainter, frame: _Frame, *, turns: bool) -> None:
             painter.drawEllipse(frame.at(floor, side), 0.6 * frame.slab, 0.6 * frame.slab)
 
 
+def _support_at(frame: _Frame, number: int) -> QPointF:
+    """The top of a support beyond the table. They stand in a row on its left."""
+    return QPointF(frame.wall + 18 * (number - 2), frame.ys[0])
+
+
+def _draw_supports(painter: QPainter, frame: _Frame, rig: Rig) -> None:
+    for floor, storey in enumerate(rig.storeys, 1):
+        for element in storey.elements:
+            if element.support:
+                top = _support_at(frame, element.support)
+                draw_link(
+                    painter, top, frame.at(floor, -frame.half), element.kind, size=min(frame.rise / 5, 6)
+                )
+                painter.fillRect(QRectF(top.x() - 7, top.y() - 2, 14, 9), colour("faint"))
+
+
 def _draw_attached(painter: QPainter, frame: _Frame, rig: Rig) -> dict[tuple[int, int], QPointF]:
     """Draw each on its floor, on a spring from a post. Returns their tops, by floor and number."""
     tops = {}
@@ -194,6 +229,8 @@ def _draw_sensors(painter: QPainter, frame: _Frame, rig: Rig, tops: dict[tuple[i
         floor = channel.floor
         if channel.attached:
             point = tops[floor, channel.attached]
+        elif channel.support and not channel.is_table:
+            point = _support_at(frame, channel.support) + QPointF(0, 14)
         elif channel.measures in ("drift", "base-shear"):
             floor = floor if channel.measures == "drift" else 1
             point = (frame.at(floor - 1, frame.half + 9) + frame.at(floor, frame.half + 9)) / 2

@@ -26,6 +26,7 @@ class StoreyCard(Card):
         """Start afresh with this rig's storeys."""
         nonlinear = next((index for index, storey in enumerate(rig.storeys) if storey.elements), 0)
         self.storey.offer([f"Storey {index + 1}" for index in range(len(rig.storeys))], nonlinear)
+        self.chart.set_hint("" if rig.storeys else "Matrices have no storeys.")
         self._shown, self._reach = None, 0.0
         self.curve.setData([], [])
         self.plot.show_x(-1, 1)
@@ -37,7 +38,7 @@ class StoreyCard(Card):
         self._draw()
 
     def _draw(self) -> None:
-        if self._shown is None or not len(self._shown[0]):
+        if self._shown is None or not self._shown[0].size:
             return
         drift, shear = (values[:, self.storey.currentIndex()] for values in self._shown)
         reach = 1e3 * float(np.abs(np.nan_to_num(drift)).max())

@@ -48,7 +48,7 @@ def rig_lanes(rig: Rig, *, unmeasured: bool = True) -> list[Lane]:
             model = columns.index(index)
         lane = Lane(with_unit(channel.name, channel.si_unit) + note, index, model)
         lanes.append((channel.floor, lane))
-    measured = {channel.floor for channel in rig.modelled.channels if not channel.is_input}
+    measured = {channel.floor for channel in rig.modelled.channels if channel.imposed or not channel.is_input}
     for floor in set(range(1, len(rig.storeys) + 1)) - measured if unmeasured else ():
         title = with_unit(f"Floor {floor}", "m/s^2" if _accelerates(rig) else "m/s") + ", not measured"
         lanes.append((floor, Lane(title, None, len(columns) + floor - 1)))

@@ -147,14 +147,15 @@ class TextEditor(Editor):
 
 
 class PairEditor(Editor):
-    """The two ends of a range."""
+    """The two ends of a range, or the x and y of a place."""
 
     def __init__(self, setting: Setting, store: Store, location: Location) -> None:
         super().__init__(setting, store, location)
-        self.boxes = tuple(Box("automatic" if setting.is_optional else "") for _ in range(2))
+        is_place = setting.key in ("at", "centre")
+        self.boxes = tuple(Box(axis if is_place else "automatic" * setting.is_optional) for axis in "xy")
         for box in self.boxes:
             box.editingFinished.connect(self._commit)
-        self._lay_out(self.boxes[0], label("to", "muted"), self.boxes[1])
+        self._lay_out(self.boxes[0], label("," if is_place else "to", "muted"), self.boxes[1])
 
     def refresh(self) -> None:
         super().refresh()
@@ -165,7 +166,8 @@ class PairEditor(Editor):
     def _commit(self) -> None:
         texts = [box.text().strip() for box in self.boxes]
         if texts != [as_text(end) for end in self.value or (None, None)]:
-            self.set_value([parse_number(text) for text in texts] if any(texts) else None)
+            parse = parse_quantity if self.setting.is_quantity else parse_number
+            self.set_value([parse(text) for text in texts] if any(texts) else None)
 
 
 class SwitchEditor(Editor):
@@ -244,6 +246,8 @@ class SuggestingEditor(Editor):
 def create_editor(setting: Setting, store: Store, location: Location) -> Editor:
     """The editor that suits a setting's type. A type with none of its own is edited as JSON."""
     kind, place = setting.kind, (setting, store, location)
+    if setting.is_pair:
+        return PairEditor(*place)
     if setting.is_quantity:
         return TextEditor(*place, parse_quantity)
     if kind is bool:
@@ -252,8 +256,6 @@ def create_editor(setting: Setting, store: Store, location: Location) -> Editor:
         )
     if get_origin(kind) is Literal:
         return ChoiceEditor(*place, {str(choice): choice for choice in get_args(kind)})
-    if kind == tuple[float, float]:
-        return PairEditor(*place)
     parsers: dict[Any, Callable[[str], object]] = {
         int: parse_number,
         float: parse_number,

@@ -42,9 +42,14 @@ class Setting:
         """For a table or a list of them, their type."""
         return next(iter(tables_in(self.kind)), None)
 
+    @property
+    def is_pair(self) -> bool:
+        """Whether it takes two numbers: the ends of a range, or a place."""
+        return get_origin(self.kind) is tuple and get_args(self.kind)[-1] is not ...
+
     def complaint(self, value: object) -> str:
         """What is wrong with a value by itself, or "". Of several quantities, it is one entry."""
-        is_entry = self.is_quantity and get_origin(self.kind) is tuple
+        is_entry = self.is_quantity and get_origin(self.kind) is tuple and not self.is_pair
         if self.is_quantity and get_origin(self.kind) is dict:
             value = {"entry": value}
         try:

@@ -10,16 +10,20 @@ from gui.plots.sketch import Sketch
 from gui.setup.columns import ColumnsDialog
 from gui.setup.document import RigDocument
 from gui.setup.forms import build_when_changed, document_editor, heading, remove_button
+from gui.setup.matrices import MatrixCard, matrix_button
 from gui.setup.settings import Setting, settings_of
 from gui.text import with_unit
-from gui.widgets import Card, button, clear, column, form_grid, holding, label, row, scrolling
+from gui.widgets import Card, button, clear, column, form_grid, holding, icon_button, label, row, scrolling
 from labid.rig.draft import ELEMENTS, Draft
 from labid.rig.fields import Table
+from labid.rig.places import Values
+from labid.rig.placing import freedoms
 from labid.rig.schema import Location
 from labid.rig.structure import Attached, Storey, Structure, Unknown
 from labid.words import sentence
 
 _ELEMENT_TITLES = {"van-der-pol": "Van der Pol", "bouc-wen": "Bouc-Wen", "elastic-plastic": "Elastic-plastic"}
+_OF_TWIST, _IN_PLAN = ("inertia", "centre"), ("at", "along")
 _ACROSS = 4  # editors in a line
 _FIRST_RATIO = 0.01
 _HOW = (
@@ -47,7 +51,8 @@ class StructureSection(QWidget):
             partial(document.edit, Draft.append, ("structure", "modal_damping"), _FIRST_RATIO),
             tip=settings_of(Structure)["modal_damping"].help,
         )
-        tools = [self.columns, self.add_storey]
+        tools = [matrix_button(self, document, "Use matrices"), self.columns, self.add_storey]
+        self.matrices = MatrixCard(document)
         self.storeys = Card("Storeys", label(_HOW, "muted", wrap=True), self._storeys, tools=tools)
         self.elements = Card("Elements and attached masses", self._elements)
         self.unknowns = Card("Unknowns", self._unknowns)
@@ -56,7 +61,9 @@ class StructureSection(QWidget):
         drawing = Card("Frame", self.sketch)
         drawing.setMinimumWidth(170)
         drawing.setMaximumWidth(250)
-        forms = scrolling(holding(column(self.storeys, self.elements, self.unknowns, self.frame, None)))
+        forms = scrolling(
+            holding(column(self.storeys, self.matrices, self.elements, self.unknowns, self.frame, None))
+        )
         self.setLayout(layout := row(forms, drawing))
         layout.setStretch(0, 15)
         layout.setStretch(1, 4)
@@ -67,17 +74,37 @@ class StructureSection(QWidget):
 
     def _storey_shape(self) -> object:
         storeys = self._document.tables["storeys"]
-        return [
-            (
-                [(each["kind"], *each.get("numbers", ())) for each in storey["elements"]],
-                len(storey["attached"]),
-            )
-            for storey in storeys
-        ]
+        return (
+            self._supports(),
+            self._is_in_plan(),
+            [
+                (
+                    [(each["kind"], *each.get("numbers", ())) for each in storey["elements"]],
+                    len(storey["attached"]),
+                    self._twists(storey),
+                )
+                for storey in storeys
+            ],
+        )
+
+    def _supports(self) -> list[int]:
+        numbers = (each.get("support") for each in self._document.tables["channels"])
+        return sorted({each for each in numbers if isinstance(each, int) and each > 1})
+
+    @staticmethod
+    def _twists(storey: Values) -> bool:
+        return any(key in storey for key in _OF_TWIST)
+
+    def _is_in_plan(self) -> bool:
+        """Whether elements have places and directions to show."""
+        storeys = self._document.tables["storeys"]
+        placed = (key in each for storey in storeys for each in storey["elements"] for key in _IN_PLAN)
+        return any(map(self._twists, storeys)) or any(placed)
 
     def _frame_shape(self) -> tuple[int, int]:
-        tables = self._document.tables
-        return len(tables["structure"]["modal_damping"]), len(tables["storeys"])
+        tables, rig = self._document.tables, self._document.rig
+        modes = rig.matrices.kept_modes if rig.matrices else len(freedoms(rig.storeys))
+        return len(tables["structure"]["modal_damping"]), max(modes, len(tables["storeys"]))
 
     def _unknown_units(self) -> list[tuple[str, str]]:
         named = self._document.draft.names_in_use()
@@ -88,7 +115,9 @@ class StructureSection(QWidget):
     def _build_storeys(self) -> None:
         clear(self._storeys)
         count = len(self._document.tables["storeys"])
-        settings = [setting for setting in settings_of(Storey).values() if not setting.table]
+        for card, is_shown in ((self.storeys, count), (self.elements, count), (self.matrices, not count)):
+            card.setVisible(bool(is_shown))
+        settings = [each for key, each in settings_of(Storey).items() if not (each.table or key in _OF_TWIST)]
         for place, setting in enumerate(settings, 1):
             self._storeys.addWidget(heading(setting), 0, place)
             self._storeys.setColumnStretch(place, 1)
@@ -109,12 +138,15 @@ class StructureSection(QWidget):
             menu.addAction(_title(kind), partial(self._document.edit, Draft.add_element, index, kind))
         menu.addSeparator()
         menu.addAction("Attached mass", partial(self._document.edit, Draft.add_attached, index))
+        menu.addAction("Twist of the floor", partial(self._document.edit, Draft.set_twisting, index, True))
         return add
 
     def _build_elements(self) -> None:
         clear(self._elements)
         line = 0
         for index, storey in enumerate(self._document.tables["storeys"]):
+            if self._twists(storey):
+                line = self._add_twist(line, index)
             for number, element in enumerate(storey["elements"]):
                 title = f"Storey {index + 1}: {_title(element['kind'])}"
                 line = self._add_part(
@@ -126,13 +158,24 @@ class StructureSection(QWidget):
         if not line:
             self._elements.addWidget(label("None: a linear frame. Add them beside a storey.", "muted"), 0, 0)
 
+    def _add_twist(self, line: int, index: int) -> int:
+        hold = partial(self._document.edit, Draft.set_twisting, index, False)
+        self._elements.addWidget(label(f"Floor {index + 1}: Twist"), line + 1, 0)
+        self._elements.addWidget(
+            icon_button("remove", "Hold this floor against twist", hold), line + 1, _ACROSS + 1
+        )
+        settings = [settings_of(Storey)[key] for key in _OF_TWIST]
+        fields = [(heading(each), self._part_editor(each, ("storeys", index))) for each in settings]
+        return _flow(self._elements, fields, line, 1)
+
     def _add_part(self, line: int, title: str, table: type[Table], at: Location) -> int:
         """Lay out an element or an attached mass from a line on, and return the next free line."""
         self._elements.addWidget(label(title, tip=table.__doc__ or ""), line + 1, 0)
         remove = remove_button(self._document, at, "mass" if table is Attached else "element")
         self._elements.addWidget(remove, line + 1, _ACROSS + 1)
-        settings = [setting for key, setting in settings_of(table).items() if key != "kind"]
-        settings.sort(key=lambda setting: setting.key == "against")
+        hidden = ("kind", *_IN_PLAN * (not self._is_in_plan()))
+        settings = [setting for key, setting in settings_of(table).items() if key not in hidden]
+        settings.sort(key=lambda setting: (setting.key == "against", setting.key in _IN_PLAN))
         fields: list[tuple[QWidget, QWidget]] = []
         for setting in settings:
             if setting.key == "numbers":
@@ -150,6 +193,7 @@ class StructureSection(QWidget):
     def _part_editor(self, setting: Setting, at: Location) -> QWidget:
         floors = [n for n in range(1, len(self._document.tables["storeys"]) + 1) if n - 1 != at[1]]
         ends = {"the floor below": "below", "the table": "table", "a fixed wall": "wall"}
+        ends |= {f"support {n}": f"support {n}" for n in self._supports()}
         choices = {**ends, **{f"floor {n}": n for n in floors}} if setting.key == "against" else None
         return document_editor(self._document, setting, (*at, setting.key), choices)
 

@@ -20,7 +20,7 @@ def _telling_floor(
     floors = [
         i for i, row in enumerate(np.eye(system.frame)) if not any(np.array_equal(row, each) for each in seen)
     ]
-    if not (floors and omega[-1] > 0):
+    if not (floors and omega[-1] > 0 and system.shape_rows is None):
         return None
     s, n = 1j * np.linspace(0.3 * omega[0], 1.2 * omega[-1], 400)[1:], len(system.dofs)
 
@@ -57,6 +57,8 @@ def ambiguity_warning(
         remedy = f"Giving the filters {hidden[0]} (identify = true) would settle it"
     elif floor:
         remedy = f"A sensor on floor {floor} would settle it"
+    elif system.shape_rows is not None:
+        remedy = "A sensor at another place, or a wider band, may settle it"
     else:
         remedy = "No further floor sensor would settle it; drive a wider band, or improve the model"
     count = (

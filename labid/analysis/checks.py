@@ -59,7 +59,7 @@ def _better_drive(unknown: Parameter, frequencies_hz: Array) -> str:
     if unknown.role == "offset":
         return "Start the record with a second of rest"
     drive = "a random signal, a multisine or a sweep"
-    if frequencies_hz[0] > 0:
+    if len(frequencies_hz) and frequencies_hz[0] > 0:
         drive += f" from about {_rounded(0.4 * frequencies_hz[0])} to {_rounded(1.2 * frequencies_hz[-1])} Hz"
     harder = ", hard enough to work the element" if "elements" in unknown.location else ""
     return f"Drive with {drive}, so that it covers the resonances{harder}, or record for longer"
@@ -126,7 +126,7 @@ def filter_warnings(result: FilterResult) -> Iterator[Notice]:
 
 def _aliasing_warnings(frequencies_hz: Array, rate_hz: float) -> Iterator[Notice]:
     """`model-misfit`, for a result that the record cannot have shown."""
-    if frequencies_hz[0] > rate_hz / 2:
+    if len(frequencies_hz) and frequencies_hz[0] > rate_hz / 2:
         yield Notice(
             "model-misfit",
             "frequencies_hz",

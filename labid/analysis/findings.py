@@ -151,6 +151,9 @@ def common_unknowns(rigs: Sequence[Rig], labels: Sequence[str]) -> list[str]:
 def rig_differences(rigs: Sequence[Rig]) -> Iterator[Notice]:
     """`rigs-differ`, if the models are not the same."""
     numbers = [{(use.place, use.location[2:]): _content(use) for use in rig.uses()} for rig in rigs]
+    for rig, own in zip(rigs, numbers, strict=True):
+        for kind, index, part in rig.matrices.parts() if rig.matrices else ():
+            own[f"matrices, {kind} {index + 1}", ()] = part.data, 0.0
     keys = dict.fromkeys(key for each in numbers for key in each)
     if places := [key[0] for key in keys if len({each.get(key) for each in numbers}) > 1]:
         shown = "; ".join(places[:_MOST_LISTED]) + "; and more" * (len(places) > _MOST_LISTED)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from labid.analysis import checks, notes
+from labid.analysis.component import with_cycles
 from labid.analysis.filtering import filter_on_good_ground
 from labid.analysis.measured import mode_pairs, record_modes
 from labid.analysis.modal import modes
@@ -104,7 +105,7 @@ def identify(
         filter=ground.result,
         refinement=estimate.refinement,
         modes=modal,
-        replay=replace(estimate.replay, parameters=estimate.values),
+        replay=with_cycles(rig, replace(estimate.replay, parameters=estimate.values)),
         warnings=(
             *record.warnings,
             *faults,
@@ -120,6 +121,7 @@ def identify(
         notes=(
             *notes.fusion_notes(record),
             *[notes.FILTER_BY_SIZE] * by_size,
+            *notes.reduction(rig, modal.frequencies_hz),
             *ground.notes,
             *notes.allowances(rig, excerpt, estimate),
             *reviewed.notes,

@@ -111,7 +111,7 @@ def mode_pairs(
     assert record.rig is not None
     system = system_of(record.rig)
     outputs = [each for each in system.sensors if not each.is_input]
-    frequencies_hz, _, at_dofs = modal_numbers(system, values)
+    frequencies_hz, _, at_dofs = (each[..., : system.modes] for each in modal_numbers(system, values))
     shapes = np.array([each.row[: len(at_dofs)] for each in outputs]) @ at_dofs
     shapes[[each.order == FORCE for each in outputs]] = np.nan
     cleared = _through_sensors(
@@ -256,7 +256,9 @@ def _described(
     if free is not None and not free[1]:
         kind = "decay"
     channels = [window.rig.channels[column] for column in outputs] if window.rig else []
-    on_floors = not any(channel.attached or channel.measures == "drift" for channel in channels)
+    on_floors = (
+        window.rig and window.rig.is_chain and not any(c.attached or c.measures == "drift" for c in channels)
+    )
     notes = []
     if stop - first < 0.99 * window.samples:
         notes.append(

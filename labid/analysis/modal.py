@@ -19,9 +19,8 @@ def modal_figures(system: System, values: Mapping[str, float]) -> tuple[Array, A
         [1e-6 * min(priors[name].prior_std, abs(value) or np.inf) for name, value in values.items()]
     )
     trials = np.array(list(values.values()))[:, None] + np.eye(len(steps), len(steps) + 1, 1) * steps[:, None]
-    figures = np.atleast_2d(
-        np.concatenate(modal_numbers(system, dict(zip(values, trials, strict=True)))[:2], -1)
-    )
+    found = modal_numbers(system, dict(zip(values, trials, strict=True)))
+    figures = np.atleast_2d(np.concatenate([each[..., : system.modes] for each in found[:2]], -1))
     return figures[0], (figures[1:] - figures[0]).T / steps
 
 
@@ -31,8 +30,9 @@ def modes(model: Rig | System, values: Mapping[str, float], covariance: Array | 
     A `covariance` of the values is carried to their standard deviations to first order.
     """
     system = model if isinstance(model, System) else system_of(model)
-    frequencies, ratios, shapes = modal_numbers(system, values)
-    stds, floors = np.zeros(2 * len(ratios)), shapes[: system.frame]
+    frequencies, ratios, shapes = (each[..., : system.modes] for each in modal_numbers(system, values))
+    stds = np.zeros(2 * len(ratios))
+    floors = shapes[: system.frame] if system.shape_rows is None else system.shape_rows @ shapes
     if covariance is not None:
         slopes = modal_figures(system, values)[1]
         stds = np.sqrt(np.maximum((slopes @ covariance * slopes).sum(axis=1), 0.0))

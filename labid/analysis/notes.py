@@ -7,10 +7,12 @@ from labid.diagnosis.wording import percent, suspicion
 from labid.fitting.budget import Doubts
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
+from labid.model.builder.matrices import basis_for
 from labid.model.system import System
 from labid.record import Record
 from labid.results import Notice
 from labid.rig import Rig
+from labid.types import Array
 from labid.words import listed
 
 _MOST_SHIFTS = 3
@@ -33,6 +35,20 @@ def found_ranges(given: System, found: System) -> list[Notice]:
     if not (names := given.without_range):
         return []
     return [Notice("range-found", "", f"Ranges found from the record: {_ranges(found, names)}.")]
+
+
+def reduction(rig: Rig, frequencies_hz: Array) -> Iterator[Notice]:
+    """`reduced`, if the model has only the lowest modes of the rig's matrices."""
+    if rig.matrices and rig.matrices.kept_modes < rig.matrices.size:
+        basis = basis_for(rig)
+        yield Notice(
+            "reduced",
+            "matrices",
+            f"The {rig.matrices.size} degrees of freedom were reduced to {len(basis.added_mass)} shapes, "
+            f"which hold the modes up to number {len(frequencies_hz)}, at {frequencies_hz[-1]:.3g} Hz. At "
+            f"the ends of the ranges that moves a frequency by up to {100 * basis.error:.2f} %. If the "
+            "record has motion at higher modes, raise modes under [matrices].",
+        )
 
 
 def restarted(name: str, system: System) -> Notice:

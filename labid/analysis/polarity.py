@@ -13,9 +13,13 @@ _OPPOSED = -0.7  # cosine of the phase between measurement and model
 
 
 def _agreement_below_resonance(excerpt: Excerpt) -> dict[str, float]:
-    """Below its first resonance a structure follows its input, whatever its parameters are."""
+    """Below its first resonance a chain of floors follows its input, whatever its parameters are."""
     system = excerpt.system
-    if len(inputs := system.columns(system.inputs)) != 1:
+    if (
+        len(inputs := system.columns(system.inputs)) != 1
+        or system.shape_rows is not None
+        or system.is_imposed
+    ):
         return {}
     softest = {name: unknown.limits[unknown.role == "mass"] for name, unknown in system.unknowns.items()}
     found = spectra(excerpt.record.values, excerpt.record.rate_hz, inputs[0])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from labid.analysis.component import with_cycles
 from labid.analysis.identify import identify
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.errors import RigError
@@ -31,9 +32,8 @@ def replay(
     record, rig = record_with_rig(record, rig)
     if parameters is None and rig.unknowns:
         return identify(record, rig, start_s=start_s, stop_s=stop_s, progress=progress).replay
-    return replay_excerpt(
-        Excerpt.of(record, system_of(rig), start_s, stop_s), _checked(rig, parameters or {}), progress
-    )
+    excerpt = Excerpt.of(record, system_of(rig), start_s, stop_s)
+    return with_cycles(rig, replay_excerpt(excerpt, _checked(rig, parameters or {}), progress))
 
 
 def _checked(rig: Rig, parameters: Mapping[str, float]) -> dict[str, float]:

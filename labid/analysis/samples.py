@@ -34,7 +34,8 @@ def has_model(analysis: Identification, rig: Rig) -> bool:
         return False
     rig = rig.replaced({}, {name: used.unknowns[name] for name in rig.without_range})
     return all(
-        getattr(rig, key) == getattr(used, key) for key in ("storeys", "structure", "unknowns", "channels")
+        getattr(rig, key) == getattr(used, key)
+        for key in ("storeys", "matrices", "structure", "unknowns", "channels")
     )
 
 

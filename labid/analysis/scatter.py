@@ -32,7 +32,11 @@ def scattered(records: Sequence[Findings], own: Sequence[Identification], names:
         for each in records
     ]
     measured: list[str] = []
-    if all((each.rig.storeys, each.rig.structure) == (first.storeys, first.structure) for each in records):
+    if all(
+        getattr(each.rig, key) == getattr(first, key)
+        for each in records
+        for key in ("storeys", "matrices", "structure")
+    ):
         names = [*names, *list(records[0].numbers)[len(records[0].values) :]]
         if misfit:  # the widened intervals may hide what the records plainly show
             numbers = [each | measured_frequencies(result) for each, result in zip(numbers, own, strict=True)]

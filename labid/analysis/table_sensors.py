@@ -58,7 +58,7 @@ class Sensor:
     @property
     def order(self) -> int:
         """0 for a displacement, 1 for a velocity, and 2 for an acceleration."""
-        return MOTIONS.index(self.channel.measures)
+        return MOTIONS.index(self.channel.quantity)
 
 
 def channel_response(rig: Rig, channel: Channel, values: Mapping[str, float], f: Array) -> Any:

@@ -7,6 +7,7 @@ from labid.analysis.samples import share_samples
 from labid.campaign_results import Comparison, Difference, labels_of, records_of
 from labid.results import Identification
 from labid.rig import Rig
+from labid.rig.plan import heading
 from labid.tables import plus_minus
 from labid.words import listed_briefly, plural
 
@@ -21,6 +22,27 @@ def changed_storeys(rig: Rig, differences: Mapping[str, Difference]) -> tuple[in
     """Those with a significant change in an unknown of their own."""
     places = [storeys_of(rig, name) for name, each in differences.items() if each.significant]
     return tuple(sorted({storeys[0] for storeys in places if len(storeys) == 1}))
+
+
+def _whereabouts(rig: Rig, unknown: str) -> str:
+    """The one part of the matrices, or the one side of the plan, that an unknown belongs to; or ""."""
+    places = set()
+    for use in (each for each in rig.uses() if each.value == unknown):
+        match use.location:
+            case ("matrices", str(kind), int(index), _):
+                part = getattr(rig.matrices, kind)[index]
+                places.add(f" ({part.variable or part.file})")
+            case ("storeys", int(storey), "elements", int(index), *_) if use.key != "at":
+                element = rig.storeys[storey].elements[index]
+                # An element's side is its offset across its own direction.
+                offsets = zip("xy", element.at or (0, 0), heading(element.along)[::-1], strict=True)
+                sides = [
+                    f"{axis} = {at:+g} m" for axis, at, across in offsets if across and isinstance(at, float)
+                ]
+                places.add(f" (the side at {', '.join(sides)})" if sides else "")
+            case _:
+                places.add("")
+    return places.pop() if len(places) == 1 else ""
 
 
 def _change(name: str, change: Difference) -> str:
@@ -52,7 +74,8 @@ def verdict(rig: Rig, differences: Mapping[str, Difference], modes: Mapping[str,
         return "No significant change." + limit
     storeys = changed_storeys(rig, differences)
     subject = f"{plural('Storey', len(storeys))} {listed_briefly(storeys)}" if storeys else "The model"
-    text = f"{subject} changed: {listed_briefly([_change(name, each) for name, each in changed.items()])}."
+    said = [_change(name + _whereabouts(rig, name), each) for name, each in changed.items()]
+    text = f"{subject} changed: {listed_briefly(said)}."
     if tied := [name for name in changed if len(storeys_of(rig, name)) > 1]:
         text += f" {tied[0]} stands for several storeys; to place the change, give each its own unknown."
     watched = {

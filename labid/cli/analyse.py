@@ -37,6 +37,7 @@ def show_identification(identification: "Identification", record: "Record") -> N
     show(tables.budget_table(identification))
     show(tables.change_table(identification.changes, identification.parameters))
     show(pair_table(identification.modes, identification.mode_pairs))
+    show(tables.cycle_table(identification.replay))
     show(tables.replay_table(identification.replay))
     if identification.replay_note:
         say(identification.replay_note)
@@ -132,6 +133,7 @@ def replay(
         say_heading(record, window.start_s, window.start_s + window.duration_s)
         rows = [(name, f"{value:.6g}", rig.unit_of(name)) for name, value in values.items()]
         show(tables.Table("Parameters used", ("Name", "Value", "Unit"), "lrl", rows))
+        show(tables.cycle_table(result))
         show(tables.replay_table(result))
     warn(notices)
 

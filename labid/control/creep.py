@@ -153,8 +153,8 @@ class _Travel:
         self._count, self._filters = len(rig.channels), {}
         _, poles, _ = signal.butter(3, np.pi * rig.excitation.band[0], analog=True, output="zpk")
         for column, (channel, scale) in enumerate(zip(rig.channels, scales(rig), strict=True)):
-            if channel.measures in MOTIONS:
-                zeros = [0.0] * (3 - MOTIONS.index(channel.measures))
+            if channel.measures in MOTIONS or channel.imposed:
+                zeros = [0.0] * (3 - MOTIONS.index(channel.quantity))
                 gain = scale / (channel.gain if isinstance(channel.gain, float) else 1.0)
                 sections = signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, gain, rate_hz))
                 self._filters[column] = sections, np.zeros((len(sections), 2))

@@ -144,6 +144,8 @@ def tuning_problems(rig: Rig) -> list[str]:
         ]
     if drives_forces(rig) or not any(each.is_table for each in rig.channels):
         return ["tuning needs a sensor on the table; add a channel with floor = 0"]
+    if rig.matrices or rig.is_imposed:
+        return ["tuning needs the force of storeys on the table; tune it with a rig that has [[storeys]]"]
     return examine(first_rig(rig), rig.daq.rate, rig.daq.device != "sim", plan_creep)[1]
 
 

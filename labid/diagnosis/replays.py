@@ -60,8 +60,8 @@ def outcome_of(case: Case, trial: Trial) -> Outcome:
 
 def outcome_from(excerpt: Excerpt, response: Response | None) -> Outcome:
     """For the response at every sample of an excerpt, or None if the replay blew up."""
-    system, floors, measured = excerpt.system, excerpt.system.frame, excerpt.record.values
-    drift, rate = (np.full(floors, each / (3 * floors)) for each in excerpt.motion)
+    system, floors, measured = excerpt.system, excerpt.system.storeys, excerpt.record.values
+    drift, rate = (np.full(floors, each / (3 * floors or 1)) for each in excerpt.motion)
     motion = Motion(drift, rate, floors * rate)
     if response is None:
         return Outcome(

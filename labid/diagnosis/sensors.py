@@ -12,7 +12,7 @@ from labid.rig.numbers import is_linear
 from labid.rig.schema import Location
 from labid.units import FACTORS
 
-_PLACE = ("floor", "attached", "relative")
+_PLACE = ("floor", "attached", "relative", "at", "along", "dof", "support", "imposed")
 _SENSOR = ("measures", "unit", "noise", "offset", "sensitivity", "limit")
 _NEAR_UNIT = 0.15  # in the logarithm
 _LONGEST_DELAY = 30.0  # samples
@@ -163,7 +163,7 @@ def miswirings(rig: Rig) -> Iterator[Remedy]:
         channels = [rig.channels[column] for column in columns]
         if any(each.measures not in MOTIONS or isinstance(each.offset, str) for each in channels):
             continue
-        if not any(each.is_input for each in channels) and any(each.is_table for each in rig.channels):
+        if not any(each.is_input for each in channels) and sum(each.is_support for each in rig.channels) == 1:
             relative = not channels[0].relative
             yield _on(rig, columns, "relative", {"relative": relative}, form="" if relative else "absolute")
         for motion in MOTIONS if len({each.measures for each in channels}) == 1 else ():

@@ -33,7 +33,8 @@ def wider_ranges(rig: Rig, factor: float = 1.0) -> Remedy:
     ranges, reach = {}, max(factor, 1 / factor)
     for name, unknown in rig.unknowns.items():
         (low, high), use = unknown.limits, rig.use_of(name)
-        if use.location[0] == "storeys" and low >= 0:
+        is_tied = rig.twists and use.key in ("mass", "inertia", "centre", "at")  # they must go together
+        if use.location[0] == "storeys" and low >= 0 and not is_tied:
             stretch = reach if (factor > 1) != (use.key == "mass") else 1 / reach
             ends = low * min(stretch, 1) / _WIDER, high * max(stretch, 1) * _WIDER
             ranges[name] = unknown.model_copy(update={"range": ends})
@@ -41,7 +42,9 @@ def wider_ranges(rig: Rig, factor: float = 1.0) -> Remedy:
 
 
 def linear_faults(rig: Rig, values: Mapping[str, float]) -> Iterator[Remedy]:
-    """Flexible joints, modal damping, and a given number that is wrong."""
+    """Flexible joints, modal damping, and a given number that is wrong. Only a chain is offered them."""
+    if not rig.is_chain:
+        return
     floors = len(rig.storeys)
     if floors > 1 and rig.structure.joint_flexibility == 0:
         name = new_name(rig, "joint_flexibility")
@@ -100,9 +103,9 @@ def turned_wires(rig: Rig) -> Iterator[Remedy]:
 
 
 def missing_elements(rig: Rig, values: Mapping[str, float], motion: Motion) -> list[Remedy]:
-    """Each kind of element that a storey lacks, shaped to its motion."""
+    """Each kind of element that a storey of a chain lacks, shaped to its motion."""
     found = []
-    for index, storey in enumerate(rig.storeys):
+    for index, storey in enumerate(rig.storeys if rig.is_chain else ()):
         present = {(each.kind.removeprefix("arctan-"), each.against) for each in storey.elements}
         for code, form, element, numbers in _elements(rig, index, values, motion, str(index + 1)):
             if (element.kind, element.against) not in present:
@@ -117,7 +120,7 @@ def in_every_storey(
 ) -> Iterator[Remedy]:
     """Storeys that are built alike share what their joints and columns do. `missing` are those of each."""
     floors = len(rig.storeys)
-    for code, _, element, numbers in _elements(rig, 0, values, motion, ""):
+    for code, _, element, numbers in _elements(rig, 0, values, motion, "") if missing else ():
         like = tuple(each.scaling[0] for each in missing if each.code == code)
         if code in ("cubic", "friction", "hysteresis") and len(like) == floors > 1:
             yield Remedy(

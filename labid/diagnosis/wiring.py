@@ -164,10 +164,14 @@ def _candidates(sketch: _Sketch, rig: Rig, taken: Remedies, rate_hz: float) -> I
 def proposals(case: Case, remedies: Remedies, values: Mapping[str, float]) -> list[Remedies]:
     """Sets of further remedies that would make the channels agree with some frame, the likeliest first.
 
-    Without a frequency response to go by, it proposes each miswiring by itself.
+    Without a chain's frequency response to go by, it proposes each miswiring by itself.
     """
     rig, rate_hz = mended(case.rig, remedies), case.excerpt.record.rate_hz
-    sketch = _Sketch(case, rig, values) if sum(each.is_input for each in rig.channels) == 1 else None
+    sketch = (
+        _Sketch(case, rig, values)
+        if rig.is_chain and sum(each.is_input for each in rig.channels) == 1
+        else None
+    )
     if sketch is None or not len(sketch.hertz):
         untried = [each for each in sensors.miswirings(rig) if each not in remedies]
         return [(each,) for each in untried[:_MOST_BLIND]]

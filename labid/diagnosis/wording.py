@@ -51,7 +51,9 @@ def _figure(value: float, std: float) -> str:
 
 
 def _place(channel: Channel) -> str:
-    return "the table" if channel.is_table else f"floor {channel.floor}"
+    if channel.dof or channel.is_support:
+        return "the table" if channel.place == "table" else channel.place
+    return f"floor {channel.floor}" + (" at ({:g}, {:g}) m".format(*channel.at) if channel.at else "")
 
 
 def statement(remedy: Remedy, trial: Trial, rig: Rig) -> str:

@@ -1,7 +1,7 @@
 """The rig's model, run forward from rest: under a drive, or on a table that follows a given motion."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,9 +13,19 @@ from daq.table import Table, spline_gain, spline_path
 from labid.analysis.table_sensors import channel_response
 from labid.experiment.calibration import drives_forces, force_gain, table_gain
 from labid.experiment.integrator import QUANTITIES, Platform, integrate
-from labid.experiment.plant import frame_of, placed, state_at_rest, steps_a_second, table_body
+from labid.experiment.plant import (
+    Reading,
+    as_channels,
+    frame_of,
+    on_bodies,
+    placed,
+    state_at_rest,
+    steps_a_second,
+    table_row,
+)
 from labid.model.builder import system_of
-from labid.model.linear import matrices, motions
+from labid.model.linear import frame_matrices, matrices, motions
+from labid.model.system import System
 from labid.rig import Rig
 from labid.rig.numbers import value_of
 from labid.rig.table import TableModel
@@ -71,27 +81,28 @@ class Forcing:
 
     def substeps(self, rig: Rig, values: Mapping[str, float]) -> int:
         """How many steps of the integrator a sample takes."""
-        steps = steps_a_second(rig, values, self.platform, _STEPS_A_RADIAN)
+        steps = steps_a_second(system_of(rig), values, self.platform, _STEPS_A_RADIAN)
         return max(
             math.ceil(max(steps, STEPS_WITH_FRICTION * (self.platform.friction > 0)) / self.rate_hz), 1
         )
 
     def table_velocity(self, rig: Rig, values: Mapping[str, float]) -> Array:
         """The (samples,) velocity of the table, and nothing else, which is quicker."""
-        table = table_body(rig)
-        return self._readings(rig, values, [(1, table, table + 1)])[:, 0]
+        system = system_of(rig)
+        return self._readings(rig, system, values, [(1, table_row(system))])[:, 0]
 
     def motion(self, rig: Rig, values: Mapping[str, float]) -> Motion:
         """All that the model does. Raises DeviceError if it is too stiff to simulate, or diverges."""
-        table, floors = table_body(rig), len(rig.storeys)
-        parts = (
-            [(order, table, table + 1) for order in range(3)],
-            [(QUANTITIES.index(each), table, table + 1) for each in ("base-shear", "force")],
-            [placed(rig, channel) for channel in rig.channels],
-            [(0, floor, floor - 1 if floor else table) for floor in range(floors)],
-            [(2, body, table + 1) for body in range(table)],
+        system = system_of(rig)
+        table, floors, n = table_row(system), system.storeys, len(system.dofs)
+        parts: Sequence[list[Reading]] = (
+            [(order, table) for order in range(3)],
+            [(QUANTITIES.index(each), table) for each in ("base-shear", "force")],
+            placed(rig, system),
+            [(0, on_bodies(system, each.row)) for each in system.probes[:floors]],
+            [(2, row) for row in np.eye(n, n + 1)],
         )
-        readings = self._readings(rig, values, [row for part in parts for row in part])
+        readings = self._readings(rig, system, values, [row for part in parts for row in part])
         own, forces, channels, drift, bodies = np.hsplit(readings, np.cumsum(list(map(len, parts)))[:-1])
         for column, channel in enumerate(rig.channels):
             if channel.measures == "other":
@@ -101,16 +112,19 @@ class Forcing:
                 channels[:, column] = filtered(channels[:, column], self.rate_hz, response)
             else:
                 channels[:, column] *= value_of(channel.gain, values, 1.0)
-        frame = frame_of(rig, values, self.platform)
-        carried_by = np.array([*range(floors), *frame.attached_floors.tolist()])[:, None] >= np.arange(floors)
-        shear = forces[:, 1:] * (frame.forces @ carried_by[:floors]) - (bodies * frame.masses) @ carried_by
-        return Motion(own, forces[:, 0], channels, drift, shear, bodies[:, :floors])
+        carried_by = np.reshape([each.row[:n] for each in system.probes[floors : 2 * floors]], (-1, n)).T
+        applied = forces[:, 1:] * (system.influence @ (1 - system.supports[n:]))
+        shear = (applied - bodies @ frame_matrices(system, values)[2][:n, :n]) @ carried_by
+        return Motion(
+            own, forces[:, 0], channels, drift, shear - system.is_imposed * forces[:, :1], bodies[:, :floors]
+        )
 
-    def _readings(self, rig: Rig, values: Mapping[str, float], rows: list[tuple[int, int, int]]) -> Array:
-        frame, substeps = frame_of(rig, values, self.platform), self.substeps(rig, values)
-        timing = (not drives_forces(rig), float(self.rate_hz), substeps)
-        no_kicks, read = np.zeros((0, substeps, len(rig.storeys))), np.array(rows, dtype=np.int64)
-        readings = integrate(frame, state_at_rest(frame), self.path, *timing, no_kicks, read, substeps)
+    def _readings(self, rig: Rig, system: System, values: Mapping[str, float], rows: list[Reading]) -> Array:
+        frame, substeps = frame_of(system, values, self.platform), self.substeps(rig, values)
+        timing, no_kicks = (not drives_forces(rig), float(self.rate_hz), substeps), np.zeros((0, substeps, 0))
+        readings = integrate(
+            frame, state_at_rest(frame), self.path, *timing, no_kicks, *as_channels(rows), substeps
+        )
         if not np.isfinite(readings[-1:]).all():
             raise DeviceError(
                 "the model diverges under this drive; check it for a negative stiffness or damping"

@@ -1,8 +1,8 @@
 """The simulator's own integrator: classical Runge-Kutta in absolute coordinates, apart from the filters'.
 
-Bodies are the floors, the attached masses, the table and the wall, in that order. A state is [displacements
-and velocities of all bodies, one z per element, displacement and velocity of the table's second mass].
-Those of the table are set from its path, unless it has a mass and so moves by its forces.
+Bodies are the model's degrees of freedom and then the table, which carries every support. A state is
+[displacements and velocities of all bodies, one z per element, displacement and velocity of the table's
+second mass]. Those of the table are set from its path, unless it has a mass and so moves by its forces.
 """
 
 import math
@@ -41,17 +41,32 @@ class Platform(Bundle):
     second_omega: float = 0.0
 
 
+class Weights(Bundle):
+    """Sparse rows on the bodies, one after the other."""
+
+    starts: Places  # (rows + 1,)
+    bodies: Places
+    sizes: Array
+
+
+def weights_of(rows: Array) -> Weights:
+    """From (rows, bodies) numbers."""
+    index, bodies = np.nonzero(rows)
+    starts = np.searchsorted(index, np.arange(len(rows) + 1))
+    return Weights(starts.astype(np.uint32), bodies.astype(np.uint32), rows[index, bodies].astype(float))
+
+
 class Frame(Bundle):
     """A structure with its actual values."""
 
-    masses: Array  # (moving bodies,)
-    forces: Array  # (floors,) how many of the shaker's forces act on each
-    stiffness: Array  # (floors, floors) on the floors' motion relative to the table
+    inverse_mass: Weights  # (dofs,)
+    carried: Array  # (dofs,) how far each moves with the table
+    forces: Array  # (dofs,) how the shaker's force bears on each
+    stiffness: Array  # (dofs, dofs) on the motion relative to the table
     damping: Array
     band: int  # how far from their diagonals these reach
-    attached_floors: Places  # (attached masses,)
-    attached: Array  # (attached masses, 2): stiffness and damping
-    element_bodies: NDArray[np.uint64]  # (elements, 3): two bodies, and a law's code, valid in this process
+    deformations: Weights  # (elements,)
+    laws: NDArray[np.int64]  # (elements,) their codes, which hold in this process alone
     elements: Array  # (elements, numbers)
     platform: Platform
     free: Places  # the rows of the state that are integrated
@@ -69,35 +84,42 @@ def _along(path: Array, u: float, rate_hz: float) -> tuple[float, float, float]:
 
 
 @inline
+def _weighed(rows: Weights, row: int, values: Array) -> float:
+    total = 0.0
+    for entry in range(rows.starts[row], rows.starts[row + 1]):
+        total += rows.sizes[entry] * values[rows.bodies[entry]]
+    return total
+
+
+@inline
 def _rates(frame: Frame, state: Array, force: float, out: Array) -> float:
     """Fill `out` with the state's derivative, and return the force on the table."""
-    floors, table = len(frame.stiffness), len(frame.masses)
-    bodies, on_table = table + 2, 0.0
-    velocity, pulls = state[bodies:], out[bodies:]
+    table, rows = len(frame.carried), frame.deformations
+    bodies, on_table = table + 1, 0.0
+    velocity, pulls = state[bodies:], out  # the forces wait in the place of the velocities
+    for i in range(table):
+        pull = 0.0
+        for j in range(np.uint64(max(i - frame.band, 0)), np.uint64(min(i + frame.band + 1, table))):
+            pull += frame.stiffness[i, j] * (state[j] - frame.carried[j] * state[table])
+            pull += frame.damping[i, j] * (velocity[j] - frame.carried[j] * velocity[table])
+        pulls[i], on_table = frame.forces[i] * force - pull, on_table + frame.carried[i] * pull
+    pulls[table] = on_table
+    for index in range(len(frame.elements)):
+        drift, rate, z = (
+            _weighed(rows, index, state),
+            _weighed(rows, index, velocity),
+            velocity[bodies + index],
+        )
+        pull, out[2 * bodies + index] = element_law(
+            frame.laws[index], drift, rate, z, frame.elements[index], 0
+        )
+        for entry in range(rows.starts[index], rows.starts[index + 1]):
+            pulls[rows.bodies[entry]] -= rows.sizes[entry] * pull
+    for i in range(table):
+        out[bodies + i] = _weighed(frame.inverse_mass, i, pulls)
+    shear = pulls[table]
     for i in range(bodies):
         out[i] = velocity[i]
-    for i in range(floors):
-        total = frame.forces[i] * force
-        for j in range(np.uint64(max(i - frame.band, 0)), np.uint64(min(i + frame.band + 1, floors))):
-            pull = frame.stiffness[i, j] * (state[j] - state[table])
-            pull += frame.damping[i, j] * (velocity[j] - velocity[table])
-            total, on_table = total - pull, on_table + pull
-        pulls[i] = total
-    pulls[table], pulls[table + 1] = on_table, 0.0
-    for index in range(len(frame.attached)):
-        i, j, numbers = floors + index, frame.attached_floors[index], frame.attached[index]
-        pull = numbers[0] * (state[i] - state[j]) + numbers[1] * (velocity[i] - velocity[j])
-        pulls[i] = -pull
-        pulls[j] += pull
-    for index in range(len(frame.elements)):
-        i, j, kind = frame.element_bodies[index]
-        drift, rate, z = state[i] - state[j], velocity[i] - velocity[j], velocity[bodies + index]
-        pull, pulls[bodies + index] = element_law(int(kind), drift, rate, z, frame.elements[index], 0)
-        pulls[i] -= pull
-        pulls[j] += pull
-    for i in range(table):
-        pulls[i] /= frame.masses[i]
-    shear, pulls[table], pulls[table + 1] = pulls[table], 0.0, 0.0
     return shear
 
 
@@ -133,7 +155,8 @@ def integrate(
     rate_hz: float,
     substeps: int,
     kicks: Array,
-    channels: Array,
+    quantities: Places,
+    channels: Weights,
     every: int,
 ) -> Array:
     """Advance `state` in place, and return each channel's SI value at the start of `every` so many substeps.
@@ -141,10 +164,10 @@ def integrate(
     path: (samples, 6) polynomials of the table's displacement, or of the force on a table that has a mass;
         unless `moves_table`, of the force applied at the floors.
     kicks: (samples, substeps, floors) random steps in velocity, or no rows.
-    channels: rows of the index in QUANTITIES, the body, and the body that it is measured against.
+    quantities: each channel's index in QUANTITIES. `channels` weigh the motions, and scale the base shear.
     """
-    table, size, h = len(frame.masses), len(state), 1 / (rate_hz * substeps)
-    bodies, readings = table + 2, np.empty((len(path) * substeps // every, len(channels)))
+    table, size, h = len(frame.carried), len(state), 1 / (rate_hz * substeps)
+    bodies, readings = table + 1, np.empty((len(path) * substeps // every, len(quantities)))
     slope, trial, total = np.empty(size), state.copy(), np.empty(size)
     x = v = a = force = 0.0
     is_pushed = frame.platform.mass > 0
@@ -164,14 +187,12 @@ def integrate(
                     )
                 slope[bodies + table] = a
                 if stage == 0 and step % every == 0:
-                    for c in range(len(channels)):
-                        i, j = channels[c, 1], channels[c, 2]
-                        motion = (
-                            trial[i] - trial[j],
-                            slope[i] - slope[j],
-                            slope[bodies + i] - slope[bodies + j],
-                        )
-                        readings[(k * substeps + step) // every, c] = (*motion, force, shear)[channels[c, 0]]
+                    read = readings[(k * substeps + step) // every]
+                    for c, quantity in enumerate(quantities):
+                        if quantity < 3:
+                            read[c] = _weighed(channels, c, (trial, slope, slope[bodies:])[quantity])
+                        else:
+                            read[c] = force if quantity == 3 else shear * channels.sizes[channels.starts[c]]
                 weight, ahead = 2.0 if reach == 0.5 else 1.0, h if stage == 2 else h / 2
                 for j in frame.free:
                     total[j] = (total[j] if stage else 0.0) + weight * slope[j]

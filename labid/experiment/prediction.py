@@ -91,12 +91,13 @@ def motions(
     Raises DeviceError if there is none. Caveats go to `notes`.
     """
     from labid.experiment.forward import Forcing
+    from labid.model.builder import system_of
 
     gain = rig.simulation.force_gain if drives_forces(rig) else rig.table or rig.daq.table_gain
     if (rig.daq.device != "sim" and gain is None) or not any(each.is_input for each in rig.channels):
         raise DeviceError("the rig does not say what a volt of drive does")
     forcing = Forcing.under_drive(rig, volts, rate_hz)
-    samples = int(_MOST_WORK / (forcing.substeps(rig, draws[0]) * (len(rig.storeys) + 2))) + 1
+    samples = int(_MOST_WORK / (forcing.substeps(rig, draws[0]) * (len(system_of(rig).dofs) + 2))) + 1
     if samples < len(volts):
         notes.append(f"The response is predicted for the first {samples / rate_hz:.0f} s only")
         forcing = replace(forcing, path=forcing.path[:samples])

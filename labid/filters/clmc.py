@@ -49,7 +49,7 @@ _KEPT_SPREAD = 0.25  # share of the variance between particles that resampling l
 def nonlinear_rows(system: System) -> list[int]:
     """The states that nonlinear terms depend on; a product with an unknown is such a term."""
     n, positions, rows = len(system.dofs), np.linalg.inv(system.coordinates), set[int]()
-    unsure = [term for term in (*system.masses, *system.springs) if system.unknowns.keys() & term.numbers]
+    unsure = [term for term in (*system.masses, *system.springs) if system.unknowns_in(term.numbers)]
     for part in list[Term | Link]([*unsure, *system.links]):
         moved = np.flatnonzero(np.abs(part.row[:n] @ positions) > 1e-12).tolist()
         rows.update(moved[-1:] if len(part.numbers) == 1 and isinstance(part, Term) else moved)

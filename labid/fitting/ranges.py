@@ -36,21 +36,25 @@ def _amplitudes(excerpt: Excerpt, omega: float) -> tuple[float, float]:
     for sensor, size in zip(excerpt.system.sensors, excerpt.statistics[1], strict=True):
         if sensor.order == FORCE:
             force = max(force, size)
-        elif not sensor.is_input:
+        elif excerpt.system.is_imposed or not sensor.is_input:
             displacement = max(displacement, size / omega**sensor.order)
     return displacement, force
 
 
 def _known(system: System, terms: Sequence[Term]) -> list[float]:
     """The frame's masses or stiffnesses, as far as they are given or have a range."""
-    given = [(system.known | system.unknowns)[each.numbers[0]].prior_mean for each in terms[: system.frame]]
+    means = {name: each.prior_mean for name, each in system.unknowns.items()}
+    given = [system.value(each.numbers[0], means) for each in terms[: system.storeys or 1]]
     return [each for each in given if 0 < each < math.inf]
 
 
 def _range_for(
-    use: Parameter, mass: float, omega: float, chain: float, drift: float, rate_hz: float
+    use: Parameter, mass: float, omega: float, chain: float, drift: float, rate_hz: float, imposed: bool
 ) -> tuple[float, float]:
-    """For a uniform frame of this floor `mass` whose first mode has `omega`; `chain` is k / (m omega^2)."""
+    """For a uniform frame of this floor `mass` whose first mode has `omega`; `chain` is k / (m omega^2).
+
+    Where the motion is `imposed`, any one element may carry the whole force.
+    """
     stiffness, hertz = chain * mass * omega**2, omega / (2 * math.pi)
     longest_delay = min(0.5 / hertz, 20 / rate_hz)
     by_key = {
@@ -72,6 +76,8 @@ def _range_for(
     }
     if use.role in by_key:
         return by_key[use.role]
+    if use.location[0] == "matrices":  # a factor
+        return (0.0, _WIDE) if use.role == "damping" else (0.25, 4.0)
     if use.location[-2] == "geophone":
         return 0.1, 1.5
     typical = {
@@ -79,14 +85,16 @@ def _range_for(
         "N/m": stiffness,
         "N s/m": 0.02 * stiffness / omega,
         "N/m^3": stiffness / drift**2,
-        "N": 0.03 * stiffness * drift,
+        "N": (1.0 if imposed else 0.03) * stiffness * drift,
         "m": drift,
         "m/s": drift * omega,
         "1/m^n": 0.3 / drift,
         "1/s": 0.02 * omega,
         "s": 0.02 / omega,
     }.get(use.unit, 0.3) * (0.05 if "attached" in use.location else 1.0)
-    has_floor = use.sign == "positive" or (use.role == "stiffness" and "elements" not in use.location)
+    has_floor = use.sign == "positive" or (
+        use.role == "stiffness" and not imposed and "elements" not in use.location
+    )
     low = typical / _WIDE if has_floor else 0.0 if use.sign == "non-negative" else -_WIDE * typical
     return low, _WIDE * typical
 
@@ -103,24 +111,29 @@ def found_ranges(excerpt: Excerpt, frequencies_hz: Array, report: Report) -> tup
 def _with_wide_ranges(excerpt: Excerpt, missing: list[str], frequencies_hz: Array) -> System:
     system = excerpt.system
     omega = 2 * math.pi * (frequencies_hz[0] if len(frequencies_hz) else _main_frequency(excerpt))
-    chain = 1 / (2 * math.sin(math.pi / (4 * system.frame + 2))) ** 2
+    floors = system.storeys or 1
+    chain = 1 / (2 * math.sin(math.pi / (4 * floors + 2))) ** 2
     displacement, force = _amplitudes(excerpt, omega)
-    if masses := _known(system, system.masses):
+    if system.is_imposed:
+        mass = force / max(displacement * omega**2, 1e-300)  # it gives the secant stiffness
+    elif masses := _known(system, system.masses):
         mass = float(np.mean(masses))
     elif stiffnesses := _known(system, system.springs):
         mass = float(np.mean(stiffnesses)) / (chain * omega**2)
     elif force and displacement:
-        mass = 3 * force / (displacement * omega**2 * system.frame)  # resonance amplifies the motion
+        mass = 3 * force / (displacement * omega**2 * floors)  # resonance amplifies the motion
     else:
         raise RigError(
             f"{system.name}: motion alone gives only stiffness over mass, so one needs a range; "
             "weigh one floor, and give its mass"
         )
-    drift = (displacement or force / (mass * omega**2)) / system.frame
+    drift = (displacement or force / (mass * omega**2)) / floors
     ranges = {}
     for name in missing:
         unknown = system.unknowns[name]
-        low, high = _range_for(unknown, mass, omega, chain, max(drift, 1e-12), excerpt.record.rate_hz)
+        low, high = _range_for(
+            unknown, mass, omega, chain, max(drift, 1e-12), excerpt.record.rate_hz, system.is_imposed
+        )
         for sensor, mean, std in zip(system.sensors, *excerpt.statistics, strict=True):
             if sensor.offset == name:
                 low, high = np.array([-1, 1]) * (abs(mean) + 3 * std) / sensor.scale

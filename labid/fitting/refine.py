@@ -201,7 +201,8 @@ def _why_not_replay(fit: Fit, from_inputs: Array) -> str:
     """Why the replay error is no objective for a model that misfits, or "" if it may be."""
     excerpt = fit.objective.excerpt
     swings = excerpt.statistics[1][fit.objective.setup.model.observed_columns]
-    if angular_frequencies(excerpt.system, fit.values)[0] * excerpt.record.duration_s < 1:
+    is_free = angular_frequencies(excerpt.system, fit.values)[0] * excerpt.record.duration_s < 1
+    if is_free and not excerpt.system.is_imposed:
         return _WRONG + "but without a spring its replay runs away, so the likelihood was kept."
     if not excerpt.system.is_linear and not excerpt.moving and np.all(from_inputs > _CHAOTIC * swings):
         return _WRONG + "but its replay is too sensitive to noise to be fitted, so the likelihood was kept."

@@ -1,1 +1,1 @@
-"""The chain of storeys that every filter, fit and replay shares."""
+"""The model that every filter, fit and replay shares."""

@@ -116,14 +116,15 @@ class Layout:
             first_input_row=states + len(system.unknowns),
             substeps=substeps,
             substep_s=self._substep_s,
-            ties=_indices(
-                ((i, self.unknown_rows[k]) for i, k in enumerate(self._numbers) if k in system.unknowns), 2
-            ),
+            ties=self._lay_out_ties(),
             springs=len(system.springs),
             links=links,
             deformations=_sparse(deformations),
             forces=_sparse(
-                [self._applied(index) - self._restoring(row, True) for index, row in enumerate(np.eye(n))]
+                [
+                    self._applied(index) - self._restoring(row, True)
+                    for index, row in enumerate(np.eye(n, len(system.supports)))
+                ]
             ),
             slopes=_sparse(self._slopes()),
             lumped=lumped,
@@ -158,6 +159,18 @@ class Layout:
     def _states(self, *names: str) -> int:
         self.state_names += names
         return len(self.state_names) - len(names)
+
+    def _lay_out_ties(self) -> tables.Indices:
+        """The unknowns fill their own slots, and then those of the products that they are factors of."""
+        system, later = self.system, []
+        for slot, name in enumerate(tuple(self._numbers)):
+            if name in system.products and (unknowns := system.unknowns_in([name])):
+                others = list(system.products[name])
+                others.remove(unknowns[0])
+                later.append((slot, self.unknown_rows[unknowns[0]]))
+                later += [(slot, -1 - self._slots(each)) for each in others]
+        own = [(i, self.unknown_rows[k]) for i, k in enumerate(self._numbers) if k in system.unknowns]
+        return _indices(own + later, 2)
 
     def _is_chain(self, links: tables.Indices) -> bool:
         system, n, storeys = self.system, len(self.system.dofs), links[:, tables.STOREY]
@@ -214,11 +227,11 @@ class Layout:
         return found
 
     def _restoring(self, row: Array, external: bool) -> Array:
-        """The force that holds the bodies of a (dofs,) row back, on the signals."""
-        system, n = self.system, len(row)
-        weights = [each.row[:n] @ row for each in system.springs]
-        weights += [each.row[:n] @ row * (external or not each.external) for each in system.links]
-        damped = row * bool(system.rayleigh or system.modal_damping)
+        """The force that holds the bodies of a row back, on the signals."""
+        system = self.system
+        weights = [each.row @ row for each in system.springs]
+        weights += [each.row @ row * (external or not each.external) for each in system.links]
+        damped = row[: len(system.dofs)] * bool(system.rayleigh or system.modal_damping)
         return np.append(weights, damped) @ self._units[self._first_force : self._first_acceleration]
 
     def _applied(self, dof: int) -> Array:
@@ -279,14 +292,14 @@ class Layout:
 
     def sensors(self, sensors: Sequence[Sensor]) -> tables.Sensors:
         """The table for some outputs or probes."""
-        n, timing = len(self.system.dofs), self._timing
+        timing = self._timing
         ahead = [timing.furthest_ahead_s(each) * bool(each.name) / self._substep_s for each in sensors]
         table = _indices(
             ([*self._entry(s), math.ceil(a - 1e-6)] for s, a in zip(sensors, ahead, strict=True)), 7
         )
         rows = _sparse(
             [
-                self._restoring(s.row[:n], False) if s.order == FORCE else self._motion(s.row, s.order)
+                self._restoring(s.row, False) if s.order == FORCE else self._motion(s.row, s.order)
                 for s in sensors
             ]
         )

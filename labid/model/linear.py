@@ -10,8 +10,9 @@ from labid.model.system import FORCE, Link, Sensor, System, Term, Values
 from labid.rig.elements.base import Slopes
 from labid.types import Array
 
-_TIMING_ROLES = ("stiffness", "mass", "joint_flexibility", "delay", "numbers")  # the last are a formula's
-_DIVISORS = ("mass", "smoothing", "length", "joint_flexibility")  # the structure is faster if they are small
+# "numbers" are a formula's.
+_TIMING_ROLES = ("stiffness", "mass", "inertia", "centre", "at", "joint_flexibility", "delay", "numbers")
+_DIVISORS = ("mass", "inertia", "smoothing", "length", "joint_flexibility")  # small ones make it faster
 _USUAL_MOTION = 0.005, 0.2  # m and m/s
 
 

@@ -22,7 +22,9 @@ _AHEAD = np.array([1 / 2, 1 / 2, 1, 1 / 6])  # of a substep, along the slope of 
 def _take_unknowns(eq: Equations, work: Workspace, point: Any) -> None:
     numbers, shifts = lanes(work.numbers), lanes(work.input_shifts)
     for tie in range(len(eq.ties)):
-        slot, value = eq.ties[tie, 0], point[eq.ties[tie, 1]]
+        slot, row = eq.ties[tie, 0], eq.ties[tie, 1]
+        # In a product, each further factor is given by its slot, counted down from -1.
+        value = point[row] if row >= 0 else numbers[slot] * numbers[-1 - row]
         numbers[slot] = value
         if slot < eq.dofs:
             lanes(work.inverse_masses)[slot] = 1.0 / value

@@ -13,6 +13,7 @@ from labid.signals.rest import rest_statistics
 from labid.types import Array
 
 _FASTEST_LIVE_DRIFT = (0.01, 0.3)  # m and m/s, assumed for the integration step before any motion is seen
+_IMPOSED_RADIANS = 0.05  # a sample, assumed of a motion that no mode gives a frequency to
 _UNKNOWN_NOISE = 1e-3  # SI, where neither the rig nor any samples give a level
 
 
@@ -92,17 +93,19 @@ def _roughness(values: Array) -> Array:
 
 def _angular_frequencies(system: System, rate_hz: float, values: dict[str, float]) -> Array:
     """Those of the linear part, rad/s; a structure with no spring gets a slow one."""
-    return np.maximum(angular_frequencies(system, values), 1e-3 * rate_hz)
+    return np.maximum(
+        angular_frequencies(system, values), (_IMPOSED_RADIANS if system.is_imposed else 1e-3) * rate_hz
+    )
 
 
 def _as_velocities(system: System, sizes: Array, omega: float, values: dict[str, float]) -> list[float]:
-    """The velocity amplitude that would give each observed sensor this size, at `omega` rad/s."""
-    n = len(system.dofs)
+    """The velocity amplitude that would give each sensor of the motion this size, at `omega` rad/s."""
+    n, sensors = len(system.dofs), system.inputs if system.is_imposed else system.observed
     mass = system.rigid @ frame_matrices(system, values)[2][:n, :n] @ system.rigid
     factors = omega, 1, 1 / omega, 1 / (mass * omega)
     return [
         sizes[column] * factors[sensor.order] / _amplification(system, sensor, values, omega)
-        for column, sensor in zip(system.columns(system.observed), system.observed, strict=True)
+        for column, sensor in zip(system.columns(sensors), sensors, strict=True)
     ]
 
 

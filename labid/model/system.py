@@ -7,8 +7,9 @@ of their numbers, so freeing a number changes no part.
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,6 +116,9 @@ class System:
     joints: str | None = None  # the springs are then storeys, from the ground up
     rayleigh: tuple[str, ...] = ()  # per mass and per stiffness
     modal_damping: tuple[str, ...] = ()
+    products: dict[str, tuple[str, ...]] = field(default_factory=dict)  # numbers of terms, by their factors
+    modes: int | None = None  # how many of the lowest are the structure's, if not all
+    shape_rows: Array | None = None  # (points, dofs) where a mode's shape is given, if not on the frame
 
     @cached_property
     def inputs(self) -> tuple[Sensor, ...]:
@@ -130,6 +134,16 @@ class System:
     def supports(self) -> Array:
         """(dofs + inputs,) 1 for each support."""
         return np.append(np.zeros(len(self.dofs)), [each.is_support for each in self.inputs])
+
+    @property
+    def storeys(self) -> int:
+        """How many the probes tell of."""
+        return len(self.probes) // 4
+
+    @property
+    def is_imposed(self) -> bool:
+        """Whether the inputs give all the motion, as in a component test."""
+        return self.modes == 0
 
     @property
     def is_linear(self) -> bool:
@@ -152,7 +166,13 @@ class System:
 
     def value(self, name: str | None, values: Values, default: float = 0.0) -> Any:
         """A number's value; `values` may overrule a known one."""
+        if name in self.products:
+            return math.prod(self.value(each, values) for each in self.products[name])
         return default if name is None else values[name] if name in values else self.known[name].mean
+
+    def unknowns_in(self, names: Iterable[str]) -> list[str]:
+        """The unknowns that these numbers are, or have as factors."""
+        return [each for name in names for each in self.products.get(name, (name,)) if each in self.unknowns]
 
     def stacked(self, names: Sequence[Any], values: Values) -> Array:
         """(..., names) values; a number may stand in place of a name."""
@@ -165,6 +185,9 @@ class System:
 
     def limits(self, name: str | None) -> tuple[float, float]:
         """The least and the greatest that a number may be."""
+        if name in self.products:
+            corners = [math.prod(each) for each in product(*map(self.limits, self.products[name]))]
+            return min(corners), max(corners)
         return self.unknowns[name].limits if name in self.unknowns else (self.value(name, {}),) * 2
 
     def free(self, priors: Mapping[str, Parameter]) -> "System":

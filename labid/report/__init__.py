@@ -86,7 +86,9 @@ def _identification_parts(
         "pairs": pairs,
         "measured": measured,
         "figures": figures.draw_all(result, spectral, checks)
-        | modal_figures.draw_all(measured, result.modes, pairs)
+        | modal_figures.draw_all(
+            measured, result.modes if rig.is_chain or len(measured.outputs) > 1 else None, pairs
+        )
         | play_figures([play] if play else []),
         "play": play,
         "table_tables": table_tables,

@@ -11,6 +11,7 @@ from labid.rig import Rig
 from labid.rig.channels import Channel
 from labid.rig.fields import Measured, declaration
 from labid.rig.fields import Table as RigTable
+from labid.rig.numbers import plan_radius
 from labid.tables import Table
 
 _WIDEST = 10  # columns of numbers that fit a page
@@ -39,7 +40,7 @@ def _settings(table: RigTable, keys: Iterable[str] | None = None) -> str:
     fields, parts = type(table).model_fields, []
     for key in keys or (key for key in fields if key not in ("kind", "against")):
         value, words = getattr(table, key), key.replace("_", " ")
-        if keys and value == fields[key].default:
+        if value is None or (keys and value == fields[key].default):
             continue
         if isinstance(value, dict):
             parts += [f"{name} = {_quantity(each)}" for name, each in value.items()]
@@ -54,7 +55,10 @@ def _settings(table: RigTable, keys: Iterable[str] | None = None) -> str:
 def storey_table(rig: Rig) -> Table:
     """The structure, from the ground up."""
     rows = [
-        [str(number), *map(_quantity, (storey.mass, storey.stiffness, storey.damping))]
+        [
+            str(number),
+            *map(_quantity, ("–" if rig.is_imposed else storey.mass, storey.stiffness, storey.damping)),
+        ]
         for number, storey in enumerate(rig.storeys, 1)
     ]
     headers = ("Storey", "Mass (kg)", "Stiffness (N/m)", "Damping (N s/m)")
@@ -65,9 +69,13 @@ def part_table(rig: Rig) -> Table:
     """All that the model has beyond a chain of storeys."""
     rows = []
     for floor, storey in enumerate(rig.storeys, 1):
+        if storey.inertia:
+            rows.append(["twisting floor", f"floor {floor}", _settings(storey, ("inertia", "centre"))])
         for element in storey.elements:
             end = (floor - 1 or "table") if element.against == "below" else element.against
-            place = f"floor {floor} to " + (f"floor {end}" if isinstance(end, int) else f"the {end}")
+            place = f"floor {floor} to " + (
+                f"floor {end}" if isinstance(end, int) else end if element.support else f"the {end}"
+            )
             rows.append([element.kind, place, _settings(element)])
         for number, attached in enumerate(storey.attached, 1):
             rows.append([f"attached mass {number}", f"on floor {floor}", _settings(attached)])
@@ -83,12 +91,34 @@ def sensor_table(rig: Rig) -> Table:
     return Table(title, ("Channel", "Numbers"), "ll", [row for row in rows if row[1]])
 
 
+def matrix_table(rig: Rig) -> Table:
+    """The parts of a structure that is given by matrices."""
+    rows = [
+        [kind, part.file + f", {part.variable}" * bool(part.variable), _quantity(part.factor)]
+        for kind, _, part in (rig.matrices.parts() if rig.matrices else ())
+    ]
+    return Table(
+        "Each matrix is the sum of its parts; names stand for unknowns",
+        ("Matrix", "File", "Factor"),
+        "llr",
+        rows,
+    )
+
+
+def description(rig: Rig) -> str:
+    """What kind of model it is, as a sentence."""
+    if rig.matrices:
+        return f"The model is given by matrices, of {rig.matrices.size} degrees of freedom."
+    if rig.is_imposed:
+        return "The model is a specimen whose drift is imposed, and whose force is measured."
+    if rig.twists:
+        return "The model has rigid floors that may twist, on the elements below."
+    additions = ", with the additions below" * bool(part_table(rig).rows)
+    return f"The model is a chain of storeys, each a mass on a spring and a damper{additions}."
+
+
 def _place(channel: Channel) -> str:
-    if channel.attached:
-        return f"mass {channel.attached} on floor {channel.floor}"
-    if channel.measures in ("drift", "base-shear"):
-        return f"storey {channel.floor if channel.measures == 'drift' else 1}"
-    return f"floor {channel.floor}" if channel.floor else "table"
+    return "; ".join(filter(None, [channel.place, _settings(channel, ("at", "along"))]))
 
 
 def prior_table(rig: Rig) -> Table:
@@ -140,12 +170,19 @@ def correlation_table(result: Identification) -> Table:
     return Table(title, ("", *names), "l" + "r" * len(names), rows)
 
 
-def shape_table(modes: Modes) -> Table:
-    """The lowest mode shapes."""
-    shapes = modes.shapes[:, :_WIDEST]
-    rows = [[str(floor), *(f"{entry:.3f}" for entry in row)] for floor, row in enumerate(shapes, 1)]
-    headers = ("Floor", *(f"Mode {mode + 1}" for mode in range(shapes.shape[1])))
-    title = "The model's shapes, scaled to a largest entry of 1"
+def shape_table(rig: Rig, modes: Modes) -> Table:
+    """The lowest mode shapes; of matrices, at the degrees of freedom that have a sensor."""
+    shapes, title = modes.shapes[:, :_WIDEST], "The model's shapes, scaled to a largest entry of 1"
+    ways = (", x", ", y", ", twist") if rig.twists else ("",)
+    names = dict(enumerate(f"{floor + 1}{way}" for way in ways for floor in range(len(rig.storeys))))
+    names |= {dof - 1: str(dof) for dof in sorted(each.dof for each in rig.channels if each.dof)}
+    if rig.twists:
+        title += f"; a twist is given as the motion {plan_radius(rig):.3g} m from the origin"
+    rows = [[name, *(f"{entry:.3f}" for entry in shapes[row])] for row, name in names.items()]
+    headers = (
+        "Degree of freedom" if rig.matrices else "Floor",
+        *(f"Mode {mode + 1}" for mode in range(shapes.shape[1])),
+    )
     return Table(title, headers, "l" + "r" * shapes.shape[1], rows if len(shapes) > 1 else [])
 
 

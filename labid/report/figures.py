@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from labid.analysis.component import loops
 from labid.analysis.spectral import SpectralAnalysis, View
+from labid.plan_view import moved_outlines
+from labid.plan_view import outline as plan_outline
 from labid.report.drawing import (
     FAINT,
     FINAL,
@@ -28,6 +31,7 @@ from labid.results import Z_95, Identification
 
 _VIEWS: tuple[View, ...] = ("gain", "phase", "coherence")
 _GREY = "#ededed"
+_MOST_PLANS = 6
 
 
 def draw_all(
@@ -40,6 +44,8 @@ def draw_all(
             "ensemble": image(_effective_size(result)),
             "replay": image(_replay(result)),
             "loops": image(_storey_loops(result)),
+            "cycles": image(_cycles(result)),
+            "plans": image(_plans(result)),
             "frf": image(_frequency_response(result, spectral)),
             "residuals": image(_residuals(checks[:MOST_PANELS])),
         }
@@ -129,7 +135,7 @@ def _replay(result: Identification) -> Figure:
 
 def _storey_loops(result: Identification) -> Figure | None:
     storeys = [number for number, storey in enumerate(result.rig.storeys) if storey.elements][:3]
-    if not storeys:
+    if not (storeys and result.rig.is_chain):
         return None
     response = result.replay.response
     figure, grid = panels(1, len(storeys), 1.7, width=WIDTH * (len(storeys) + 1) / 4)
@@ -143,6 +149,44 @@ def _storey_loops(result: Identification) -> Figure | None:
         )
         axes.set(xlabel="Drift (mm)", ylabel=f"Force in storey {storey + 1} (N)", xmargin=0.05)
     return figure
+
+
+def _cycles(result: Identification) -> Figure | None:
+    if not result.rig.is_imposed:
+        return None
+    (drift, force, model_force), cycles = loops(result.rig, result.replay), result.replay.cycles
+    figure, grid = panels(1, 2, 2.4)
+    left, right = grid[0]
+    first = max(int(np.argmax(np.abs(drift - drift[0]))) - 5 * MOST_POINTS, 0)
+    rows, numbers = slice(first, first + 10 * MOST_POINTS), np.arange(len(cycles)) + 1
+    for values, energies, colour, name in (
+        (force, [each.energy for each in cycles], MEASURED, "Measured"),
+        (model_force, [each.model_energy for each in cycles], REPLAYED, "Model"),
+    ):
+        left.plot(1e3 * drift[rows], values[rows], color=colour, linewidth=0.6, label=name)
+        right.plot(numbers, energies, "o-", color=colour, markersize=3)
+    left.set(ylabel="Force (N)", xmargin=0.05)
+    right.set(ylabel="Energy (J)", xlim=(0.5, max(len(cycles), 1) + 0.5))
+    right.set_ylim(bottom=min(right.get_ylim()[0], 0.0))
+    right.locator_params(axis="x", integer=True)
+    return finish(figure, grid[-1], "Drift (mm)", "Cycle")
+
+
+def _plans(result: Identification) -> Figure | None:
+    rig, shapes = result.rig, result.modes.shapes.T[:_MOST_PLANS]
+    if not rig.twists:
+        return None
+    figure, grid = panels(1, len(shapes), 1.5, width=min(WIDTH, 1.9 * len(shapes)), gap=0.1)
+    reach, top = 1.25 * np.hypot(*plan_outline(rig)[0]), len(rig.storeys)
+    for mode, (shape, axes) in enumerate(zip(shapes, grid[0], strict=True)):
+        axes.plot(*plan_outline(rig).T, "--", color=FAINT)
+        for floor, corners in enumerate(moved_outlines(rig, shape), 1):
+            name = f"Floor {floor}" if floor in (1, top) else None
+            axes.plot(*corners.T, color=MODEL, linewidth=1.3, alpha=floor / top, label=name)
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=(), yticks=(), aspect="equal")
+        axes.set_xlabel(f"Mode {mode + 1}, {result.modes.frequencies_hz[mode]:.3g} Hz")
+        axes.spines[:].set_visible(False)
+    return finish(figure, [])
 
 
 def _frequency_response(result: Identification, spectral: SpectralAnalysis) -> Figure | None:

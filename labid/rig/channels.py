@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from labid.rig.fields import Quantity, Table, quantity, setting
+from labid.rig.plan import ALONG, Along
 from labid.units import FACTORS, SI_UNITS, to_si
 
 MOTIONS = ("displacement", "velocity", "acceleration")  # each is the rate of the one before
@@ -42,6 +43,15 @@ class Channel(Table):
     identify: bool = setting(True, help="False keeps an observation from the filters")
     relative: bool = setting(False, help="It reads the motion relative to the table")
     attached: int | None = setting(None, help="Which of the floor's attached masses it is on, from 1", ge=1)
+    at: tuple[float, float] | None = setting(None, help="Its place in the floor's plan, [x, y]", unit="m")
+    along: Along | None = setting(None, help=ALONG)
+    dof: int | None = setting(
+        None, help="Its degree of freedom in [matrices], from 1, in place of a floor", ge=1
+    )
+    support: int | None = setting(
+        None, help="Which of several supports it is on; 1 is the table", ge=1, le=99
+    )
+    imposed: bool = setting(False, help="This drift is the input, as in a component test")
     gain: Quantity | None = quantity(None, help="Reading over actual value; -1 is a reversed sensor", unit="")
     delay: Quantity | None = quantity(None, help="Time by which the reading is late", unit="s")
     high_pass: Quantity | None = quantity(
@@ -74,8 +84,14 @@ class Channel(Table):
             raise ValueError(f"the unit {self.unit!r} does not fit {self.measures}; use one of {known}")
         if self.sensitivity == 0:
             raise ValueError("the sensitivity is zero; give the volts per unit from the sensor's sheet")
-        if self.measures == "force" and self.floor == 0:
-            raise ValueError("a force acts at a floor; give floor = 1 or higher")
+        if self.measures == "force" and self.floor == 0 and not self.dof:
+            raise ValueError("a force acts at a floor; give floor = 1 or higher, or with [matrices] its dof")
+        if self.dof and self.measures in ("drift", "base-shear"):
+            raise ValueError("dof suits only a motion or a force; remove it")
+        if self.imposed and self.measures != "drift":
+            raise ValueError('imposed suits only a drift; give measures = "drift" and floor = 1')
+        if self.support and (self.imposed or not self.is_support):
+            raise ValueError("support suits only a motion at floor 0; remove it, or the floor")
         if self.measures == "drift" and self.floor == 0:
             raise ValueError("a drift belongs to a storey; give floor = 1 or higher, the floor above it")
         if self.gain == 0:
@@ -112,11 +128,27 @@ class Channel(Table):
         return known[1] if known else 1.0
 
     @property
+    def is_support(self) -> bool:
+        """Whether it measures a motion that is forced on the structure."""
+        return self.imposed or (self.floor == 0 and not self.dof and self.measures in MOTIONS)
+
+    @property
     def is_table(self) -> bool:
-        """Whether it measures the table's motion."""
-        return self.floor == 0 and self.measures not in ("base-shear", "other")
+        """Whether it measures the motion that the drive gives: the table's, or a component test's stroke."""
+        return self.is_support and (self.support or 1) == 1
+
+    @property
+    def place(self) -> str:
+        """Where it is, in words."""
+        if self.dof or (self.is_support and not self.is_table):
+            return f"degree of freedom {self.dof}" if self.dof else f"support {self.support}"
+        if self.attached:
+            return f"mass {self.attached} on floor {self.floor}"
+        if self.measures in ("drift", "base-shear"):
+            return f"storey {self.floor if self.measures == 'drift' else 1}"
+        return f"floor {self.floor}" if self.floor else "table"
 
     @property
     def is_input(self) -> bool:
-        """Whether it drives the model (table motion or a force) rather than observes it."""
-        return self.is_table or self.measures == "force"
+        """Whether it drives the model (a support's motion or a force) rather than observes it."""
+        return self.is_support or self.measures == "force"

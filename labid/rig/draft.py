@@ -2,16 +2,19 @@
 
 import copy
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from labid.errors import RigError
 from labid.rig.bench import frees_duration
 from labid.rig.channel_edits import change_quantity, change_unit, drop_trigger
 from labid.rig.elements import AnyElement
 from labid.rig.elements.formula import names_in
 from labid.rig.fields import Table
 from labid.rig.guesses import around, likely, name_for
+from labid.rig.matrices import read_files
 from labid.rig.mistakes import find_mistakes
 from labid.rig.places import Place, Values, central, kind_of, place_at, places, read, write
 from labid.rig.schema import Location, Rig
@@ -64,6 +67,12 @@ class Draft:
                 return done and f"{channel.get('name', f'Channel {index + 1}')}: {done}."
             case ("channels", _, "name") if before and value:
                 self._follow_channel(before, value)
+            case ("matrices", "influence") if isinstance(value, str):
+                value = _with_files({"influence": value})["influence"]
+            case ("matrices", str(kind), int(), "file" | "variable" as key):
+                part = read(self.tables, location[:-1]) | {key: value, "data": ""}
+                part = {name: each for name, each in part.items() if each is not None}
+                write(self.tables, location[:-1], _with_files({kind: [part]})[kind][0])
             case ("excitation", "kind") if frees_duration(self.tables["excitation"], value):
                 del self.tables["excitation"]["duration"]
         write(self.tables, location, value)
@@ -130,10 +139,37 @@ class Draft:
         self._declare()
         return f"Storey {floor} is removed: {'; '.join(done)}." if done else f"Storey {floor} is removed."
 
+    def add_matrix(self, kind: str, file: str, variable: str | None = None) -> str:
+        """Add a part to a matrix. The first takes the place of the storeys, and floors become dofs."""
+        part = {"file": file, "factor": 1.0} | ({"variable": variable} if variable else {})
+        _with_files({kind: [part]})
+        self.tables.setdefault("matrices", {}).setdefault(kind, []).append(part)
+        if not self.tables["storeys"]:
+            return ""
+        self.tables["storeys"].clear()
+        self.tables["structure"].pop("joint_flexibility", None)
+        for channel in self.tables["channels"]:
+            if floor := channel.pop("floor", 0):
+                channel["dof"] = floor
+        self._declare()
+        return "Matrices now stand in place of the storeys. Check each channel's dof. Undo takes it back."
+
     def add_element(self, index: int, kind: str) -> str:
         """Add an element to a storey. The numbers that it needs are unknown at first."""
         first = {"force": "k * d", "numbers": {"k": 0.0}} if kind == "formula" else {}
         return self._add(("storeys", index, "elements"), ELEMENTS[kind], {"kind": kind, **first})
+
+    def set_twisting(self, index: int, twists: bool) -> str:
+        """Let a floor twist, with a first guess at its inertia; or hold it again."""
+        at = ("storeys", index, "inertia")
+        if not twists:
+            self.set(("storeys", index, "centre"), None)
+            return self.set(at, None)
+        if read(self.tables, at) is None and (
+            guess := likely(self.tables, Place(at, "inertia", "", "", "", None))
+        ):
+            self.set(at, guess.typical)
+        return "Give the floor's inertia, and the place of each element and sensor in the plan."
 
     def add_attached(self, index: int) -> str:
         """Attach a mass to a floor. Its numbers are unknown at first."""
@@ -147,13 +183,13 @@ class Draft:
 
     def add_channel(self) -> str:
         """Add a channel like the last one, on the lowest floor that has none, or else on the top one."""
-        channels, top = self.tables["channels"], len(self.tables["storeys"])
-        taken = [channel.get("floor") for channel in channels]
+        channels, place = self.tables["channels"], "floor" if self.tables["storeys"] else "dof"
+        top, taken = len(self.tables["storeys"]) or 1, [channel.get(place) for channel in channels]
         floor = next((each for each in range(1, top) if each not in taken), top)
         names = {str(channel.get("name")).casefold() for channel in channels}
-        choices = [f"floor{floor}", *(f"channel{len(channels) + n}" for n in range(1, len(channels) + 2))]
+        choices = [f"{place}{floor}", *(f"channel{len(channels) + n}" for n in range(1, len(channels) + 2))]
         like = {key: channels[-1][key] for key in ("measures", "unit") if key in channels[-1]}
-        channels.append({"name": next(each for each in choices if each not in names), "floor": floor, **like})
+        channels.append({"name": next(each for each in choices if each not in names), place: floor, **like})
         return ""
 
     def append(self, at: Location, value: Any) -> str:
@@ -265,9 +301,17 @@ def _follow_formulas(element: Values) -> str:
     return new and f"New in the formula, and 1 until you give a value: {new}."
 
 
+def _with_files(matrices: Values) -> Values:
+    try:
+        read_files({"matrices": matrices}, Path())
+    except ValueError as error:
+        raise RigError(str(error).partition(": ")[2]) from None
+    return matrices
+
+
 def _is_observed(channel: Values) -> bool:
-    is_table = not channel.get("floor") and channel["measures"] != "base-shear"
-    is_input = is_table or channel["measures"] == "force"
+    is_support = not (channel.get("floor") or channel.get("dof")) and channel["measures"] != "base-shear"
+    is_input = is_support or channel["measures"] == "force" or channel.get("imposed")
     return channel.get("identify", True) and not is_input and channel["measures"] != "other"
 
 

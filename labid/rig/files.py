@@ -1,5 +1,6 @@
 """Read, change and save rig files."""
 
+import copy
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +18,8 @@ from labid.output import check_text, new_file
 from labid.rig.bench import frees_duration
 from labid.rig.declarations import all_choices
 from labid.rig.decoding import decode_rig
+from labid.rig.matrices import read_files
+from labid.rig.matrix_files import read_packed
 from labid.rig.mistakes import closest, describe, find_mistakes, switches_for_numbers
 from labid.rig.schema import Rig
 from labid.rig.syntax import parse_toml, tidy
@@ -31,7 +34,12 @@ MAX_RIG_BYTES = 2**20
 _CHOICES = ("measures", "kind", "device", "wiring", "flat", "filter", "direction")
 
 
-def _checked(tables: Mapping[str, Any], source: str, text: str = "") -> Rig:
+def _checked(tables: Mapping[str, Any], source: str, text: str = "", folder: Path = Path()) -> Rig:
+    if isinstance(tables, Mapping) and "matrices" in tables:
+        try:
+            read_files(tables := {**tables, "matrices": copy.deepcopy(tables["matrices"])}, folder)
+        except ValueError as error:
+            raise RigError(f"{source}: {error}" if source else str(error)) from None
     try:
         rig = Rig.model_validate(tables)
     except ValidationError as error:
@@ -48,11 +56,15 @@ def rig_from_dict(tables: Mapping[str, Any], source: str = "rig") -> Rig:
 
 def parse_rig(text: str, source: str = "rig") -> Rig:
     """Read a rig from TOML text."""
+    return _parsed(text, source, Path())
+
+
+def _parsed(text: str, source: str, folder: Path) -> Rig:
     text = tidy(text)
     tables = parse_toml(text, source)
     if not tables:
         raise RigError(f"{source} is empty; a rig file needs [[storeys]] and [[channels]]")
-    return _checked(_fold_choices(tables), source, text)
+    return _checked(_fold_choices(tables), source, text, folder)
 
 
 def _fold_choices(value: Any, key: str = "") -> Any:
@@ -77,7 +89,7 @@ def load_rig(rig: Rig | str | PathLike[str]) -> Rig:
     if str(rig) in PRESETS and not (isinstance(rig, PathLike) and Path(rig).is_file()):
         return parse_rig((_PRESET_FILES / f"{rig}.toml").read_text("utf-8"), f"preset {rig}")
     path = Path(rig)
-    loaded = parse_rig(decode_rig(_read(path), str(path)), str(path))
+    loaded = _parsed(decode_rig(_read(path), str(path)), str(path), path.parent)
     motion = loaded.excitation.file
     if motion and os.path.isfile(beside := path.parent / motion):  # noqa: PTH113 (it never raises)
         return change_rig(loaded, excitation={"file": str(beside.absolute())})
@@ -133,6 +145,14 @@ def change_rig(rig: Rig | str | PathLike[str], **tables: Mapping[str, Any]) -> R
     return _checked(merged, "")
 
 
+def _without_matrices_in(folder: Path, rig: Rig) -> Rig:
+    for kind, index, part in rig.matrices.parts() if rig.matrices else ():
+        with suppress(ValueError):
+            if read_packed(folder / part.file, part.variable) == part.data:
+                rig = rig.replaced({("matrices", kind, index, "data"): ""})
+    return rig
+
+
 def save_rig(
     rig: Rig | str | PathLike[str],
     path: str | PathLike[str],
@@ -142,6 +162,8 @@ def save_rig(
 ) -> None:
     """Write a rig file, whole or not at all. A ground motion in its folder is named relative to it.
 
+    A matrix is written into it, unless its own file is found from there.
+
     The comments and layout of the rig file `like`, which may be `path` itself, are kept.
     """
     rig = load_rig(rig)
@@ -149,8 +171,11 @@ def save_rig(
     with suppress(ValueError):
         motion = Path(rig.excitation.file).relative_to(Path(path).absolute().parent)
         rig = change_rig(rig, excitation={"file": motion.as_posix()})
+    text = update_toml(old, _without_matrices_in(Path(path).parent, rig))
+    if rig.matrices and len(text.encode()) > MAX_RIG_BYTES:
+        raise RigError(f"{path} cannot hold such large matrices; save it beside the rig file that had them")
     try:
-        check_text(text := update_toml(old, rig), "the rig")
+        check_text(text, "the rig")
         with new_file(path, overwrite=overwrite) as draft:
             draft.write_text(text, "utf-8", newline="" if old else None)
     except RecordError as error:

@@ -18,6 +18,7 @@ _NAMES = {
 }
 _USUAL_RAD_S = 40.0  # of a storey by itself, in a laboratory frame
 _USUAL_DRIFT_M = 0.002
+_USUAL_RADIUS_M = 0.12  # of gyration
 
 
 class Guess(NamedTuple):
@@ -36,6 +37,8 @@ def name_for(tables: Values, place: Place, taken: Collection[str]) -> str:
         name = "_".join(map(str, [*rest[1:], owner if f"_{owner}".isidentifier() else int(rest[0]) + 1]))
     elif place.key == "numbers":
         name = f"{rest[-1]}_{int(rest[0]) + 1}"
+    elif top == "matrices":
+        name = f"{_SYMBOLS[str(rest[0])]}{int(rest[1]) + 1}"
     elif top == "storeys":
         letter = "a" if "attached" in rest else place.kind[:1]
         symbol = _SYMBOLS[place.key] + letter if place.key in _SYMBOLS else _NAMES.get(place.key, place.key)
@@ -79,6 +82,11 @@ def _of_structure(tables: Values, place: Place) -> Guess | None:
         stiffness = abs(mass) * first_rad_s**2
     critical, drift = 2 * math.sqrt(abs(stiffness * mass)), _USUAL_DRIFT_M
     by_key = {
+        "factor": Guess(0.5, 1, 2),
+        "inertia": Guess(
+            mass * _USUAL_RADIUS_M**2 / 4, mass * _USUAL_RADIUS_M**2, 4 * mass * _USUAL_RADIUS_M**2
+        ),
+        **dict.fromkeys(("centre", "at"), Guess(-_USUAL_RADIUS_M / 3, 0, _USUAL_RADIUS_M / 3)),
         "joint_flexibility": Guess(0, 0.1, 2),
         "yield_force": Guess(0.05 * stiffness * drift, 0.5 * stiffness * drift, 2 * stiffness * drift),
         "hardening": Guess(0, 0.1, 1),

@@ -1,5 +1,6 @@
 """Read a rig's numbers with its unknowns given values, and find what is joined to what."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,7 +19,8 @@ def quantities(table: Table) -> dict[str, float | str]:
     """The physical numbers of a storey, an attached mass or an element, or the unknowns' names."""
     if isinstance(table, Formula):
         return table.arguments()
-    return {key: getattr(table, key) for key, declared in declarations(type(table)) if declared.sign}
+    given = {key: getattr(table, key) for key, declared in declarations(type(table)) if declared.sign}
+    return {key: each for key, each in given.items() if isinstance(each, float | str)}
 
 
 def numbers_of(table: Table, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def numbers_of(table: Table, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def elements_of(rig: Rig) -> Iterator[tuple[int, int, Element]]:
-    """Each element with its floor and its other end, from 1; 0 is the table, or else the wall."""
+    """Each element with its floor and its other end, from 1; 0 is any support, or the wall."""
     for floor, storey in enumerate(rig.storeys, 1):
         for element in storey.elements:
             other = floor - 1 if element.against == "below" else element.against
@@ -41,6 +43,19 @@ def body_of(rig: Rig, channel: Channel) -> int:
         return channel.floor - 1
     below = sum(len(storey.attached) for storey in rig.storeys[: channel.floor - 1])
     return len(rig.storeys) + below + channel.attached - 1
+
+
+def plan_points(rig: Rig) -> list[tuple[float, float]]:
+    """The places of the elements and of the sensors in the plan, m, with 0 for an unknown."""
+    places = [each.at for *_, each in elements_of(rig)] + [each.at for each in rig.channels if each.floor]
+    return [
+        (0.0 if isinstance(x, str) else x, 0.0 if isinstance(y, str) else y) for x, y in filter(None, places)
+    ]
+
+
+def plan_radius(rig: Rig) -> float:
+    """How far the furthest element or sensor is from the origin, m. A twist is shown as the motion there."""
+    return max((math.hypot(*each) for each in plan_points(rig.modelled)), default=0.0) or 1.0
 
 
 def is_linear(rig: Rig) -> bool:

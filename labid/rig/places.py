@@ -7,9 +7,11 @@ from typing import Any, get_origin
 from labid.rig.channels import Channel
 from labid.rig.declarations import tables_in
 from labid.rig.fields import Table, declaration
+from labid.rig.matrices import Matrices
 from labid.rig.schema import Location, Rig
 
 Values = dict[str, Any]  # a table of the rig file
+_ASKED_FOR = ("inertia", "centre", "at", "matrices")  # they change the kind of model, so are no empty places
 
 
 def read(tables: Any, location: Location) -> Any:
@@ -68,6 +70,8 @@ def _places(values: Values, table: type[Table], at: Location) -> Iterator[Place]
     for key, field in table.model_fields.items():
         declared, value, inner = declaration(field), values.get(key), tables_in(field.annotation)
         if declared.sign is None and (not inner or key == "unknowns"):
+            continue
+        if value is None and (key in _ASKED_FOR or table is Matrices):
             continue
         entries: list[tuple[Location, Any]] = [((*at, key), value)]
         if isinstance(value, list):

@@ -5,10 +5,12 @@ Bring them up to date with `python -m labid.rig.reference docs/rig-file.md`.
 
 import sys
 from pathlib import Path
+from typing import get_args
 
 from pydantic.fields import FieldInfo
 
 from labid.rig.declarations import all_tables, choices_in, tables_in
+from labid.rig.elements import AnyElement, Element
 from labid.rig.fields import Table, declaration
 from labid.rig.writing import toml_value
 
@@ -26,6 +28,10 @@ def _section(heading: str, table: type[Table]) -> str:
     title = f"`{heading}`" if heading else "At the top"
     if "kind" in fields and len(choices_in(fields["kind"].annotation)) == 1:
         title = f'An element of `kind = "{fields.pop("kind").default}"`'
+        if table is not get_args(AnyElement)[0]:  # the first shows the keys that all kinds have
+            fields = {key: each for key, each in fields.items() if key not in Element.model_fields}
+        else:
+            title += ", with the keys of every element"
     lines = ["", f"### {title}", "", _escaped((table.__doc__ or "").partition("\n")[0]), ""]
     lines += ["| Key | Meaning | Unit | Values | Default |", "|---|---|---|---|---|"]
     for key, field in fields.items():

@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from labid.rig import placing
 from labid.rig.bench import DaqSettings, Excitation, Simulation
 from labid.rig.channels import Channel
 from labid.rig.elements import Cubic, Formula
 from labid.rig.fields import Table, declarations, setting
 from labid.rig.filtering import FilterSettings
+from labid.rig.matrices import Matrices
 from labid.rig.structure import Storey, Structure, Unknown
 from labid.rig.table import TableModel
 
@@ -75,7 +77,8 @@ class Rig(Table):
     """A structure, its channels, and how to shake and identify it."""
 
     name: str = setting("Unnamed rig", help="A title for windows and reports")
-    storeys: tuple[Storey, ...] = setting(help="From the ground up", min_length=1, max_length=MAX_STOREYS)
+    storeys: tuple[Storey, ...] = setting((), help="From the ground up", max_length=MAX_STOREYS)
+    matrices: Matrices | None = setting(None, help="A structure given by matrices, in place of storeys")
     structure: Structure = Structure()
     unknowns: dict[str, Unknown] = setting({}, help="The numbers to identify, by name")
     channels: tuple[Channel, ...] = setting(help="The measured signals", min_length=1)
@@ -94,6 +97,9 @@ class Rig(Table):
                 yield from _uses(element, f"{place}, {element.kind} element", (*at, "elements", i))
             for i, attached in enumerate(storey.attached):
                 yield from _uses(attached, f"{place}, attached mass {i + 1}", (*at, "attached", i))
+        for kind, index, part in self.matrices.parts() if self.matrices else ():
+            where: Location = ("matrices", kind, index, "factor")
+            yield Use(f"matrices, {kind} {index + 1}, factor", kind, part.factor, "", "non-negative", where)
         yield from _uses(self.structure, "structure", ("structure",))
         for index, channel in enumerate(self.channels):
             yield from _uses(channel, f"channel {channel.name!r}", ("channels", index))
@@ -124,6 +130,21 @@ class Rig(Table):
     def unit_of(self, unknown: str) -> str:
         """The unit of an unknown, from the place where it is used."""
         return self.use_of(unknown).unit
+
+    @property
+    def twists(self) -> bool:
+        """Whether any floor may twist."""
+        return any(storey.inertia for storey in self.storeys)
+
+    @property
+    def is_imposed(self) -> bool:
+        """Whether it is a component test."""
+        return any(channel.imposed for channel in self.channels)
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether it has floors that are free to move, and only along one line."""
+        return not (self.matrices or self.twists or self.is_imposed)
 
     @property
     def without_range(self) -> list[str]:
@@ -163,6 +184,25 @@ class Rig(Table):
         return model.replaced(
             {("channels",): tuple(changed.get(n, each) for n, each in enumerate(self.channels))}
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_specimen(cls, given: Any) -> Any:
+        """A component test needs neither a mass nor a stiffness beside its elements."""
+        match given:
+            case {"storeys": [dict(storey)], "channels": [*channels]} if any(
+                isinstance(each, dict) and each.get("imposed") for each in channels
+            ):
+                return {**given, "storeys": [{"mass": 1.0, "stiffness": 0.0} | storey]}
+        return given
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.matrices and self.storeys:
+            raise ValueError("matrices: they stand in place of storeys; remove one or the other")
+        if not (self.matrices or self.storeys):
+            raise ValueError("there are no storeys; add a table [[storeys]] for each, or else [matrices]")
+        return self
 
     @model_validator(mode="after")
     def _check_numbers(self) -> Self:
@@ -218,22 +258,28 @@ class Rig(Table):
 
     @model_validator(mode="after")
     def _check_structure(self) -> Self:
-        floors = len(self.storeys)
         for floor, storey in enumerate(self.storeys, 1):
             for element in storey.elements:
                 if isinstance(element, Formula):
                     self._check_at_rest(element, floor)
-                if isinstance(element.against, int) and (
-                    element.against > floors or element.against == floor
-                ):
-                    raise ValueError(
-                        f"storey {floor}, {element.kind} element, against: it cannot be {element.against}; "
-                        f'name another of the {floors} floors, "table" or "wall"'
-                    )
-        if len(self.structure.modal_damping) > floors:
+        placing.check_supports(self.channels)
+        if self.matrices:
+            placing.check_matrices(self.matrices, self.channels)
+            self.matrices.check_sums(self.unknowns)
+        else:
+            placing.check_storeys(self.storeys, self.channels)
+        if self.is_imposed:
+            placing.check_component(self.storeys, self.channels)
+            if self.structure != Structure():
+                raise ValueError("structure: a component test has no frame; remove this table")
+        placing.check_plan(self.storeys, self.channels, self.unknowns)
+        if self.structure.joint_flexibility and not self.is_chain:
             raise ValueError(
-                f"structure, modal_damping: the frame has only {floors} modes; give fewer ratios"
+                "structure, joint_flexibility: it suits only storeys that do not twist; remove it"
             )
+        modes = self.matrices.kept_modes if self.matrices else len(placing.freedoms(self.storeys))
+        if len(self.structure.modal_damping) > modes:
+            raise ValueError(f"structure, modal_damping: the frame has only {modes} modes; give fewer ratios")
         return self
 
     def _check_at_rest(self, formula: Formula, floor: int) -> None:
@@ -255,16 +301,6 @@ class Rig(Table):
             if channel.name.casefold() in names:
                 raise ValueError(f"channel {channel.name!r}: the name is used twice; rename one")
             names.add(channel.name.casefold())
-            if channel.floor > len(self.storeys):
-                raise ValueError(
-                    f"channel {channel.name!r}, floor: there is no floor {channel.floor}; "
-                    f"use 0 (the table) to {len(self.storeys)}"
-                )
-            if channel.attached and channel.attached > len(self.storeys[channel.floor - 1].attached):
-                raise ValueError(
-                    f"channel {channel.name!r}, attached: floor {channel.floor} has no attached mass "
-                    f"{channel.attached}; add it to the storey, or remove this key"
-                )
         tables = [channel for channel in self.channels if channel.is_table]
         for channel in tables:
             alike = [each.name for each in tables if each.measures == channel.measures]

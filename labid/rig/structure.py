@@ -1,7 +1,7 @@
 """The tables of a rig file that describe the structure: storeys, what they share, and unknowns."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -27,10 +27,24 @@ class Storey(Table):
         help="Linear stiffness; negative only beside a cubic element", unit="N/m", sign="non-negative"
     )
     damping: Quantity = quantity(0.0, help="Viscous damping", unit="N s/m", sign="non-negative")
+    inertia: Quantity | None = quantity(
+        None,
+        help="Of the floor, about the vertical through the plan's origin; with it, the floor may twist",
+        unit="kg m^2",
+        sign="positive",
+    )
+    centre: tuple[Quantity, Quantity] | None = quantity(
+        None, help="Centre of mass in the plan, [x, y]; the origin if left out", unit="m"
+    )
     elements: tuple[Annotated[AnyElement, Field(discriminator="kind")], ...] = setting(
         (), help="Wires, springs, friction and the like, between this floor and another body"
     )
     attached: tuple[Attached, ...] = setting((), help="Masses that the floor carries on springs")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stand_on_elements(cls, given: Any) -> Any:
+        return {"stiffness": 0.0} | given if isinstance(given, dict) and given.get("inertia") else given
 
 
 class Structure(Table):

@@ -174,6 +174,8 @@ class Case(Table):
             raise ValueError(f"unknowns: {unbounded[0]!r} has no range; give range = [low, high]")
         if any(s.attached or any(each.against != "below" for each in s.elements) for s in self.storeys):
             raise ValueError("a study simulates a plain chain of storeys; remove attached and against")
+        if any(s.inertia for s in self.storeys):
+            raise ValueError("a study simulates a plain chain of storeys; remove inertia")
         self.rig()
         return self
 

@@ -25,6 +25,10 @@ def section(window, name):
     return window.setup.show_section(name)
 
 
+def is_add_menu(menu):
+    return not menu.parent().isHidden() and menu.parent().text() == "Add"
+
+
 def editors(parent, key):
     QApplication.processEvents()  # shows new widgets
     return [each for each in parent.findChildren(Editor, key) if not each.isHidden()]
@@ -62,7 +66,7 @@ def test_every_declared_key_has_an_editor_and_visiting_them_changes_nothing(qtbo
 def test_a_formula_gets_a_box_for_each_of_its_numbers(open_window):
     window = open_window(load_rig("frame"))
     structure = section(window, "Structure")
-    menu = next(each for each in structure.findChildren(QMenu) if not each.parent().isHidden())
+    menu = next(each for each in structure.findChildren(QMenu) if is_add_menu(each))
     next(action for action in menu.actions() if action.text() == "Formula").trigger()
     type_into(editors(structure.elements, "force")[0].box, "k * d + c * rate")
     type_into(editors(structure.elements, "numbers")[0].box, "250")
@@ -77,7 +81,7 @@ def test_a_rig_is_built_in_the_forms_and_saved_with_every_other_setting(open_win
     type_into(editors(structure.storeys, "mass")[3].box, "0.9")
     editors(structure.storeys, "stiffness")[3].box.findChild(QAction).trigger()
     type_into(editors(structure.unknowns, "range")[2].boxes[1], "9e3")
-    menu = [each for each in structure.findChildren(QMenu) if not each.parent().isHidden()][3]
+    menu = [each for each in structure.findChildren(QMenu) if is_add_menu(each)][3]
     next(action for action in menu.actions() if action.text() == "Friction").trigger()
     type_into(editors(structure.elements, "force")[0].box, "0.25")
     channels = section(window, "Channels")

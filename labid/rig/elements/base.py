@@ -1,5 +1,6 @@
 """What every element has: two ends, named numbers, and a law."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from inspect import signature
@@ -7,7 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import PlainSerializer, PlainValidator
 
-from labid.rig.fields import Quantity, Table, setting
+from labid.rig.fields import Quantity, Table, quantity, setting
+from labid.rig.plan import ALONG, Along
 
 Value = Any
 """A float, an array, or the lanes of a pack."""
@@ -19,13 +21,17 @@ Maths = Any
 def _other_end(value: object) -> str | int:
     if isinstance(value, str) and value.strip().lower() in ("below", "table", "wall"):
         return value.strip().lower()
+    if isinstance(value, str) and (found := re.fullmatch(r"support *([1-9]\d?)", value.strip().lower())):
+        return "table" if found[1] == "1" else f"support {found[1]}"
     if isinstance(value, int) and not isinstance(value, bool) and value >= 0:
         return value or "table"
-    raise ValueError(f'{value!r} is no place; write "below", "table", "wall", or the number of a floor')
+    raise ValueError(
+        f'{value!r} is no place; write "below", "table", "wall", "support 2", or the number of a floor'
+    )
 
 
 Against = Annotated[
-    Literal["below", "table", "wall"] | int,
+    Literal["below", "table", "wall"] | str | int,
     PlainValidator(_other_end),
     PlainSerializer(lambda value: value, return_type=Any),
 ]
@@ -52,8 +58,11 @@ class Element(Table):
     kind: str
     against: Against = setting(
         "below",
-        help="Its other end: the floor below, the table, a wall that stands still, or a floor's number",
+        help="Its other end: the floor below, the table, a wall that stands still, a floor's number, or a "
+        'further support, as in "support 2"',
     )
+    at: tuple[Quantity, Quantity] | None = quantity(None, help="Its place in the plan, [x, y]", unit="m")
+    along: Along | None = setting(None, help=ALONG)
 
     law: ClassVar[Callable[..., tuple[Value, Value]]]
     steepest: ClassVar[Callable[..., Slopes]]
@@ -68,6 +77,11 @@ class Element(Table):
     def behaviour(self) -> Any:
         """Its `Law`, which has the static methods and the flags above."""
         return type(self)
+
+    @property
+    def support(self) -> int | None:
+        """The number of the support at its other end, if that is one beyond the table."""
+        return int(self.against[8:]) if isinstance(self.against, str) and " " in self.against else None
 
     @classmethod
     @cache
