@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from labid.analysis.combine import combine
     from labid.analysis.compare import compare
     from labid.analysis.diagnose import diagnose
+    from labid.analysis.exports import export_model
     from labid.analysis.identify import identify
     from labid.analysis.live import create_filter
     from labid.analysis.measured import find_modes
@@ -56,6 +57,7 @@ _MODULES = {
     "analysis.combine": ("combine",),
     "analysis.compare": ("compare",),
     "analysis.diagnose": ("diagnose",),
+    "analysis.exports": ("export_model",),
     "analysis.identify": ("identify",),
     "analysis.live": ("create_filter",),
     "analysis.measured": ("find_modes",),
@@ -122,6 +124,7 @@ __all__ = [
     "delete_analysis",
     "diagnose",
     "export",
+    "export_model",
     "fidelity",
     "find_modes",
     "identify",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -10,7 +11,7 @@ from gui import dialogs
 from gui.analyse.source import Opened
 from gui.analyse.work import Exportable, write_export, write_report
 from gui.banners import Banner
-from gui.saving import save
+from gui.saving import MODEL_KINDS, save, write_model
 from gui.widgets import button, row
 from labid.results import Identification, Replay
 from labid.rig import Rig
@@ -32,6 +33,7 @@ class Outputs(QWidget):
             name: menu.addAction(f"{name.capitalize()}…", partial(self._ask_export, name))
             for name in ("record", "estimates", "replay")
         }
+        self.model = menu.addAction("Model…", self._ask_model)
         self.report = button(
             "Report…", self._ask_report, tip="One HTML file with the set-up, results and checks"
         )
@@ -50,6 +52,11 @@ class Outputs(QWidget):
         for name, action in self.exports.items():
             action.setEnabled(name in self._subjects)
         self.report.setEnabled(analysis is not None)
+        self.model.setEnabled(analysis is not None)
+
+    def _ask_model(self) -> None:
+        if self._analysis is not None:
+            self.ask("model", MODEL_KINDS, partial(write_model, self._analysis))
 
     def _ask_report(self) -> None:
         if self._opened is not None and self._analysis is not None:
@@ -59,7 +66,7 @@ class Outputs(QWidget):
         if self._opened is not None:
             self.ask(name, _TABLES, partial(write_export, self._opened, *self._subjects[name]))
 
-    def ask(self, name: str, kinds: dict[str, str], write: Callable[[Path], None]) -> None:
+    def ask(self, name: str, kinds: dict[str, str], write: Callable[[Path], Any]) -> None:
         """Ask where to write something, and write it in the background."""
         assert self._opened is not None
         suggestion = f"{self._opened.source.paths[0].stem.replace('.', '_')}_{name}"

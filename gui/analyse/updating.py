@@ -17,7 +17,7 @@ from gui.guide import warning_text, window_words
 from gui.jobs import Latest
 from gui.plots.chart import Chart
 from gui.plots.envelope import thinned
-from gui.saving import save
+from gui.saving import MODEL_KINDS, save, write_model
 from gui.setup import carrying
 from gui.setup.document import RigDocument
 from gui.setup.files import RigFiles
@@ -114,7 +114,11 @@ class UpdateDialog(Dialog):
             if self.found:
                 self._use(self.found, files, carried)
 
-        self._outputs = [button("Report…", self._ask_report), button(carrying.TITLE, use, tip=carrying.TIP)]
+        self._outputs = [
+            button("Report…", self._ask_report),
+            button("Export the model…", self._ask_model),
+            button(carrying.TITLE, use, tip=carrying.TIP),
+        ]
         numbers = form_grid(*((label(title), self.boxes[key]) for key, title in _NUMBERS.items()))
         side = scrolling(holding(column(self._mapping, numbers, self.decibels, None)))
         side.setFixedWidth(310)
@@ -199,6 +203,11 @@ class UpdateDialog(Dialog):
             carried()
 
         carrying.ask_to_use(self, found, self._document, files, close)
+
+    def _ask_model(self) -> None:
+        if self.found:
+            start = partial(save, self.banner, partial(write_model, self.found), offer_file=False)
+            dialogs.choose_target(self, "Save the model", "model", MODEL_KINDS, start)
 
     def _ask_report(self) -> None:
         found = self.found

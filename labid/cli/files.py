@@ -80,12 +80,12 @@ def import_(source: Source, output: Path | None, overwrite: bool, as_json: bool)
 
 @click.command()
 @options.source
-@options.output("The file to write, ending in .csv or .mat.", required=True)
+@options.output("The file to write, ending in .csv or .mat; for a model, .mat, .npz or .py.", required=True)
 @click.option(
     "--what",
-    type=click.Choice(["record", "estimates", "replay"]),
+    type=click.Choice(["record", "estimates", "replay", "model"]),
     default="record",
-    help="The samples (by default), the filter's history, or the replay.",
+    help="The samples (by default), the filter's history, the replay, or the identified model.",
 )
 @options.start
 @options.stop
@@ -100,13 +100,14 @@ def export(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    """Write a record or its results as CSV or MAT.
+    """Write a record or its results as CSV or MAT, or its model for other programs.
 
     Results are those of the chosen or newest saved analysis. If there is none, or a window is given, it
     identifies first.
     """
-    if output.suffix.lower() not in (".csv", ".mat"):
-        raise click.BadParameter(f"{output} ends in neither .csv nor .mat.", param_hint="'-o'")
+    endings = options.MODEL_ENDINGS if what == "model" else (".csv", ".mat")
+    if output.suffix.lower() not in endings:
+        raise click.BadParameter(f"{output} ends in neither {' nor '.join(endings)}.", param_hint="'-o'")
     check_output(output, overwrite=overwrite, inputs=source.inputs)
 
     from labid.cli.earlier import saved_or_new
@@ -118,9 +119,14 @@ def export(
         export(record.window(start_s, stop_s) if method.chosen else record, output, overwrite=overwrite)
     else:
         record, found = saved_or_new(source, record, method, reuse=not method.chosen)
-        result = found.replay if what == "replay" else found
-        export(result, output, rig=found.rig, simulated=record.simulated, overwrite=overwrite)
         notices = found.warnings
+        if what == "model":
+            from labid.analysis.exports import export_model
+
+            notices += tuple(export_model(found, output, overwrite=overwrite))
+        else:
+            result = found.replay if what == "replay" else found
+            export(result, output, rig=found.rig, simulated=record.simulated, overwrite=overwrite)
     if as_json:
         print_json({"output": str(output), "what": what, "warnings": [asdict(each) for each in notices]})
     else:

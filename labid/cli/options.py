@@ -24,6 +24,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Spelt out because the rig's declaration of them takes too long to import; a test keeps the two alike.
 FILTERS = ("clmc", "semi-analytical", "bootstrap", "sis", "upf", "ekf", "ukf", "enkf", "ltl", "mtrl")
 OBJECTIVES = click.Choice(["auto", "prediction", "simulation"])
+MODEL_ENDINGS = (".mat", ".npz", ".py")
 FILE = click.Path(path_type=Path)
 
 # Endings that promise a format; a file may have any other.

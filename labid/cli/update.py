@@ -24,7 +24,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True)
 @click.option("--damping-std", type=_SHARE, metavar="F", help="Of a damping ratio, as a share of it.")
 @click.option("--shape-std", type=_SHARE, metavar="F", help="Of a shape's entry, as a share of the largest.")
 @carrying
-@options.output("Write a report (.html), or the JSON (.json).")
+@options.output("Write a report (.html), the JSON (.json), or the model (.mat, .npz, .py).")
 @options.overwrite
 @options.as_json
 def update(
@@ -36,10 +36,11 @@ def update(
     model's by their shapes, which need not cover every floor.
     """
     source = options.Source((file,), rig, None, {}, {})
-    as_page = output is not None and output.suffix.lower() != ".json"
+    ending = output.suffix.lower() if output else ""
     if output:
         check_output(output, overwrite=overwrite, inputs=source.inputs)
-        options.check_ending(output, ".html" if as_page else ".json")
+        if ending not in (*options.MODEL_ENDINGS, ".json"):
+            options.check_ending(output, ".html")
     carrying.check(source, overwrite, output)
 
     from labid import modal_tables
@@ -50,7 +51,11 @@ def update(
     with progress() as report:
         found = analysis.update(file, loaded, progress=report, **how)
     try:
-        if output and as_page:
+        if output and ending in options.MODEL_ENDINGS:
+            from labid.analysis.exports import export_model
+
+            warn(export_model(found, output, overwrite=overwrite))
+        elif output and ending != ".json":
             from labid.report.update import write_update
 
             write_update(found, output, overwrite=overwrite)
