@@ -56,6 +56,10 @@ def update(
     if not rig.unknowns:
         raise RigError(f'{rig.name} has no unknowns; write a name such as "k1" in place of a number')
     data, system = _within(path, read_modal_file(path, decibels), band), system_of(rig)
+    if system.is_imposed:
+        raise RigError(
+            f"{rig.name} is a component test, which has no modes; use labid identify on its record"
+        )
     notes = [Notice("left-out", "", data.left_out)] if data.left_out else []
     columns = match_columns(path, data.names, system, mapping or {}, notes)
     sensors = list(columns)

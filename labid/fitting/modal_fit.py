@@ -79,7 +79,9 @@ class ModalProblem:
 
     def predicted(self, values: Values) -> tuple[Array, Array, Array]:
         """The model's frequencies, damping ratios, and (..., outputs, modes) shapes."""
-        hertz, ratios, shapes = modal_numbers(self.system, values)
+        hertz, ratios, shapes = (
+            each[..., : self.system.modes] for each in modal_numbers(self.system, values)
+        )
         shapes = self.rows @ shapes
         return hertz + 1e-12, ratios, shapes if self.signed else np.abs(shapes)
 
@@ -130,7 +132,11 @@ class ModalProblem:
     @cached_property
     def fits_damping(self) -> bool:
         """Whether any unknown is a damping. If none is, a damping ratio would only bend the stiffnesses."""
-        return any("damping" in p.role or "rayleigh" in p.role for p in self.system.unknowns.values())
+        return any(
+            word in f"{p.role} {p.location}"
+            for p in self.system.unknowns.values()
+            for word in ("damping", "rayleigh")
+        )
 
     def _stacked(self, values: Values, partners: np.ndarray, factors: Array | list[Array]) -> Array:
         """(trials, entries): the errors of all kinds, each over its factor, and then those of the priors."""

@@ -19,8 +19,8 @@ from labid.analysis.exports.opensees import opensees_script
 from labid.cli import main
 from labid.model.builder import system_of
 from labid.model.system import Term
-from labid.rig import rig_from_dict
-from tests.model import frames
+from labid.rig import rig_from_dict, rig_to_dict
+from tests.model import frames, kinds
 from tests.model.test_physics import RATE, TIME, table
 
 EXTRAS = {
@@ -87,7 +87,7 @@ def rig_with(elements, source=TABLE):
 
 
 def replayed(rig, drive):
-    values = np.column_stack([drive, np.zeros((len(drive), 3))])
+    values = np.column_stack([drive, np.zeros((len(drive), len(rig.channels) - 1))])
     values[10:, 1:] = np.nan
     drifts = labid.replay(labid.Record.from_arrays(rig, RATE, values, rest_samples=10)).response.drift
     return np.cumsum(drifts, axis=1)
@@ -135,6 +135,22 @@ def test_a_full_mass_matrix_and_an_element_on_a_lever(opensees, tmp_path):
     drive = table(TIME, 2)
     expected = signal.lsim(state_space(system, {})[0], drive, TIME)[2][:, :3]
     assert error(in_opensees(tmp_path, drive), expected) < 0.01
+
+
+def test_floors_that_twist_with_a_wire_at_one_side(opensees, tmp_path):
+    tables = rig_to_dict(kinds.twisting_rig({}))
+    tables["storeys"][0]["elements"].append({"kind": "wire", "stiffness": 4e3, "at": [0.05, 0.15]})
+    rig, drive = rig_from_dict(tables), table(TIME, 2)
+    export_model(SimpleNamespace(rig=rig, values={}, simulated=True), tmp_path / "model.py")
+    assert error(in_opensees(tmp_path, drive)[:, :2], replayed(rig, drive)) < 0.01
+
+
+def test_reduced_matrices_move_as_the_whole_beam(opensees, tmp_path):
+    rig, drive = labid.load_rig(kinds.beam_file(tmp_path, 10, "modes = 2")), table(TIME, 2)
+    export_model(SimpleNamespace(rig=rig, values=kinds.BEAM, simulated=True), tmp_path / "model.py")
+    omega, shapes, shares = kinds.beam_modes(10)
+    modal = [signal.lsim(([-1], [1, 2 * kinds.BEAM["zeta"] * w, w**2]), drive, TIME)[1] for w in omega[:6]]
+    assert error(in_opensees(tmp_path, drive), np.transpose(modal) * shares[:6] @ shapes[:, :6].T) < 0.01
 
 
 def test_what_opensees_lacks_is_said_in_the_script_too():

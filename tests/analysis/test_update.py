@@ -17,6 +17,7 @@ from labid.errors import RecordError, SpectrumError
 from labid.formats.modal_files import read_modal_file
 from labid.rig import rig_from_dict
 from labid.signals.curve_fitting import find_resonances
+from tests.model import kinds
 from tests.signals.frames import SHARED
 
 MASSES, ACTUAL = [2.0, 1.5, 1.8, 1.0], {"k1": 5200.0, "k2": 3100.0, "k3": 4000.0, "k4": 1900.0, "zeta": 0.015}
@@ -99,6 +100,25 @@ def test_what_the_modes_cannot_tell_is_said(tmp_path):
     assert sum(each.effect for each in found.budget["k1"][1:]) == pytest.approx(
         0.05 * found.values["k1"], rel=0.01
     )
+
+
+def test_floors_that_twist(tmp_path):
+    rig, (mass, _, stiffness, _, sensors) = (
+        kinds.twisting_rig(dict.fromkeys(kinds.FRAMES, (500, 4000))),
+        kinds.twisting_by_hand(),
+    )
+    squares, shapes = linalg.eigh(stiffness, mass)
+    header = ",".join(["frequency_hz", *(each.name for each in rig.observed)])
+    path = written(tmp_path / "m.csv", header, squares[:4] ** 0.5 / (2 * np.pi), (sensors @ shapes).T[:4])
+    assert labid.update(path, rig).values == pytest.approx(kinds.FRAMES, rel=1e-3)
+
+
+def test_factors_on_matrices(tmp_path):
+    rig, (omega, shapes, _) = labid.load_rig(kinds.beam_file(tmp_path, 20, "modes = 4")), kinds.beam_modes(20)
+    header = ",".join(["frequency_hz,damping_ratio", *(each.name for each in rig.observed)])
+    shapes = shapes[np.array(kinds.beam_dofs(20)) - 1, :4]
+    path = written(tmp_path / "m.csv", header, omega[:4] / (2 * np.pi), [kinds.BEAM["zeta"]] * 4, shapes.T)
+    assert labid.update(path, rig).values == pytest.approx(kinds.BEAM, rel=0.02)
 
 
 def test_a_wrong_mass_is_a_misfit(tmp_path):

@@ -14,6 +14,7 @@ from labid.model.model import Model
 from labid.rig import rig_from_dict
 from labid.rig.elements import BoucWen, Formula, Friction, Wire
 from labid.rig.expressions import parse
+from tests.model.kinds import specimen_rig
 from tests.model.test_physics import ACTUAL, RATE, STOREYS, TIME, rig_with, table, truth
 from tests.rig.test_expressions import NAMED, formulas
 
@@ -108,3 +109,18 @@ def test_a_formulas_unknowns_are_identified():
     found = labid.identify(record, filter="ekf").parameters
     for name, value in actual.items():
         assert abs(found[name].value - value) < 4 * found[name].std < 0.2 * value
+
+
+def test_the_measured_friction_damper_replays_with_backlash_and_unequal_slip_forces(cases):
+    ranges = {"k": [5e5, 2e7], "gap": [0, 0.005], "push": [5e3, 4e4], "pull": [5e3, 4e4]}
+    element = {
+        "kind": "formula",
+        "force": "k * (max(z - gap, 0) + min(z + gap, 0))",
+        "state": "rate * (1 - (force * rate > 0) * (force / where(force > 0, push, pull))^2)",
+        "numbers": {name: name for name in ranges},
+    }
+    rig = specimen_rig([element], {name: {"range": ends} for name, ends in ranges.items()})
+    rig = rig.replaced({("channels", column, "noise"): None for column in (0, 1)})
+    folder = cases / "measured" / "friction-damper"
+    values = labid.identify(folder / "fit.csv", rig, filter="ekf").values
+    assert labid.replay(folder / "test.csv", rig, parameters=values).errors["force"].nrmse < 0.11

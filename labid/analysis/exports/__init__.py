@@ -27,6 +27,11 @@ def export_model(
     path, system = Path(path), system_of(result.rig)
     if (ending := path.suffix.lower()) not in ENDINGS:
         raise RecordError(f"{path}: the extension names the format; end it in {' or '.join(ENDINGS)}")
+    if system.is_imposed:
+        raise RecordError(
+            f"{system.name} is a component test, which has no motion of its own to export; "
+            "put its elements into a storey's rig"
+        )
     with new_file(path, overwrite=overwrite) as draft, draft.open("wb") as file:
         if ending == ".py":
             text, notices = opensees_script(system, result.values, result.simulated)

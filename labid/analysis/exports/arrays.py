@@ -61,6 +61,8 @@ def model_arrays(system: System, result: Result | Update) -> tuple[dict[str, Any
             (each[index] - matrix)[:n, :n] / step for each, step in zip(moved, steps.values(), strict=True)
         ]
         arrays |= {letter: matrix[:n, :n], f"d{letter}": np.reshape(slopes, (len(steps), n, n))}
+    if system.shape_rows is not None:
+        arrays["dof_weights"] = system.shape_rows
     texts = {
         "dof_names": coordinate_names(system),
         "state_names": states,

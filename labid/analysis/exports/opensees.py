@@ -136,7 +136,11 @@ def opensees_script(system: System, values: Values, simulated: bool) -> tuple[st
             damping, masses, row = np.pad(damping, (0, 1)), [*masses, 0.0], np.append(0 * row, 1.0)
         elements.append((*(int(np.r_[False, row == end].argmax()) for end in (-1, 1)), len(materials)))
 
-    fastest = float(angular_frequencies(system, values).max())
+    names, is_direct = coordinate_names(system), is_lumped
+    if not system.storeys and system.shape_rows is not None:  # the user's matrices have dofs of their own
+        shapes, is_direct = system.shape_rows @ shapes, False
+        names = [f"dof{number + 1}" for number in range(len(shapes))]
+    fastest = float(angular_frequencies(system, values)[: system.modes].max())
     text = Template((files(__package__) / "opensees.txt").read_text("utf-8")).substitute(
         version=__version__,
         origin="simulated" if simulated else "measured",
@@ -145,13 +149,13 @@ def opensees_script(system: System, values: Values, simulated: bool) -> tuple[st
         inputs=_listed(
             (e.name, "acceleration, m/s^2" if e.is_support else "force, N") for e in system.inputs
         ),
-        dofs=_listed(coordinate_names(system)),
+        dofs=_listed(names),
         masses=_listed(masses),
         springs=_listed(_springs(stiffness, damping)),
         materials=_listed(materials),
         elements=_listed(elements),
         loads=_listed(loads.T.tolist()),
-        shapes="None" if is_lumped else _listed(shapes.tolist()),
+        shapes="None" if is_direct else _listed(shapes.tolist()),
         step=f"{_RADIANS / max(fastest, 1.0):.3g}",
     )
     return text, notices
