@@ -25,6 +25,7 @@ from daq.sound.player import Player
 _OTHER_RATES_HZ = (48_000.0, 96_000.0)
 _WARM_UP_S = 0.2  # drivers often stumble in their first blocks
 _LONGEST_SEARCH_S = 2.0
+_LONGEST_LATENCY_S = 1.5
 _SETTLE_S = 0.5
 _LONGEST_BACKLOG_S = 60.0
 _POLL_S = 0.05
@@ -156,7 +157,12 @@ class CardStream:
             return 0
         if self._pilot is None:
             stated_s = sum(self._stream.latency) if self._options.latency is None else self._options.latency
-            return max(round(stated_s * self._frame_rate_hz), 0)
+            if not 0 <= stated_s <= _LONGEST_LATENCY_S:  # under JACK, PortAudio's count can wrap round
+                raise DeviceError(
+                    f"the sound card's driver states a latency of {stated_s:.3g} s, which cannot be used; "
+                    "wire a loopback, or give latency in [daq.sound]"
+                )
+            return round(stated_s * self._frame_rate_hz)
         while self._heard < _LONGEST_SEARCH_S * self._frame_rate_hz:
             self._pilot.search()
             if self._pilot.latency is not None:

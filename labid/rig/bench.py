@@ -43,7 +43,7 @@ class DaqSettings(Table):
     sound: SoundSettings | None = setting(None, help="The sound card")
     options: dict[str, JsonValue] = setting({}, help="What such a device is given, as keywords")
     rate: float = setting(500.0, help="Sample rate asked for", unit="Hz", ge=1, le=100_000)
-    output: str = setting("", help="Output that drives the table, such as Dev1/ao0")
+    output: str = setting("", help="Output that drives the table, such as Dev1/ao0 or out1")
     acquire_only: bool = setting(False, help="Record only, for a table with its own controller")
     trigger: str = setting("", help="When only acquiring: the channel whose motion starts the record")
     trigger_level: float | None = setting(

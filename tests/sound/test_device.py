@@ -66,12 +66,17 @@ def test_a_fault_is_raised_after_the_last_true_sample(fake_card, fault, words, i
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"), [({"cable": 0}, "does not reach in4"), ({"rates": []}, "cannot be opened")]
+    ("options", "settings", "words"),
+    [
+        (LOOPED, {"cable": 0}, "does not reach in4"),
+        (LOOPED, {"rates": []}, "cannot be opened"),
+        (PLAIN, {"latency": 1_073_741.6}, "give latency"),  # as PortAudio 19.6 states for a client of JACK
+    ],
 )
-def test_a_card_that_cannot_start_says_why_and_plays_nothing(fake_card, settings, words):
+def test_a_card_that_cannot_start_says_why_and_plays_nothing(fake_card, options, settings, words):
     output = fake_card(**settings)
     with pytest.raises(DeviceError, match=words):
-        SoundDevice(LOOPED).open(REQUEST)
+        SoundDevice(options).open(REQUEST)
     assert len(output()) == 0
 
 

@@ -48,7 +48,7 @@ def query_devices():
 
 
 class Stream:
-    latency = (STATED_LATENCY_S / 2,) * 2
+    latency = (SETTINGS.get("latency", STATED_LATENCY_S) / 2,) * 2
 
     def __init__(self, device, channels, callback, samplerate, extra_settings=None, **others):
         if samplerate not in SETTINGS["rates"]:
