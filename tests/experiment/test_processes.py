@@ -1,5 +1,6 @@
 """Signals, exits, kills and a full disk, each done to a real recording process."""
 
+import ctypes
 import signal
 import subprocess
 import sys
@@ -17,12 +18,15 @@ from labid.storage import is_labid_record, read_hdf5
 from tests.experiment.support import PATIENCE_S, assert_gentle_end, sine_rig, wait_until
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+windows_only = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows' consoles and messages")
 
 
 @contextmanager
 def recording(folder, scene):
     command = [sys.executable, "-m", "tests.experiment.recording", str(folder), scene]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE) as process:
+    own_console = {"creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0)}
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, stdout=subprocess.PIPE, **own_console) as process:
         try:
             yield process
         finally:
@@ -74,6 +78,31 @@ def test_a_signal_while_the_main_thread_is_blocked_in_c(tmp_path):
         wait_until(lambda: read_hdf5(tmp_path / "run.h5").status != "interrupted")
         assert process.poll() is None
     check(tmp_path, "stopped", "SIGTERM")
+
+
+@windows_only
+def test_ctrl_c_in_the_console(tmp_path):
+    with recording(tmp_path, "run") as process:
+        read_up_to(process, 300)
+        press = f"k.FreeConsole(); k.AttachConsole({process.pid}) and k.GenerateConsoleCtrlEvent(0, 0)"
+        subprocess.run([sys.executable, "-c", f"import ctypes; k = ctypes.windll.kernel32; {press}"])
+        assert process.wait(PATIENCE_S) == 0
+    check(tmp_path, "stopped", "Ctrl+C")
+
+
+@windows_only
+def test_a_log_off_is_held_up_until_the_record_is_closed(tmp_path):
+    user32, window, owner = ctypes.WinDLL("user32"), None, ctypes.c_ulong()
+    with recording(tmp_path, "idle") as process:
+        read_up_to(process, 300)
+        ours = {process.pid, *(child.pid for child in psutil.Process(process.pid).children())}
+        while owner.value not in ours:
+            window = user32.FindWindowExW(None, window, None, "labid")
+            assert window
+            user32.GetWindowThreadProcessId(window, ctypes.byref(owner))
+        for message in (0x11, 0x16):  # WM_QUERYENDSESSION and WM_ENDSESSION, to that window alone
+            user32.SendMessageW(window, message, 1, ctypes.c_ssize_t(0x80000000))
+        check(tmp_path, "stopped", "logged off")
 
 
 @pytest.mark.parametrize(
