@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from labid.errors import RecordError, SpectrumError
 from labid.formats import open_record
-from labid.formats.ground_motion import table_motion
+from labid.formats.ground_motion import GroundMotion, table_motion
 from tests.formats.support import codes, motion, wrap
 
 T = np.arange(300) / 100
@@ -241,8 +241,7 @@ def test_spectra_are_refused_by_name(write):
 def test_the_table_plays_the_same_motion_from_each_format(write):
     played = [table_motion(write(FILES[name]), 200) for name in ("K-NET", "V2", "COSMOS", "ESM", "SMC")]
     assert_allclose(played, [played[0]] * 5, atol=1e-9)
-    table_motion(write("Units: gal\ndt = 0.01\n" + wrap(GAL, 6, "9.2f")), 200, notes=(notes := []))
-    assert len(notes) == 2
+    assert len(GroundMotion.read(write("Units: gal\ndt = 0.01\n" + wrap(GAL, 6, "9.2f"))).notes) == 2
 
 
 @pytest.fixture(scope="module")
