@@ -1,4 +1,4 @@
-"""What a run asks of Windows. Tested against a stand-in only; on other systems none of it is called."""
+"""What a run asks of Windows. It has run under Wine only; on other systems none of it is called."""
 
 import ctypes
 import sys
