@@ -78,12 +78,18 @@ class Contest:
         ranked = sorted((each for each in merits if merits[each] > 0), key=merits.__getitem__, reverse=True)
         return next((each for each in ranked if self._judge.carries_over(self._trial, each)), None)
 
-    def hold(self) -> Trial | None:
-        """Try the kinds of remedy in the order of their cost, until one decides the round."""
+    def hold(self, quickly: bool = False) -> Trial | None:
+        """Try the kinds of remedy in the order of their cost, until one decides the round.
+
+        `quickly`, no element is tried, and a winner must decide the round or have no number to bend.
+        """
         self.try_wiring()
         if self._is_whole and self._is_coloured and not self._is_decided:
             self._try_drift()
         self._try_screened(elements=False)
+        if quickly:
+            best = self.winner
+            return best if best and (self.is_decided_by(best) or not best.remedies[-1].numbers) else None
         self._try_screened(elements=True)
         if self._is_lost and self._is_whole and not self.winner:
             # A score understates an element that is so strong that the fit has lost the motion.

@@ -61,12 +61,20 @@ class _Inquiry:
     def __init__(self, judge: Judge, runners_up: dict[Remedy, list[Entry]]) -> None:
         self.judge, self.runners_up = judge, runners_up
 
-    def improved(self, trial: Trial) -> Trial:
-        """Add remedies while they pay, and drop those that a later one makes needless."""
+    def is_far(self, trial: Trial) -> bool:
+        """Whether its residuals are so far from white that the replay error is the better judge."""
+        case = self.judge.case
+        return trial.room > _FAR_OFF * case.readings and trial.change_s is None and bool(case.excerpt.system.inputs)
+
+    def improved(self, trial: Trial, quickly: bool = False) -> Trial:
+        """Add remedies while they pay, and drop those that a later one makes needless.
+
+        A nonlinear model's likelihood is dear, so `quickly` leaves elements alone while a trial `is_far`.
+        """
         tried = {frozenset(trial.remedies)}
         while sum(not each.is_allowance for each in trial.remedies) < MOST_REMEDIES:
             contest, count = Contest(self.judge, trial), len(trial.remedies)
-            if (best := contest.hold()) is None:
+            if (best := contest.hold(quickly and self.is_far(trial))) is None:
                 break
             self.runners_up[best.remedies[count]] = [
                 Entry(each.remedies[count:], each.values)
@@ -171,6 +179,20 @@ def _is_fuller(one: Remedy, other: Remedy) -> bool:
     return one == other.plainer or other == one.plainer or codes in ({"unit", "gain"}, {"modal-damping"})
 
 
+def _through_replays(inquiry: _Inquiry, by_replay: _Inquiry, trial: Trial) -> tuple[Trial, Trial | None]:
+    """The best trials by the likelihood and, unless no replay is of use, by the replay error."""
+    kept = tuple(r for r in trial.remedies if not (by_replay.judge.case.is_blind_to_sensors and is_small(r)))
+    replayed = by_replay.judge.fitted("minimising the replay error", kept, trial.values)
+    if not by_replay.judge.outcome(replayed).error < USELESS:
+        return trial, None
+    replayed = by_replay.improved(by_replay.pruned(replayed, replayed.remedies[::-1]))
+    # Errors of a few per cent are those of a model that may now be right.
+    if by_replay.judge.outcome(replayed).error < 0.1 and set(replayed.remedies) - set(trial.remedies):
+        trial = inquiry.judge.fitted("checking the result", replayed.remedies, trial.values | replayed.values)
+        trial = inquiry.improved(inquiry.pruned(trial, trial.remedies))
+    return trial, replayed
+
+
 def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
     """Diagnose a case; unless it `mends`, only fit the rig as it is."""
     inquiry = _Inquiry(Judge(case, run), {})
@@ -179,29 +201,21 @@ def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
     if not mends and math.isfinite(given.cost):
         outcome = inquiry.judge.outcome(given)
         return Verdict(case, given, outcome, outcome, [], {}, [])
-    trial = inquiry.improved(given)
+    by_replay = _Inquiry(Judge(replace(case, by_replay=True, rough=True), run), inquiry.runners_up)
+    trial, replayed = inquiry.improved(given, quickly=math.isfinite(given.cost)), None
+    if inquiry.is_far(trial):
+        trial, replayed = _through_replays(inquiry, by_replay, trial)
+        if inquiry.is_far(trial) and not (replayed and any(each.elements for each in replayed.remedies)):
+            before, trial = trial, inquiry.improved(trial)  # disturbances may hide an element from the replay
+            if inquiry.is_far(trial) and trial.remedies != before.remedies:
+                trial, replayed = _through_replays(inquiry, by_replay, trial)
     if math.isinf(trial.cost):
         raise FilterError(
             f"{case.excerpt.record.label}: the model blows up on this record, whatever is tried; check the "
             "channels' units, the masses and the unknowns' ranges"
         )
-    is_driven = any(each.is_input for each in case.rig.channels)
-    by_replay = _Inquiry(Judge(replace(case, by_replay=True, rough=True), run), inquiry.runners_up)
-    if trial.room > _FAR_OFF * case.readings and trial.change_s is None and is_driven:
-        kept = tuple(
-            r for r in trial.remedies if not (by_replay.judge.case.is_blind_to_sensors and is_small(r))
-        )
-        replayed = by_replay.judge.fitted("minimising the replay error", kept, trial.values)
-        if by_replay.judge.outcome(replayed).error < USELESS:
-            replayed = by_replay.improved(by_replay.pruned(replayed, replayed.remedies[::-1]))
-            # Errors of a few per cent are those of a model that may now be right.
-            if by_replay.judge.outcome(replayed).error < 0.1 and set(replayed.remedies) - set(trial.remedies):
-                trial = inquiry.judge.fitted(
-                    "checking the result", replayed.remedies, trial.values | replayed.values
-                )
-                trial = inquiry.improved(inquiry.pruned(trial, trial.remedies))
-            if trial.room > _FAR_OFF * case.readings:
-                inquiry, trial = by_replay, replayed
+    if replayed and inquiry.is_far(trial):
+        inquiry, trial = by_replay, replayed
     verdict = inquiry.concluded(*inquiry.with_rivals(trial))
     if verdict.is_worse and inquiry is not by_replay:  # the likelihood has misled, so start again without it
         inquiry, plain = by_replay, by_replay.judge.fitted("starting again", given.remedies, given.values)

@@ -91,7 +91,7 @@ def _descended(objective: Objective, settled: float, iterations: int, report: Re
 
 def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report: Report) -> Trial:
     rig = mended(case.rig, remedies)
-    settled = _SETTLED if is_linear(rig) else _ROUGHLY_SETTLED * case.readings
+    settled = _ROUGHLY_SETTLED * case.readings
     is_heat = case.rough and not (case.by_replay or is_linear(rig))
     iterations = _HEAT_ITERATIONS if is_heat else _MOST_ITERATIONS
     for _ in range(1 if is_heat else _MOST_MOVES):
@@ -105,7 +105,7 @@ def _fitted(case: Case, remedies: Remedies, values: Mapping[str, float], report:
         ):
             break
     trial = trial_of(remedies, fit, case.by_replay)
-    if trial.memory == 1 and not (is_linear(rig) or case.rough):
+    if trial.memory == 1 and (is_linear(rig) or not case.rough):
         return trial_of(
             remedies, _descended(objective.starting_at(values), _SETTLED, iterations, report), False
         )

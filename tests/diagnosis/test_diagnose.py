@@ -226,7 +226,7 @@ def test_a_rig_that_replays_worse_is_never_proposed(monkeypatch):
     """The likelihood is made to fall for a gain, which spoils the replay."""
     improved = inquiry._Inquiry.improved
 
-    def misled(self, trial):
+    def misled(self, trial, quickly=False):
         if self.judge.case.by_replay:
             return improved(self, trial)
         gain = Remedy("unit", "upper", "mm/s", {("channels", 2, "gain"): 1.5})
