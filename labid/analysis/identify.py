@@ -92,7 +92,7 @@ def identify(
         Alternative(_parameters(system, values, np.sqrt(rival_std**2 + added)), worse)
         for values, rival_std, worse in estimate.rivals
     )
-    reviewed = review(excerpt, rig, estimate, measured, progress)
+    reviewed = review(rig, estimate, measured, progress)
     faults = [*whole.warnings, *reversed_sensors(excerpt, estimate.replay)]
     named = {(each.code, each.subject) for each in faults}
     return Identification(

@@ -62,11 +62,14 @@ def restarted(name: str, system: System) -> Notice:
 
 
 def allowances(rig: Rig, excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
-    """`mains-hum` and `offset-drift`, where they were found without being declared."""
+    """`mains-hum`, `coloured-noise` and `offset-drift`, where they were found without being declared."""
     if lines := excerpt.start.hum_hz:
         frequencies = ", ".join(f"{hertz:.1f}" for hertz in lines)
         yield Notice("mains-hum", "", f"Mains hum at {frequencies} Hz was found, and allowed for.")
-    for given, used in zip(rig.channels, estimate.system.sensors, strict=True):
+    if estimate.excerpt.noise_floors is not None:
+        message = "The noise is not white, as behind a filter. Its density where the signal is was used."
+        yield Notice("coloured-noise", "", message)
+    for given, used in zip(rig.channels, estimate.excerpt.system.sensors, strict=True):
         if used.drift != given.offset_drift:
             size = f"{used.drift:.1g} {given.own_unit} per root second"
             yield Notice(

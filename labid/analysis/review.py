@@ -44,13 +44,11 @@ class Review(NamedTuple):
     criterion: float | None = None
 
 
-def review(
-    excerpt: Excerpt, rig: Rig, estimate: Estimate, measured: MeasuredModes, progress: Progress
-) -> Review:
+def review(rig: Rig, estimate: Estimate, measured: MeasuredModes, progress: Progress) -> Review:
     """Look once more at the record that an estimate is from, whose modes are `measured`."""
     if estimate.likeliest is None:
         return Review(_misfit_warnings(estimate, Suspect()))
-    whole, rig = replace(excerpt, system=estimate.system), updated(rig, estimate.system)
+    whole, rig = estimate.excerpt, updated(rig, estimate.excerpt.system)
     part = whole.liveliest(_MOST_SAMPLES_RANKED if estimate.misfit else _MOST_SAMPLES)[0]
     case = Case(part, rig, spectral=is_spectral(part), like=estimate.likeliest.objective.setup)
     case.remember(rig, measured)
@@ -127,7 +125,7 @@ def _misfit_warnings(estimate: Estimate, suspect: Suspect) -> tuple[Notice, ...]
         ((name, each.nrmse) for name, each in estimate.replay.errors.items()), key=lambda each: each[1]
     )
     replays = f"it replays {name} with an error of {percent(error)}"
-    if not estimate.system.inputs or (
+    if not estimate.excerpt.system.inputs or (
         misfit.explained and error >= _SERIOUS
     ):  # the replay says nothing of the model
         opening = f"A {'serious' if misfit.factor > 3 else 'slight'} misfit"

@@ -94,8 +94,9 @@ class Case:
         """The excerpt as another rig would read it."""
         excerpt, system = self.excerpt, system_of(rig)
         record, factors = reread(excerpt.record, self.rig, rig), _factors(excerpt.system, system)
+        densities = None if excerpt.densities is None else excerpt.densities * factors
         kind = _RoughExcerpt if self.rough else Excerpt
-        return kind(system, record, excerpt.rest * factors, excerpt.moving)
+        return kind(system, record, excerpt.rest * factors, excerpt.moving, (), densities)
 
     def parts(self, rig: Rig, remedies: Remedies) -> list[Excerpt]:
         """The excerpt under a rig: whole, or before and after the remedies' step."""

@@ -6,11 +6,12 @@ real frame, it leans toward damping, and the replay error judges instead.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labid.diagnosis.case import Case
+from labid.diagnosis.case import Case, quiet
 from labid.diagnosis.contest import Contest, Entry
 from labid.diagnosis.judging import Judge, Runner, Task
 from labid.diagnosis.remedy import Remedies, Remedy, mended
@@ -19,6 +20,7 @@ from labid.diagnosis.sensors import is_small
 from labid.diagnosis.structure import wider_ranges
 from labid.diagnosis.trials import Trial, attempt
 from labid.errors import FilterError
+from labid.fitting.likelihood import likelihood_objective, with_colour_allowed
 
 MOST_REMEDIES = 6
 
@@ -64,7 +66,11 @@ class _Inquiry:
     def is_far(self, trial: Trial) -> bool:
         """Whether its residuals are so far from white that the replay error is the better judge."""
         case = self.judge.case
-        return trial.room > _FAR_OFF * case.readings and trial.change_s is None and bool(case.excerpt.system.inputs)
+        return (
+            trial.room > _FAR_OFF * case.readings
+            and trial.change_s is None
+            and bool(case.excerpt.system.inputs)
+        )
 
     def improved(self, trial: Trial, quickly: bool = False) -> Trial:
         """Add remedies while they pay, and drop those that a later one makes needless.
@@ -193,11 +199,26 @@ def _through_replays(inquiry: _Inquiry, by_replay: _Inquiry, trial: Trial) -> tu
     return trial, replayed
 
 
+def _with_coloured_noise(case: Case, given: Trial) -> Case | None:
+    """The case with noise that is not white, if that is all that is wrong with the rig as it is given."""
+    if case.excerpt.densities is not None:
+        return None
+    with suppress(FilterError):
+        fit = likelihood_objective(case.under(mended(case.rig, given.remedies)), given.values).fit(
+            most_iterations=0
+        )
+        if (densities := with_colour_allowed(fit, quiet).objective.excerpt.densities) is not None:
+            return replace(case, excerpt=replace(case.excerpt, densities=densities))
+    return None
+
+
 def inquire(case: Case, run: Runner, mends: bool = True) -> Verdict:
     """Diagnose a case; unless it `mends`, only fit the rig as it is."""
     inquiry = _Inquiry(Judge(case, run), {})
     task: Task = (attempt, case, (wider_ranges(case.rig),), {}, _STARTS)
     (given,) = inquiry.judge.attempts("fitting the rig as it is", [task])
+    if given.memory > 1 and (noisy := _with_coloured_noise(case, given)):
+        return inquire(noisy, run, mends)
     if not mends and math.isfinite(given.cost):
         outcome = inquiry.judge.outcome(given)
         return Verdict(case, given, outcome, outcome, [], {}, [])

@@ -17,6 +17,7 @@ from labid.fitting.likelihood import (
     with_delays_near,
     with_drift_allowed,
 )
+from labid.fitting.misfit import noise_spectra
 from labid.fitting.optimiser import Report, best_of, descend
 from labid.fitting.search import find_minima
 from labid.model.builder import system_of
@@ -117,12 +118,15 @@ def trial_of(remedies: Remedies, fit: Fit, by_replay: bool) -> Trial:
     residuals = np.where(scores == 0, np.nan, scores).reshape(-1, len(excerpt.system.observed))
     hum = hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz)
     coloured = colour(residuals, hum)
+    room = _room(residuals, hum) if coloured else 0.0
+    if coloured and excerpt.noise_floors is not None:  # then only peaks above the noise count
+        room = float(noise_spectra(excerpt, residuals).peaks.sum())
+        coloured = coloured if room else None
     variances = fit.optimum.covariance.diagonal()
     if coloured or by_replay:
         variances = np.maximum(variances, fit.optimum.sandwich.diagonal())
     std = dict(zip(fit.named, np.sqrt(variances).tolist(), strict=True))
-    memory, room = (coloured[1] ** 2, _room(residuals, hum)) if coloured else (1.0, 0.0)
-    return Trial(remedies, fit.named, std, fit.cost, memory, room)
+    return Trial(remedies, fit.named, std, fit.cost, coloured[1] ** 2 if coloured else 1.0, room)
 
 
 def _room(residuals: Array, ignored: Bands) -> float:

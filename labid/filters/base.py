@@ -64,7 +64,9 @@ class Filter(ABC):
         # Any other filter's innovations tell of its tuning as much as of the model.
         self.judges_its_fit = bool(adapts and not self.diffusion)
         self._widening = Widening(
-            len(self._names), len(setup.sensor_std), hum_bands(setup.start.hum_hz, self.model.rate_hz)
+            len(self._names),
+            setup.start.correlations[:, self.model.observed_columns],
+            hum_bands(setup.start.hum_hz, self.model.rate_hz),
         )
         self._split, self._is_split = np.zeros(0, dtype=bool), False  # for each step of this block, and now
         self._drift: Array | None = None  # what a watcher has found, until the model takes it up

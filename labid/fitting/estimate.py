@@ -10,7 +10,7 @@ from labid.filters import Filter
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit
 from labid.fitting.likelihood import likelihood_objective
-from labid.fitting.misfit import Misfit, innovation_misfit
+from labid.fitting.misfit import Misfit, coloured
 from labid.fitting.replaying import replay_excerpt
 from labid.model.system import System
 from labid.results import FilterResult, Refinement, Replay
@@ -29,7 +29,7 @@ class Rival(NamedTuple):
 class Estimate:
     """Values of the unknowns, with every known number taken as exact."""
 
-    system: System  # with any drift that was allowed for
+    excerpt: Excerpt  # with any drift, and any colour of the noise, that was allowed for
     values: dict[str, float]
     covariance: Array  # (unknowns, unknowns), widened for any misfit
     noise_std: Array  # (unknowns,) if the model were right
@@ -61,14 +61,14 @@ def filter_estimate(excerpt: Excerpt, running: Filter, result: FilterResult, pro
     """From a filter that has finished."""
     system, history, misfit = excerpt.system, result.history, Misfit()
     if running.judges_its_fit:
-        misfit = innovation_misfit(
-            excerpt, (history.innovations / history.innovation_std)[len(history) // 5 :]
+        misfit = Misfit(
+            coloured(excerpt, (history.innovations / history.innovation_std)[len(history) // 5 :])
         )
     noise_std = np.array([each.std for each in result.parameters.values()]) / running.widening
     widening = np.maximum(running.widening, misfit.factor)
     std = widening * noise_std
     return Estimate(
-        system=system,
+        excerpt=excerpt,
         values=result.values,
         covariance=within_ranges(system, correlation_of(running.covariance()) * np.outer(std, std)),
         noise_std=noise_std,

@@ -32,6 +32,7 @@ class Excerpt:
     rest: Array  # the (samples, channels) at rest with which the whole record starts, if any
     moving: bool  # the window starts after that rest
     faults: tuple[Fault, ...] = ()  # an output's faulty readings are missing from `record`
+    densities: Array | None = None  # (channels,) of noise that the residuals have shown not to be white
 
     @classmethod
     def of(
@@ -93,6 +94,16 @@ class Excerpt:
     def statistics(self) -> tuple[Array, Array]:
         """The mean and the standard deviation of each channel, from a bounded number of samples."""
         return rest_statistics(self.record.values[:: self.record.samples // _SURVEYED + 1])
+
+    @property
+    def noise_floors(self) -> Array | None:
+        """None for white noise. Else (channels,) the std of white noise with its density where the signal is.
+
+        A fit that were free to go below that would take the noise's memory for disturbances.
+        """
+        if self.densities is None and np.any(self.start.filled < 1):
+            return self.start.measured_noise * (self.start.filled < 1)
+        return self.densities
 
     @cached_property
     def without_hum(self) -> Array:

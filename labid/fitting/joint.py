@@ -16,6 +16,7 @@ from labid.fitting.likelihood import (
     fit_likelihood,
     log_noise,
     standardised_residuals,
+    with_colour_allowed,
     with_drift_allowed,
     without_input_bias,
 )
@@ -46,6 +47,8 @@ def part_for(excerpt: Excerpt, own: Identification, report: Report) -> Part:
     if drifting:
         fit = with_drift_allowed(fit, standardised_residuals(fit), report)
         excerpt = fit.objective.excerpt
+    if not replayed and any(each.code == "coloured-noise" for each in own.notes):
+        fit = with_colour_allowed(fit, report)
     if replayed:
         fit = fit_replays(excerpt, [values], report)[0]
     free = fit

@@ -10,12 +10,14 @@ from labid.filters.machinery.setup import Setup
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective, unknown_variables
 from labid.fitting.frequency import FrequencyPasses, suits_spectra
+from labid.fitting.misfit import coloured, noise_spectra
 from labid.fitting.optimiser import Report, seen_coarsely
 from labid.fitting.passes import Passes
 from labid.fitting.simulation import with_first_state_found
 from labid.fitting.surface import Variable
 from labid.model.start import typical_process_noise
 from labid.model.system import System
+from labid.signals.noise import is_whiter
 from labid.types import Array
 
 LOG_PROCESS = "log variance of the process"
@@ -25,6 +27,10 @@ _DELAY_REACH = 0.6  # samples
 _MOST_MOVES = 6
 _QUIET = 30.0  # times the noise
 _KEPT_RESIDUALS = 200_000
+_MOST_ESTIMATES = 4  # of the noise's density
+_SAME_LEVEL = 0.05  # relative; an interval would change by less than its own uncertainty
+_LOOSE = 0.1  # of a signal; noise is rarely more
+_HOPELESS = 0.01  # gain per reading
 _DRIFT_BLOCK = 256  # samples
 _DRIFTED = 5.0  # variance of the blocks' means, over that of white residuals
 
@@ -42,9 +48,15 @@ def _noise_variables(excerpt: Excerpt, setup: Setup, values: Mapping[str, float]
     )
     names = [LOG_PROCESS, *(log_noise(channel.name) for channel in system.observed)]
     variables = {}
-    for name, level in zip(names, [typical, *setup.sensor_std], strict=True):
-        start = values.get(name, 2 * math.log(level))
-        variables[name] = Variable(start, _LOG_VARIANCE_STD, start, nuisance=True, logarithmic=True)
+    floors = (
+        np.zeros(len(names))
+        if excerpt.noise_floors is None
+        else np.append(0, excerpt.noise_floors[excerpt.observed_columns])
+    )
+    for name, level, floor in zip(names, [typical, *setup.sensor_std], floors, strict=True):
+        low = 2 * math.log(floor) if floor else -math.inf
+        start = max(values.get(name, 2 * math.log(level)), low)
+        variables[name] = Variable(start, _LOG_VARIANCE_STD, start, low, nuisance=True, logarithmic=True)
     for column, level in zip(setup.model.input_columns, setup.input_std, strict=False):
         # An input's noise is hard to tell from process noise, but a rest measures it.
         name, std = log_noise(system.sensors[column].name), 0.5 if excerpt.has_rest else _LOG_VARIANCE_STD
@@ -160,6 +172,43 @@ def standardised_residuals(fit: Fit) -> Array:
     observed = len(fit.objective.excerpt.system.observed)
     scores = fit.optimum.scores.reshape(-1, observed)[:_KEPT_RESIDUALS]
     return np.where(scores == 0, np.nan, scores)
+
+
+def with_colour_allowed(fit: Fit, report: Report) -> Fit:
+    """The fit again with noise that is not white, if its residuals are those of such noise and no more."""
+    excerpt, residuals, trial = fit.objective.excerpt, standardised_residuals(fit), fit
+    columns, names = excerpt.observed_columns, [log_noise(each.name) for each in excerpt.system.observed]
+    if not coloured(replace(excerpt, densities=None), residuals, as_white=True):
+        return fit
+    if (
+        excerpt.has_rest
+        and not is_spectral(excerpt)
+        and excerpt.noise_floors is None
+        and is_whiter(excerpt.rest[:, columns], residuals)
+    ):
+        return fit
+    floors, spectra = np.zeros(len(excerpt.system.sensors)), noise_spectra(excerpt, residuals)
+    for attempt in range(_MOST_ESTIMATES):
+        levels = np.exp([trial.named[name] / 2 for name in names])
+        floors[columns] = levels * np.sqrt(spectra.densities)
+        if not attempt and excerpt.noise_floors is None and spectra.peaks.any():
+            # The filter has followed the noise, and hides it. From above, it has no cause to.
+            floors[columns] = np.maximum(floors[columns], _LOOSE * excerpt.statistics[1][columns])
+        elif np.all(np.abs(np.log(floors[columns] / levels)) < _SAME_LEVEL):
+            break
+        starts = trial.named | {LOG_PROCESS: trial.named[LOG_PROCESS] - 5.0 * (not attempt)}
+        starts |= dict(zip(names, 2 * np.log(floors[columns]), strict=True))
+        trial = fit_likelihood(replace(excerpt, densities=floors.copy()), starts, report)
+        spectra = noise_spectra(excerpt, standardised_residuals(trial))
+        if attempt and spectra.peaks.sum() > _HOPELESS * trial.readings:
+            break
+    if spectra.peaks.any():
+        return fit
+    kept = trial.objective.excerpt
+    return Fit(
+        replace(trial.objective, excerpt=replace(kept, densities=floors if trial is fit else kept.densities)),
+        trial.optimum,
+    )
 
 
 def _block_means(residuals: Array, size: int) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from labid.fitting.excerpt import Excerpt
 from labid.model.system import ACCELERATION, DISPLACEMENT, System
 from labid.results import Replay
 from labid.signals.hum import hum_bands
+from labid.signals.noise import NoiseSpectra
 from labid.signals.spectra import spectra
 from labid.signals.whiteness import colour
 from labid.types import Array
@@ -41,8 +42,19 @@ class Misfit:
         return max(each[1] if each else 1.0 for each in (self.coloured, self.excess))
 
 
-def innovation_misfit(excerpt: Excerpt, residuals: Array) -> Misfit:
-    """Judge by (samples, observed) standardised innovations alone."""
+def noise_spectra(excerpt: Excerpt, residuals: Array) -> NoiseSpectra:
+    """Of (samples, observed) standardised innovations, which a spectral likelihood gives at a lower rate."""
+    readings = np.nan_to_num(
+        excerpt.record.values[:_SURVEYED, excerpt.observed_columns]
+        - excerpt.statistics[0][excerpt.observed_columns]
+    )
+    if len(residuals) < len(readings):
+        readings = np.fft.irfft(np.fft.rfft(readings, axis=0), len(residuals), axis=0)
+    return NoiseSpectra.of(residuals, readings, hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz))
+
+
+def coloured(excerpt: Excerpt, residuals: Array, as_white: bool = False) -> tuple[str, float] | None:
+    """The channel whose innovations are least like its noise, and the factor that this puts on a spread."""
     # A force on floor 1 holds the noise of a table displacement itself, whose memory the filter does not
     # know.
     system, n = excerpt.system, len(excerpt.system.dofs)
@@ -52,7 +64,10 @@ def innovation_misfit(excerpt: Excerpt, residuals: Array) -> Misfit:
     found = colour(
         residuals, hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz), np.where(direct, 10.0, 1.0)
     )
-    return Misfit(found and (excerpt.system.observed[found[0]].name, found[1]))
+    if found and not as_white and excerpt.noise_floors is not None:
+        peaks = noise_spectra(excerpt, residuals).peaks
+        found = (int(peaks.argmax()), found[1]) if peaks.any() else None
+    return found and (system.observed[found[0]].name, found[1])
 
 
 def judge(excerpt: Excerpt, residuals: Array, replay: Replay, expected_errors: Array) -> Misfit:
@@ -64,7 +79,7 @@ def judge(excerpt: Excerpt, residuals: Array, replay: Replay, expected_errors: A
     possible = _possible_errors(excerpt) if poor else {}
     unused = [(name, possible[name]) for name in poor if poor[name] > 1.6 * possible.get(name, 1.0) + 0.15]
     return Misfit(
-        coloured=innovation_misfit(excerpt, residuals).coloured,
+        coloured=coloured(excerpt, residuals),
         excess=(worst, ratios[worst]) if ratios[worst] > _FAR_ABOVE_NOISE else None,
         unused=unused[0] if unused and system.is_linear and possible else None,
         explained=ratios[worst] < _NEAR_NOISE and not unused,

@@ -19,6 +19,7 @@ from labid.fitting.likelihood import (
     likelihood_passes,
     log_noise,
     standardised_residuals,
+    with_colour_allowed,
     with_drift_allowed,
     without_input_bias,
 )
@@ -67,10 +68,10 @@ def refine(
     """Fit from each minimum and the filter's `guess`. `pair` sets values' modes beside the measured ones."""
     began, report = time.perf_counter(), partial(progress, "refining")
     fits = _likeliest_fits(excerpt, minima, guess, report)
-    residuals = standardised_residuals(fits[0])
-    likeliest = with_drift_allowed(fits[0], residuals, report)
-    if likeliest is not fits[0]:
-        excerpt, residuals = likeliest.objective.excerpt, standardised_residuals(likeliest)
+    likeliest = with_colour_allowed(
+        with_drift_allowed(fits[0], standardised_residuals(fits[0]), report), report
+    )
+    excerpt, residuals = likeliest.objective.excerpt, standardised_residuals(likeliest)
     likeliest, bias = without_input_bias(likeliest)
     replay = replay_excerpt(excerpt, likeliest.values, progress)
     expected, from_inputs = _expected_errors(likeliest)
@@ -122,7 +123,7 @@ def refine(
         replay_explained=misfit.explained and not misfit,
     )
     return Estimate(
-        system=excerpt.system,
+        excerpt=excerpt,
         values=best.values,
         covariance=within_ranges(excerpt.system, covariance),
         noise_std=np.sqrt(formal.diagonal()),

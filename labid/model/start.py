@@ -9,7 +9,9 @@ from labid.model.linear import angular_frequencies, frame_matrices, sensor_respo
 from labid.model.model import Model
 from labid.model.system import DISPLACEMENT, VELOCITY, Sensor, System
 from labid.signals.hum import find_hum, without_hum
+from labid.signals.noise import passband_ratios
 from labid.signals.rest import rest_statistics
+from labid.signals.whiteness import LAGS, autocorrelation
 from labid.types import Array
 
 _FASTEST_LIVE_DRIFT = (0.01, 0.3)  # m and m/s, assumed for the integration step before any motion is seen
@@ -24,11 +26,13 @@ class Start:
     offsets: Array  # 0 for one that is an unknown of the rig
     offset_std: Array  # 0 for one that the rig declares
     noise: Array  # the rig's, or else as measured
-    measured_noise: Array  # at rest, or else the rig's
+    measured_noise: Array  # at rest, or else the rig's; both are those of white noise of the same density
     first: Array  # the first reading, less its offset
     rested: bool  # it starts at rest, and that rest has been measured
     swing: Array | None  # the size of the motion about the start; None at rest
     motion: tuple[float, float]  # largest drift (m) and drift rate (m/s) expected
+    filled: Array  # the share of the spectrum that the noise fills; below 1 behind a low-pass filter
+    correlations: Array  # (LAGS, channels) of such noise at rest, from lag 1; 0 for white noise
     hum_hz: tuple[float, ...] = ()  # the lines of mains hum, which the other figures leave out
 
 
@@ -41,11 +45,13 @@ def assess_start(
     """
     count = len(system.sensors)
     offsets, offset_std, measured, first = np.zeros((4, count))
+    ratios, correlations = np.ones(count), np.zeros((LAGS, count))
     hum_hz: tuple[float, ...] = ()
     if rest is not None and len(rest) > 1:
         hum_hz = find_hum(rest, rate_hz, at_rest=True)
         rest = without_hum(rest, hum_hz, rate_hz)
-        offsets, measured = rest_statistics(rest)
+        (offsets, measured), ratios = rest_statistics(rest), passband_ratios(rest)
+        measured, correlations = measured * np.sqrt(ratios), autocorrelation(rest - offsets) * (ratios > 1)
         # A frame that is never quite still makes the mean less sure than its scatter says.
         quarters = np.array([rest_statistics(part)[0] for part in np.array_split(rest, min(4, len(rest)))])
         offset_std, first = (
@@ -63,7 +69,7 @@ def assess_start(
         if sensor.offset:
             known = 0.0 if sensor.offset in system.unknowns else system.value(sensor.offset, {})
             offsets[index], offset_std[index] = known * sensor.scale, 0.0
-    given = np.array([sensor.noise for sensor in system.sensors])
+    given = np.array([sensor.noise for sensor in system.sensors]) * np.sqrt(ratios)
     guessed = np.zeros(count) if moving is None else _roughness(moving)
     noise = _first_positive(given, measured, guessed, np.full(count, _UNKNOWN_NOISE))
     swing, motion = None, _FASTEST_LIVE_DRIFT
@@ -73,7 +79,19 @@ def assess_start(
         motion = expected_motion(system, rate_hz, swing)
     rested = moving is None and bool(measured.any())
     measured = _first_positive(measured, noise)
-    return Start(offsets, offset_std, noise, measured, first - offsets, rested, swing, motion, hum_hz)
+    return Start(
+        offsets,
+        offset_std,
+        noise,
+        measured,
+        first - offsets,
+        rested,
+        swing,
+        motion,
+        1 / ratios,
+        correlations,
+        hum_hz,
+    )
 
 
 def _first_positive(*candidates: Array) -> Array:

@@ -56,10 +56,13 @@ def _peak(
     distance = np.abs(frequencies - line)
     near = np.flatnonzero(distance <= reach + frequencies[1])
     beyond = distance - reach - 2.5 * resolution
-    around = power[(beyond > 0) & (beyond < max(6.0, 15 * resolution))]
+    beside = (beyond > 0) & (beyond < max(6.0, 15 * resolution))
+    around = power[beside]
     if not len(around):
         return None
-    floor = _ABOVE_NOISE * np.median(around, axis=0)
+    sides = [each for each in np.split(around, [np.sum(frequencies[beside] < line)]) if len(each)]
+    # On the flank of a low-pass filter, the higher side counts.
+    floor = _ABOVE_NOISE * np.max([np.median(each, axis=0) for each in (around, *sides)], axis=0)
     heights = power[near].max(axis=0)
     if not at_rest:
         floor = np.maximum(floor, _ABOVE_MOTION * around.max(axis=0))

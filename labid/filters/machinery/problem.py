@@ -29,6 +29,7 @@ class Problem(Bundle):
     input_std: Array  # (inputs,) noise of each input, taken as constant over a step
     levels: Array  # (1 + observed,) variances in use: process noise, then each sensor's
     lowest_levels: Array
+    colours: Array  # (2, observed) the share of the spectrum that the noise fills, and its first correlation
     last_innovations: Array  # (observed,) normalised
     adapts: bool
     key: int  # of the filter's random stream; the counter follows the step number
@@ -90,11 +91,14 @@ def _adapt(problem: Problem, innovation: Array, variance: Array) -> None:
     """
     levels, process_push, seen = problem.levels, 0.0, 0
     for j in range(len(innovation)):
-        z = innovation[j] / math.sqrt(variance[j])
+        z, memory = innovation[j] / math.sqrt(variance[j] * problem.colours[0, j]), problem.colours[1, j]
         if not math.isnan(z):
             square, previous = min(z * z, _LARGEST_SQUARE), problem.last_innovations[j]
             surplus = _VARIANCE_RATE * (square - 1.0)
-            persistence = _WHITENESS_RATE * z * previous / max(1.0, (z * z + previous * previous) / 4)
+            fresh = (z - memory * previous) / math.sqrt(
+                1.0 - memory * memory
+            )  # beyond the noise's own memory
+            persistence = _WHITENESS_RATE * fresh * previous / max(1.0, (z * z + previous * previous) / 4)
             share = min(
                 levels[1 + j] / variance[j], 1.0
             )  # the part of the innovation that the sensor explains

@@ -161,6 +161,9 @@ class Setup:
             input_std=np.array(self.input_std, dtype=float),
             levels=levels,
             lowest_levels=lowest,
+            colours=np.array([self.start.filled, self.start.correlations[0]]).take(
+                model.observed_columns, axis=1
+            ),
             last_innovations=np.zeros(len(self.sensor_std)),
             adapts=adapts,
             key=stream_key(self.settings.seed),

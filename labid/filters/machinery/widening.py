@@ -17,8 +17,11 @@ class Widening:
     the fall of its variance says it should.
     """
 
-    def __init__(self, unknowns: int, observed: int, ignored: Bands) -> None:
-        self._ignored = ignored
+    def __init__(self, unknowns: int, expected: Array, ignored: Bands) -> None:
+        """`expected` are the (LAGS, observed) correlations of the noise, whose lags then say nothing."""
+        self._ignored, observed = ignored, expected.shape[1]
+        self._spread = 1 + 2 * (expected**2).sum(axis=0)  # of a correlation's variance (Bartlett)
+        self._telling = np.arange(1, 1 + LAGS)[:, None] > 4 * self._spread * expected.any(axis=0)
         self.factors = np.ones(unknowns)
         self._products, self._counts = np.zeros((1 + LAGS, observed)), np.zeros(observed)
         self._waiting = np.empty((0, observed))
@@ -44,7 +47,8 @@ class Widening:
             fall = np.maximum(self._last[1] - variance, 0.02 * variance + 1e-300)
             self._moves = _KEPT * self._moves + np.minimum((mean - self._last[0]) ** 2 / fall, _FURTHEST**2)
             self._hops = _KEPT * self._hops + 1
-            found = colour_of(self._products[1:] / np.maximum(self._counts, 1), self._counts)
+            correlations = self._telling * self._products[1:] / np.maximum(self._counts, 1)
+            found = colour_of(correlations, self._counts / self._spread**1.5)
             self.factors = (
                 np.hypot(found[1], np.sqrt(self._moves / self._hops)) if found else np.ones(len(mean))
             )
