@@ -9,6 +9,7 @@ import numpy as np
 from labid.results import Alternative, Identification, Modes, Notice, Parameter, Share, parameters_json
 from labid.rig import Rig
 from labid.types import Array
+from labid.uncertainty import Uncertainty
 
 FALSE_ALARM = 0.01  # the chance that any one of a set of tests cries wolf
 
@@ -57,13 +58,15 @@ class Combination:
     parameters: dict[str, Parameter]
     correlation: Array
     modes: Modes
-    budget: dict[str, tuple[Share, ...]]  # noise, misfit, scatter, and the doubtful known numbers
+    budget: dict[str, tuple[Share, ...]]  # noise, misfit, scatter, biases, and the doubtful known numbers
     records: tuple[Identification, ...]  # each record's own result
     scattered: tuple[str, ...]  # the parameters and modes that differ by more than their intervals allow
     scatter: Array  # (unknowns, unknowns) covariance of one record about the result, beyond its own; or zeros
     alternatives: tuple[Alternative, ...]
     warnings: tuple[Notice, ...]
     notes: tuple[Notice, ...]
+    uncertainty: Uncertainty | None = None
+    next_test: dict[str, Parameter] = field(default_factory=dict)  # where one more record's value would lie
 
     @property
     def values(self) -> dict[str, float]:
@@ -90,6 +93,7 @@ class Combination:
         return _summary_json(self) | {
             "correlation": self.correlation.tolist(),
             "budget": {name: [asdict(share) for share in shares] for name, shares in self.budget.items()},
+            "next_test": parameters_json(self.next_test),
             "scattered": list(self.scattered),
             "alternatives": [{"parameters": parameters_json(each.parameters)} for each in self.alternatives],
             "records": [

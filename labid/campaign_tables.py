@@ -21,7 +21,9 @@ from labid.tables import (
     mode_table,
     parameter_table,
     plus_minus,
+    repeatability_table,
     rounded,
+    with_repeatability,
 )
 from labid.words import plural
 
@@ -66,12 +68,15 @@ def combined_table(result: Combination) -> Table:
     """The joint values, and whether the records agree on each."""
     table = parameter_table(result.parameters, f"Parameters, from {len(result.records)} records together")
     rows = [[*row, "no: widened" if row[0] in result.scattered else "yes"] for row in table.rows]
-    return Table(table.title, (*table.headers, "Records agree"), table.align + "l", rows)
+    table = Table(table.title, (*table.headers, "Records agree"), table.align + "l", rows)
+    return with_repeatability(table, result.parameters)
 
 
 def other_tables(result: Combination) -> list[Table]:
-    """Its alternatives, modes and budget, as for one record."""
-    return [alternative_table(result), mode_table(result.modes), budget_table(result)]
+    """What to expect of one more test; and its alternatives, modes and budget, as for one record."""
+    further = parameter_table(result.next_test, "Where the result of one more such test would lie")
+    modes = [mode_table(result.modes), repeatability_table(result.modes)]
+    return [further, alternative_table(result), *modes, budget_table(result)]
 
 
 def records_table(result: Combination, labels: Sequence[str] = ()) -> Table:

@@ -11,6 +11,8 @@ from labid.rig import Rig
 from labid.signals.loops import Cycle
 from labid.signals.pairing import ModePairs
 from labid.types import Array
+from labid.uncertainty import Share as Share
+from labid.uncertainty import Uncertainty
 
 Z_95 = 1.959963984540054
 
@@ -32,21 +34,15 @@ class Parameter:
     std: float
     interval: tuple[float, float]
     unit: str
+    repeatability: float | None = None  # the std between repeats, without bias; None from an earlier release
 
     @classmethod
-    def normal(cls, value: float, std: float, limits: tuple[float, float], unit: str) -> "Parameter":
+    def normal(
+        cls, value: float, std: float, limits: tuple[float, float], unit: str, repeatability: float = 0.0
+    ) -> "Parameter":
         """One with a normal distribution's interval, cut off at the limits of its range."""
         low, high = np.clip([value - Z_95 * std, value + Z_95 * std], *limits)
-        return cls(float(value), float(std), (float(low), float(high)), unit)
-
-
-@dataclass(frozen=True)
-class Share:
-    """One source of a parameter's uncertainty: noise, misfit, or a known number, named by its place."""
-
-    source: str
-    effect: float  # one standard deviation; for a known number, the signed shift if that is one std larger
-    share: float  # of the variance, from 0 to 1
+        return cls(float(value), float(std), (float(low), float(high)), unit, float(repeatability or std))
 
 
 @dataclass(frozen=True)
@@ -174,10 +170,14 @@ class Modes:
     # (floors, modes), largest entry 1. If floors twist, all their x, all y, and then each twist times the
     # plan's radius; with matrices, their degrees of freedom.
     shapes: Array
+    repeatability: Array | None = None  # (2, modes) of the frequencies and the damping ratios of a result
 
     def to_json(self) -> dict[str, Any]:
         """The keys that the modes add to a result's JSON."""
+        repeats = (None, None) if self.repeatability is None else self.repeatability.tolist()
         return {
+            "frequency_repeatability_hz": repeats[0],
+            "damping_ratio_repeatability": repeats[1],
             "frequencies_hz": self.frequencies_hz.tolist(),
             "frequency_std_hz": self.frequency_std.tolist(),
             "damping_ratios": self.damping_ratios.tolist(),
@@ -241,6 +241,7 @@ class Identification:
     held_out_error: float | None = None  # mean replay error on stretches that the values were not fitted to
     criterion: float | None = None  # the Bayesian information criterion, less a constant of the record
     name: str = ""  # the user's; `labid.ranking.analysis_name` always has one
+    uncertainty: Uncertainty | None = None  # behind every std and the budget; None from an earlier release
 
     @property
     def values(self) -> dict[str, float]:

@@ -5,11 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
+import numpy as np
+
 from labid.campaign_results import Result
 from labid.modal_results import Update
 from labid.results import Change, Identification, Modes, Parameter, Replay
 
 _MOST_CYCLES = 30
+TWO_NUMBERS = (
+    "The std and the interval say how far the structure's own value may be, allowing for the bias that the "
+    "record points to. The repeatability says how much the result would vary if you did this test again."
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,18 @@ def identified_table(identification: Identification) -> Table:
         identification.parameters, f"Parameters, refined {refinement_text(identification)}"
     )
     rows = [[*row, plus_minus(own[row[0]].value, own[row[0]].std)] for row in table.rows]
-    return Table(table.title, (*table.headers, "Filter alone"), table.align + "r", rows)
+    table = Table(table.title, (*table.headers, "Filter alone"), table.align + "r", rows)
+    return with_repeatability(table, identification.parameters)
+
+
+def with_repeatability(table: Table, parameters: Mapping[str, Parameter]) -> Table:
+    """A table of these parameters with one more column, which `TWO_NUMBERS` explains."""
+    rows = [[*row, _spread(parameters[row[0]].repeatability)] for row in table.rows]
+    return Table(table.title, (*table.headers, "Repeatability"), table.align + "r", rows)
+
+
+def _spread(std: float | None) -> str:
+    return "" if std is None else rounded(std, std)
 
 
 def alternative_table(result: Result | Update) -> Table:
@@ -127,6 +144,17 @@ def mode_table(modes: Modes) -> Table:
         for mode in range(len(modes.frequencies_hz))
     ]
     return Table("Modes of the linear part", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)
+
+
+def repeatability_table(modes: Modes) -> Table:
+    """That of the modes, unless it is just their std."""
+    repeats = modes.repeatability
+    differs = repeats is not None and not np.allclose(repeats[0], modes.frequency_std, rtol=0.05, atol=0)
+    rows = [
+        [str(mode), _spread(hertz), _spread(100 * ratio)]
+        for mode, (hertz, ratio) in enumerate(repeats.T if repeats is not None and differs else (), 1)
+    ]
+    return Table("Repeatability of the modes", ("Mode", "Frequency (Hz)", "Damping ratio (%)"), "lrr", rows)
 
 
 def percent(share: float) -> str:

@@ -16,6 +16,7 @@ from labid.campaign_results import (
     records_of,
 )
 from labid.results import Identification
+from labid.signals.drives import likeness
 from labid.types import Array
 
 Spread = dict[str, tuple[float, float]]
@@ -38,10 +39,26 @@ def unshared_variance(old: Findings, new: Findings, name: str, settled: Settled 
     return variance + sum(each**2 for each in left.values())
 
 
+def shared_bias(before: Result, after: Result) -> float:
+    """The correlation of the two sides' biases: 1 for one model, objective and kind of drive."""
+    every = [*records_of(before), *records_of(after)]
+    objectives = {each.refinement and each.refinement.objective for each in every}
+    if len(objectives) > 1 or any(rig_differences([each.rig for each in every])):
+        return 0.0
+
+    def drive(result: Identification) -> tuple[Array, float]:
+        columns = [column for column, channel in enumerate(result.rig.channels) if channel.is_input]
+        return result.replay.measured[:, columns or slice(None)], 1 / np.diff(result.replay.time[:2])[0]
+
+    return float(
+        np.mean([likeness(*drive(a), *drive(b)) for a in records_of(before) for b in records_of(after)])
+    )
+
+
 def by_intervals(
     before: Result, after: Result, old: Findings, new: Findings, unshared: dict[str, float]
 ) -> Spread:
-    """From each side's own errors, taken as independent."""
+    """From each side's own errors. Their scatter is independent, and their bias as alike as their drives."""
     sides = [(before, old, after), (after, new, before)]
     own = [findings.variances() for _, findings, _ in sides]
     scatters = [
@@ -49,9 +66,13 @@ def by_intervals(
         for side, findings, other in sides
         if isinstance(side, Combination) and side.scattered
     ]
+    biases = [dict(zip(each.numbers, each.bias_std.tolist(), strict=True)) for each in (old, new)]
+    shared = shared_bias(before, after) if old.bias and new.bias else 0.0
     spread = {}
     for name in unshared:
         variance, measured = own[0][name] + own[1][name] + unshared[name], []
+        first, second = (each[name] for each in biases)
+        variance += max(first**2 + second**2 - 2 * shared * first * second, 0.0)
         for between, count, other in scatters:
             # The other side's records would scatter as well, even if they are too few to show it.
             unseen = 0.0 if getattr(other, "scattered", ()) else between[name] / len(records_of(other))

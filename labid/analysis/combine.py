@@ -18,7 +18,6 @@ from labid.analysis.findings import (
     rig_differences,
 )
 from labid.analysis.identify import identify
-from labid.analysis.modal import modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.samples import is_from
 from labid.campaign_results import Combination, labels_of
@@ -29,10 +28,11 @@ from labid.fitting.joint import Joint, JointFit, part_for
 from labid.fitting.refine import is_same_answer
 from labid.model.builder import system_of
 from labid.record import Record
-from labid.results import Alternative, Identification, Notice, Parameter, Share
+from labid.results import Alternative, Identification, Notice, Parameter
 from labid.rig import Rig
 from labid.rig.structure import Unknown
 from labid.types import Array, Progress, no_progress
+from labid.uncertainty import MISFIT, NOISE, SCATTER, covariance_of
 from labid.words import listed_briefly
 
 _MOST_STARTS = 8
@@ -143,33 +143,35 @@ def _combined(
 
     noise, misfit = _noise_and_misfit(best, linear.formal_std, own, weights, names)
     shape = _mean_covariance(alone, weights.mean(axis=1), names) if misfit.any() else best.covariance
-    factors = np.hypot(noise, misfit) / np.sqrt(shape.diagonal())
     alone = [_nearest(*pair, values) for pair in zip(alone, own, strict=True)]
     scattered, counts = scatter.scattered(alone, own, names), scatter.counts_of(alone, names)
     between = scatter.scatter_about(values, alone, beyond_own=True) * bool(scattered)
-    of_mean = between / np.sqrt(np.outer(counts, counts))
-    covariance = shape * np.outer(factors, factors) + of_mean
-    total = covariance + sum(np.outer(each, each) for each in effects.values())
-
-    units = {name: each.rig.unit_of(name) for each in own for name in each.rig.unknowns}
-    sources = [("noise", noise), ("misfit", misfit), ("scatter", np.sqrt(of_mean.diagonal()))]
-    sources += [(doubt[0], effect) for doubt, effect in effects.items()]
-    parameters, budget = {}, {}
-    for row, (name, value) in enumerate(values.items()):
-        variance = float(total[row, row])
-        reach = variance**0.5 * scatter.critical(
-            0.05, scatter.freedom_of(variance, [(of_mean[row, row], counts[row])])
-        )
-        low, high = np.clip([value - reach, value + reach], *unknowns[name].limits).tolist()
-        parameters[name] = Parameter(value, variance**0.5, (low, high), units[name])
-        budget[name] = tuple(
-            Share(source, float(e[row]), float(e[row] ** 2 / variance)) for source, e in sources
-        )
+    random = {key: correlation_of(shape) * np.outer(e, e) for key, e in ((NOISE, noise), (MISFIT, misfit))}
+    random[SCATTER] = between / np.sqrt(np.outer(counts, counts))
 
     fullest = max(own, key=lambda each: len(each.parameters))
     rig = _widened(fullest.rig, unknowns)
     fixed = rig.with_values({name: value for name, value in fullest.values.items() if name not in values})
-    alternatives = _alternatives(best, rivals, parameters, unknowns, np.sqrt(covariance.diagonal()), joint)
+    found = Findings(fixed, values, np.sum(list(random.values()), axis=0), effects, {})
+    found.bias.update(_shared_bias(list(found.numbers), alone, weights.mean(axis=1)))
+    errors = found.uncertainty(random, all(each.uncertainty and each.uncertainty.same_drive for each in own))
+
+    units = {name: each.rig.unit_of(name) for each in own for name in each.rig.unknowns}
+    parameters, next_test = dict[str, Parameter](), dict[str, Parameter]()
+    for row, (name, value) in enumerate(values.items()):
+        seen, repeats = between[row, row], float(errors.repeatability[row])
+        single = [p.repeatability or p.std for each in own if (p := each.parameters.get(name))]
+        further = float(np.sqrt(np.mean(np.square(single)) + seen + repeats**2))
+        for table, std, measured, spread in (
+            (parameters, float(errors.std[row]), seen / counts[row], repeats),
+            (next_test, further, seen * (1 + 1 / counts[row]), further),
+        ):
+            reach = std * scatter.critical(0.05, scatter.freedom_of(std**2, [(measured, counts[row])]))
+            low, high = np.clip([value - reach, value + reach], *unknowns[name].limits).tolist()
+            table[name] = Parameter(value, std, (low, high), units[name], spread)
+
+    own_std = np.sqrt(found.covariance.diagonal() + found.bias_std[: len(names)] ** 2)
+    alternatives = _alternatives(best, rivals, parameters, unknowns, own_std, joint)
     warnings = list(record_warnings(own, labels, _SETTLED_BY_ALL))
     warnings[:0] = _warnings(parameters, own, scattered, best)
     if alternatives:
@@ -177,9 +179,11 @@ def _combined(
     return Combination(
         rig=rig,
         parameters=parameters,
-        correlation=correlation_of(total),
-        modes=Findings(fixed, values, covariance, effects).modes(modes(fixed, values).shapes),
-        budget=budget,
+        correlation=correlation_of(covariance_of(errors.parts, len(names))),
+        modes=found.modes(errors),
+        budget={name: errors.shares(row) for row, name in enumerate(names)},
+        uncertainty=errors,
+        next_test=next_test,
         records=tuple(own),
         scattered=tuple(scattered),
         scatter=between,
@@ -227,7 +231,7 @@ def _starts(typical: dict[str, float], own: list[Identification]) -> Array:
 def _noise_and_misfit(
     best: JointFit, formal_std: Array, own: list[Identification], weights: Array, names: list[str]
 ) -> tuple[Array, Array]:
-    """The (unknowns,) std from each. Noise averages out over the records, but a model's faults do not."""
+    """The (unknowns,) std from each. Noise averages out over the records; a misfit need not."""
     noise, misfit = (
         np.array(
             [
@@ -243,6 +247,16 @@ def _noise_and_misfit(
     # Together the records may tell what none can alone. The formal std is widened as their own were.
     widening = np.maximum(averaged / np.linalg.norm(weights * formal_std, axis=0), 1.0)
     return widening * np.sqrt(best.covariance.diagonal()), 0 * shared
+
+
+def _shared_bias(numbers: list[str], alone: list[Findings], weights: Array) -> dict[str, Array]:
+    """For each error of the model, the records' mean square: no number of them averages it out."""
+    roots: dict[str, list[Array]] = {}
+    for each, weight in zip(alone, weights, strict=True):
+        chosen = np.array([[name == own for own in each.numbers] for name in numbers], dtype=float)
+        for source, root in each.bias.items():
+            roots.setdefault(source, []).append(weight**0.5 * chosen @ root)
+    return {source: np.hstack(found) for source, found in roots.items()}
 
 
 def _mean_covariance(alone: list[Findings], weights: Array, names: list[str]) -> Array:
@@ -288,7 +302,9 @@ def _alternatives(
     for rival in kept[1:]:
         ratios = np.sqrt(rival.covariance.diagonal() / best.covariance.diagonal())
         found = {
-            name: Parameter.normal(value, each.std * ratio, unknowns[name].limits, each.unit)
+            name: Parameter.normal(
+                value, each.std * ratio, unknowns[name].limits, each.unit, ratio * (each.repeatability or 0.0)
+            )
             for (name, each), value, ratio in zip(parameters.items(), rival.values, ratios, strict=True)
         }
         alternatives.append(Alternative(found, float(np.expm1((rival.cost - best.cost) / readings))))

@@ -193,9 +193,9 @@ def _misfit_warning(misfit: bool, repeats: bool) -> Iterator[Notice]:
         yield Notice(
             "misfit-shared",
             "",
-            "The model does not fit. Two like tests share much of that error, but these records cannot tell "
-            "how much, so all of it is counted and a small change may be missed. Improve the model, or "
-            f"combine {FEWEST_REPEATS} or more repeats before, with the drive that is used after.",
+            "The model does not fit. Its bias is taken to cancel as far as the drives were alike. A change "
+            "may be misjudged in size, or spread over other storeys. Improve the model, or combine "
+            f"{FEWEST_REPEATS} or more repeats before, with the drive that is used after.",
         )
 
 

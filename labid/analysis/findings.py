@@ -8,14 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from labid.analysis.modal import modal_figures
+from labid.analysis.modal import modal_figures, modes
 from labid.campaign_results import Result, records_of
 from labid.errors import RigError
 from labid.model.builder import system_of
-from labid.results import Alternative, Modes, Notice
+from labid.results import Alternative, Modes, Notice, Parameter
 from labid.rig import Rig
 from labid.rig.schema import Location, Use
 from labid.types import Array
+from labid.uncertainty import Part, Uncertainty, covariance_of, root_of
 
 Doubt = tuple[str, float, float]
 """A doubtful known number: its name, value and std. Rigs that agree in all three share its error."""
@@ -44,8 +45,9 @@ class Findings:
 
     rig: Rig
     values: dict[str, float]
-    covariance: Array  # (values, values) if the known numbers were exact
+    covariance: Array  # (values, values) from one test to the next
     effects: dict[Doubt, Array]  # (values,) how they move if that number is one std larger
+    bias: dict[str, Array]  # (numbers, any) for each plausible error of the model, a root of its square
 
     @classmethod
     def of(cls, result: Result) -> "Findings":
@@ -60,18 +62,24 @@ class Findings:
             ]
         ).reshape(len(std), len(doubts))
         covariance = result.correlation * np.outer(std, std) - effects @ effects.T
+        bias = {}
+        if result.uncertainty:
+            covariance = covariance_of(result.uncertainty.random, len(std))
+            bias = {each.source: each.root for each in result.uncertainty.bias}
         offsets = {name: 0.0 for name in result.rig.unknowns if name not in result.parameters}
         return cls(
             result.rig.with_values(offsets),
             result.values,
             covariance,
             dict(zip(doubts, effects.T, strict=True)),
+            bias,
         )
 
     def at(self, other: Alternative, like: "Findings") -> "Findings":
         """An alternative in place of the result. It borrows the shape of its errors from one that is near."""
         std = np.array([each.std for each in other.parameters.values()])
-        own = np.sqrt(np.maximum(std**2 - sum(each**2 for each in self.effects.values()), 0.0))
+        shared = sum(each**2 for each in self.effects.values()) + self.bias_std[: len(std)] ** 2
+        own = np.sqrt(np.maximum(std**2 - shared, 0.0))
         factors = own / np.sqrt(like.covariance.diagonal())
         return replace(
             self,
@@ -102,6 +110,11 @@ class Findings:
         """(numbers, values) how each number moves with each unknown."""
         return np.vstack([np.eye(len(self.values)), self._modal[1][:, : len(self.values)]])
 
+    @property
+    def bias_std(self) -> Array:
+        """(numbers,) the RMS of the bias."""
+        return np.sqrt(sum(((e**2).sum(axis=1) for e in self.bias.values()), np.zeros(len(self.numbers))))
+
     def variances(self, covariance: Array | None = None) -> dict[str, float]:
         """Of each number, from a covariance of the values, or else from their own."""
         given = self.covariance if covariance is None else covariance
@@ -119,19 +132,31 @@ class Findings:
             shifts[doubt] = dict(zip(self.numbers, shift.tolist(), strict=True))
         return shifts
 
-    def modes(self, shapes: Array) -> Modes:
-        """The modes, with all their errors."""
-        variances = np.array(
-            [
-                own + sum(each[name] ** 2 for each in self.shifts.values())
-                for name, own in self.variances().items()
-            ]
+    def uncertainty(self, random: dict[str, Array], same_drive: bool = False) -> Uncertainty:
+        """All their errors, given the named parts of `covariance`."""
+        return Uncertainty(
+            tuple(Part(source, self.slopes @ root_of(each)) for source, each in random.items()),
+            tuple(Part(*pair) for pair in self.bias.items()),
+            tuple(Part(doubt[0], np.array([[*each.values()]]).T) for doubt, each in self.shifts.items()),
+            same_drive,
         )
-        (frequencies, ratios), stds = (
-            np.split(self.modal, 2),
-            np.split(variances[len(self.values) :] ** 0.5, 2),
-        )
-        return Modes(frequencies, stds[0], ratios, stds[1], shapes)
+
+    def parameters(self, errors: Uncertainty) -> dict[str, Parameter]:
+        """The values, with these errors."""
+        return {
+            name: Parameter.normal(
+                value, std, self.rig.unknowns[name].limits, self.rig.unit_of(name), repeats
+            )
+            for (name, value), std, repeats in zip(
+                self.values.items(), errors.std, errors.repeatability, strict=False
+            )
+        }
+
+    def modes(self, errors: Uncertainty) -> Modes:
+        """The modes, likewise."""
+        std, repeats = (e[len(self.values) :].reshape(2, -1) for e in (errors.std, errors.repeatability))
+        found = modes(self.rig, self.values)
+        return replace(found, frequency_std=std[0], damping_ratio_std=std[1], repeatability=repeats)
 
 
 def common_unknowns(rigs: Sequence[Rig], labels: Sequence[str]) -> list[str]:

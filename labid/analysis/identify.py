@@ -7,26 +7,28 @@ import numpy as np
 
 from labid.analysis import checks, notes
 from labid.analysis.component import with_cycles
+from labid.analysis.errors_of_fit import findings_of
 from labid.analysis.filtering import filter_on_good_ground
+from labid.analysis.findings import Findings
 from labid.analysis.measured import mode_pairs, record_modes
-from labid.analysis.modal import modes
 from labid.analysis.opening import RecordLike, RigLike, record_with_rig
 from labid.analysis.polarity import reversed_sensors
 from labid.analysis.review import review
 from labid.cores import meanwhile
 from labid.errors import RigError
-from labid.fitting.budget import budget_of, carry_doubts
-from labid.fitting.estimate import correlation_of, filter_estimate
+from labid.fitting.estimate import Rival, correlation_of, filter_estimate
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.frequency import is_tall
+from labid.fitting.known_numbers import known_number_effects
 from labid.fitting.refine import OBJECTIVES
 from labid.fitting.refine import refine as refine_minima
 from labid.fitting.search import find_minima
 from labid.model.builder import system_of, updated
-from labid.model.system import System
 from labid.results import Alternative, Identification, Parameter
 from labid.rig import change_rig
-from labid.types import Array, Progress, no_progress
+from labid.signals.drives import is_sweep
+from labid.types import Progress, no_progress
+from labid.uncertainty import MISFIT, NOISE, covariance_of
 
 _AFTER_CHANGE_S = 0.05  # a margin for the error in a change's time
 
@@ -81,18 +83,16 @@ def identify(
     else:
         estimate = filter_estimate(excerpt, ground.running, ground.result, progress)
 
-    doubts = carry_doubts(excerpt, estimate.fit)
-    joint = doubts.joint_covariance(estimate.covariance)
-    own = slice(len(rig.unknowns))
-    std = np.sqrt(joint.diagonal()[own])
-    parameters, correlation = _parameters(system, estimate.values, std), correlation_of(joint[own, own])
-    modal = modes(doubts.system, estimate.values | doubts.values, joint)
-    added = (doubts.effects**2).sum(axis=1)
-    alternatives = tuple(
-        Alternative(_parameters(system, values, np.sqrt(rival_std**2 + added)), worse)
-        for values, rival_std, worse in estimate.rivals
-    )
     reviewed = review(rig, estimate, measured, progress)
+    found = findings_of(rig, estimate, known_number_effects(excerpt, estimate.fit), reviewed.suspicions)
+    inputs = [column for column, each in enumerate(system.sensors) if each.is_input]
+    swept = bool(estimate.misfit) and is_sweep(excerpt.record.values[:, inputs])
+    errors = found.uncertainty({NOISE: estimate.noise, MISFIT: estimate.scatter}, swept)
+    parameters, modal = found.parameters(errors), found.modes(errors)
+    alternatives = tuple(_alternative(found, parameters, each) for each in estimate.rivals)
+    if (refinement := estimate.refinement) and (estimate.misfit or errors.bias):
+        own = covariance_of(errors.random + errors.bias, len(parameters)).diagonal()
+        refinement = replace(refinement, widening=float(np.sqrt(own / estimate.noise.diagonal()).max()))
     faults = [*whole.warnings, *reversed_sensors(excerpt, estimate.replay)]
     named = {(each.code, each.subject) for each in faults}
     return Identification(
@@ -101,9 +101,9 @@ def identify(
         simulated=record.simulated,
         window_s=(whole.record.start_s, whole.record.start_s + whole.record.duration_s),
         parameters=parameters,
-        correlation=correlation,
+        correlation=correlation_of(covariance_of(errors.parts, len(parameters))),
         filter=ground.result,
-        refinement=estimate.refinement,
+        refinement=refinement,
         modes=modal,
         replay=with_cycles(rig, replace(estimate.replay, parameters=estimate.values)),
         warnings=(
@@ -116,7 +116,8 @@ def identify(
         held_out_error=reviewed.held_out_error,
         criterion=reviewed.criterion,
         alternatives=alternatives,
-        budget=budget_of(estimate.noise_std, np.sqrt(estimate.covariance.diagonal()), doubts),
+        budget={name: errors.shares(row) for row, name in enumerate(parameters)},
+        uncertainty=errors,
         mode_pairs=pair(estimate.values),
         notes=(
             *notes.fusion_notes(record),
@@ -125,13 +126,18 @@ def identify(
             *ground.notes,
             *notes.allowances(rig, excerpt, estimate),
             *reviewed.notes,
-            *notes.exactness(system, doubts),
+            *notes.exactness(system),
         ),
     )
 
 
-def _parameters(system: System, values: dict[str, float], std: Array) -> dict[str, Parameter]:
-    return {
-        name: Parameter.normal(values[name], each, system.unknowns[name].limits, system.unknowns[name].unit)
-        for name, each in zip(values, std, strict=True)
-    }
+def _alternative(found: Findings, best: dict[str, Parameter], rival: Rival) -> Alternative:
+    """It has a scatter of its own, and the result's other errors."""
+    parameters = {}
+    for (name, own), spread, variance in zip(
+        best.items(), rival.spread, found.covariance.diagonal(), strict=True
+    ):
+        std, limits = np.sqrt(own.std**2 + (spread**2 - 1) * variance), found.rig.unknowns[name].limits
+        repeats = spread * (own.repeatability or 0.0)
+        parameters[name] = Parameter.normal(rival.values[name], std, limits, own.unit, repeats)
+    return Alternative(parameters, rival.extra_error)

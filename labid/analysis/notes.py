@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from labid.diagnosis.suspects import Shift
 from labid.diagnosis.wording import percent, suspicion
-from labid.fitting.budget import Doubts
 from labid.fitting.estimate import Estimate
 from labid.fitting.excerpt import Excerpt
 from labid.model.builder.matrices import basis_for
@@ -97,9 +96,9 @@ def unseen_faults(
         )
 
 
-def exactness(system: System, doubts: Doubts) -> Iterator[Notice]:
+def exactness(system: System) -> Iterator[Notice]:
     """`taken-as-exact`, if no known number has a standard deviation."""
-    if system.unknowns and not doubts.values:
+    if system.unknowns and not system.uncertain:
         yield Notice(
             "taken-as-exact",
             "",

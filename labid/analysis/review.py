@@ -9,6 +9,7 @@ import numpy as np
 
 from labid.analysis.notes import unseen_faults
 from labid.cores import core_count, meanwhile
+from labid.diagnosis.biases import Suspicions
 from labid.diagnosis.case import Case
 from labid.diagnosis.held_out import held_out_errors
 from labid.diagnosis.judging import Judge
@@ -40,6 +41,7 @@ class Review(NamedTuple):
 
     warnings: tuple[Notice, ...]  # `model-misfit` and `sensor-fault`, if there is cause
     notes: tuple[Notice, ...] = ()
+    suspicions: Suspicions = Suspicions()
     held_out_error: float | None = None
     criterion: float | None = None
 
@@ -60,7 +62,8 @@ def review(rig: Rig, estimate: Estimate, measured: MeasuredModes, progress: Prog
             judge.remember(trial, outcome_from(whole, estimate.replay.response))
         ranking = meanwhile(partial(_ranking, case, whole, estimate, trial), threads)
         if estimate.misfit:
-            return Review(_misfit_warnings(estimate, top_suspect(judge, trial)), (), *ranking())
+            suspect = top_suspect(judge, trial)
+            return Review(_misfit_warnings(estimate, suspect), (), suspect.suspicions, *ranking())
         return Review(*_screened(judge, trial, estimate), *ranking())
     except (FilterError, RigError, np.linalg.LinAlgError):  # a model too wild to be checked has its warning
         return Review(_misfit_warnings(estimate, Suspect()))
@@ -87,17 +90,16 @@ def _std(estimate: Estimate) -> dict[str, float]:
 
 def _screened(
     judge: Judge, trial: Trial, estimate: Estimate
-) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
-    """The warnings and the notes for a model that seems to fit."""
-    shown, unseen = screen(judge, trial, _std(estimate))
+) -> tuple[tuple[Notice, ...], tuple[Notice, ...], Suspicions]:
+    """The warnings, notes and suspicions for a model that seems to fit."""
+    shown, unseen, suspicions = screen(judge, trial, _std(estimate))
     if shown is None:
-        return (), tuple(unseen_faults(unseen, estimate.values, _std(estimate)))
+        return (), tuple(unseen_faults(unseen, estimate.values, _std(estimate))), suspicions
     message = (
         f"A slight misfit: the residuals point to {suspicion(shown.remedy)}, which would move "
-        f"{shown.name} by {shown.size:.0f} standard deviations. The intervals do not allow for that. "
-        + _DIAGNOSE
+        f"{shown.name} by {shown.size:.0f} standard deviations. The intervals allow for that. " + _DIAGNOSE
     )
-    return (Notice("model-misfit", shown.remedy.subject, message),), ()
+    return (Notice("model-misfit", shown.remedy.subject, message),), (), suspicions
 
 
 def _ranking(case: Case, whole: Excerpt, estimate: Estimate, trial: Trial) -> tuple[float | None, float]:
@@ -140,10 +142,7 @@ def _misfit_warnings(estimate: Estimate, suspect: Suspect) -> tuple[Notice, ...]
         causes.append(f"the replay error of {excess[0]} is {excess[1]:.0f} times what the noise explains")
     if (unused := misfit.unused) and unused[1] < estimate.replay.errors[unused[0]].nrmse:
         causes.append(f"some other linear model would replay {unused[0]} to about {percent(unused[1])}")
-    widened = (
-        f"The intervals have been widened, by up to {estimate.widening.max(initial=1.0):.1f} times, and "
-        "still describe the best values of this model, not the structure's."
-    )
+    widened = "The intervals have been widened for the bias that this may cause."
     verdict = f"{opening}: {', and '.join(causes)}." if causes else f"{opening}."
     message = " ".join(filter(None, [verdict, suspect.sentence, widened, _DIAGNOSE]))
     faults = [

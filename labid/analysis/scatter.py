@@ -47,9 +47,7 @@ def scattered(records: Sequence[Findings], own: Sequence[Identification], names:
             values, std = np.array(pairs).T
             mean = np.average(values, weights=std**-2)
             chances[name] = special.chdtrc(len(pairs) - 1, np.sum(((values - mean) / std) ** 2))
-    # A misfit is largely common to the records, so chance alone would never take them so far apart.
-    levels = {name: 0.05 if misfit and name in names else FALSE_ALARM / len(chances) for name in chances}
-    return [name for name, chance in chances.items() if chance < levels[name]]
+    return [name for name, chance in chances.items() if chance < FALSE_ALARM / len(chances)]
 
 
 def counts_of(records: Sequence[Findings], names: Sequence[str]) -> Array:

@@ -31,6 +31,8 @@ def show_identification(identification: "Identification", record: "Record") -> N
     if identification.changes:
         say(f"A change was flagged: the results below are from {identification.replay.time[0]:.2f} s on.")
     show(tables.identified_table(identification))
+    if identification.refinement:
+        say(tables.TWO_NUMBERS)
     if identification.refinement and identification.refinement.reason:
         say(identification.refinement.reason)
     show(tables.alternative_table(identification))
@@ -38,6 +40,7 @@ def show_identification(identification: "Identification", record: "Record") -> N
     show(tables.change_table(identification.changes, identification.parameters))
     show(pair_table(identification.modes, identification.mode_pairs))
     show(tables.cycle_table(identification.replay))
+    show(tables.repeatability_table(identification.modes))
     show(tables.replay_table(identification.replay))
     if identification.replay_note:
         say(identification.replay_note)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labid.diagnosis import structure, wording
+from labid.diagnosis.biases import Suspicions
 from labid.diagnosis.contest import SIGNIFICANT, Contest, simple_remedies
 from labid.diagnosis.judging import Judge
 from labid.diagnosis.remedy import Remedy
@@ -41,6 +42,7 @@ class Screening(NamedTuple):
 
     shown: Shift | None  # a fault that the residuals point to
     unseen: list[Shift]  # for each unknown, the worst that a fault too small to show could do, if that is far
+    suspicions: Suspicions = Suspicions()
 
 
 class Suspect(NamedTuple):
@@ -48,6 +50,7 @@ class Suspect(NamedTuple):
 
     sentence: str = ""
     channels: tuple[str, ...] = ()  # those with a gross fault, which a fit has borne out
+    suspicions: Suspicions = Suspicions()
 
 
 def top_suspect(judge: Judge, trial: Trial) -> Suspect:
@@ -59,12 +62,15 @@ def top_suspect(judge: Judge, trial: Trial) -> Suspect:
         if found and (contest.is_decided_by(best) or not any(each.numbers for each in found)):
             said = ", and ".join(wording.statement(each, best, rig) for each in found)
             channels = tuple(rig.channels[column].name for each in found for column in columns_of(each))
-            return Suspect(f"The top suspect: {said.replace('The wire in', 'the wire in')}.", channels)
+            sentence = f"The top suspect: {said.replace('The wire in', 'the wire in')}."
+            return Suspect(sentence, channels, Suspicions.fitted(trial, best))
     # What spoils a fit shows within a few dozen periods.
     first_hz = max(angular_frequencies(system_of(rig), trial.values)[0] / (2 * math.pi), 1e-9)
     samples = min(round(_PERIODS * judge.case.excerpt.record.rate_hz / first_hz), _FOR_A_MISFIT)
-    scores = list(filter(contest.is_promising, _scores(judge, trial, samples)))
-    return Suspect(f"The top suspect is {wording.suspicion(scores[0].remedy)}." if scores else "")
+    scores = _scores(judge, trial, samples)
+    top = next(filter(contest.is_promising, scores), None)
+    sentence = f"The top suspect is {wording.suspicion(top.remedy)}." if top else ""
+    return Suspect(sentence, (), Suspicions.scored(trial, scores))
 
 
 def screen(judge: Judge, trial: Trial, std: dict[str, float]) -> Screening:
@@ -74,7 +80,7 @@ def screen(judge: Judge, trial: Trial, std: dict[str, float]) -> Screening:
     suspects = [each.remedy for each in scores if _shift_that_matters(each, std)][:_MOST_CONFIRMED]
     for scored in _confirmed(judge, trial, suspects, [each.remedy for each in scores]) if suspects else ():
         if shift := _shift_that_matters(scored, std):
-            return Screening(shift, [])
+            return Screening(shift, [], Suspicions.scored(trial, scores))
     scores = [each for each in scores if each.remedy.code not in _UNBOUNDED]
     worst = (
         max((_largest_shift(each, name, std[name]) for each in scores), key=lambda each: each.size)

@@ -21,7 +21,7 @@ class Rival(NamedTuple):
     """Another minimum that fits about as well."""
 
     values: dict[str, float]
-    std: Array  # (unknowns,)
+    spread: Array  # (unknowns,) its standard deviations over those of the best
     extra_error: float  # how much larger its RMS error is, as a share
 
 
@@ -31,15 +31,21 @@ class Estimate:
 
     excerpt: Excerpt  # with any drift, and any colour of the noise, that was allowed for
     values: dict[str, float]
-    covariance: Array  # (unknowns, unknowns), widened for any misfit
-    noise_std: Array  # (unknowns,) if the model were right
-    widening: Array  # (unknowns,) the factor that a misfit has put on that
+    noise: Array  # (unknowns, unknowns) the covariance if the model were right
+    scatter: Array  # what a misfit adds to that, from one stretch of the drive to the next
+    unexplained: Array  # the square of the bias of a misfit whose cause is not known
+    noise_std: Array  # (unknowns,) of the likelihood, whichever objective was taken
     rivals: list[Rival]
     misfit: Misfit
     replay: Replay
     refinement: Refinement | None
     fit: Callable[[], Fit]  # at these values
     likeliest: Fit | None = None  # of a refinement, whichever objective it then took
+
+    @property
+    def covariance(self) -> Array:
+        """All three together."""
+        return self.noise + self.scatter + self.unexplained
 
 
 def correlation_of(covariance: Array) -> Array:
@@ -50,11 +56,11 @@ def correlation_of(covariance: Array) -> Array:
     return correlation
 
 
-def within_ranges(system: System, covariance: Array) -> Array:
-    """The covariance with no standard deviation over half its unknown's range."""
+def within_ranges(system: System, *covariances: Array) -> list[Array]:
+    """Parts of a covariance, shrunk so that no standard deviation is over half its unknown's range."""
     halves = np.array([np.ptp(unknown.limits) / 2 for unknown in system.unknowns.values()])
-    factors = np.minimum(halves / np.sqrt(np.maximum(covariance.diagonal(), 1e-300)), 1.0)
-    return covariance * np.outer(factors, factors)
+    factors = np.minimum(halves / np.sqrt(sum(each.diagonal() for each in covariances) + 1e-300), 1.0)
+    return [each * np.outer(factors, factors) for each in covariances]
 
 
 def filter_estimate(excerpt: Excerpt, running: Filter, result: FilterResult, progress: Progress) -> Estimate:
@@ -65,14 +71,16 @@ def filter_estimate(excerpt: Excerpt, running: Filter, result: FilterResult, pro
             coloured(excerpt, (history.innovations / history.innovation_std)[len(history) // 5 :])
         )
     noise_std = np.array([each.std for each in result.parameters.values()]) / running.widening
-    widening = np.maximum(running.widening, misfit.factor)
-    std = widening * noise_std
+    added = noise_std * np.sqrt(np.maximum(running.widening, misfit.factor) ** 2 - 1)
+    correlation = correlation_of(running.covariance())
+    noise, scatter = within_ranges(system, *(correlation * np.outer(e, e) for e in (noise_std, added)))
     return Estimate(
         excerpt=excerpt,
         values=result.values,
-        covariance=within_ranges(system, correlation_of(running.covariance()) * np.outer(std, std)),
+        noise=noise,
+        scatter=scatter,
+        unexplained=0 * noise,
         noise_std=noise_std,
-        widening=widening,
         rivals=[],
         misfit=misfit,
         replay=replay_excerpt(excerpt, result.values, progress),

@@ -32,6 +32,7 @@ from labid.model.linear import angular_frequencies
 from labid.results import Z_95, Refinement
 from labid.signals.pairing import ModePairs
 from labid.types import Array, Progress
+from labid.uncertainty import root_of
 
 OBJECTIVES = ("auto", "prediction", "simulation")
 
@@ -77,37 +78,26 @@ def refine(
     expected, from_inputs = _expected_errors(likeliest)
     misfit = judge(excerpt, residuals, replay, expected)
 
-    formal = likeliest.covariance + np.diag(_INTEGRATION_ERROR * likeliest.estimate) ** 2
-    if misfit:
-        covariance = misfit.factor**2 * formal + likeliest.sandwich
-    else:
-        # The noise model is a little too simple even for a right structure, and the scatter shows where.
-        factors = np.sqrt(np.clip(likeliest.sandwich.diagonal() / formal.diagonal(), 1.0, 4.0))
-        covariance = formal = formal * np.outer(factors, factors) + np.outer(bias, bias) / Z_95**2
-    widening = np.sqrt(covariance.diagonal() / formal.diagonal())
     error = math.sqrt(np.mean([each.nrmse**2 for each in replay.errors.values() if not each.hidden]))
     choice = _choose(objective, [likeliest, *fits[1:]], misfit, error, from_inputs, pair, progress)
     best = free = choice.fits[0]
     if objective == "auto" and misfit and excerpt.system.is_linear:
         best = keeping_modes(free, pair(free.values), report)
     if best is not likeliest:
-        # Replay errors are far from white, so their formal covariance is too small. An honest interval
-        # reaches the likeliest values, which are the most precise that a right model allows.
-        reaches = (best.estimate - np.array([likeliest.estimate, free.estimate])) / Z_95
-        covariance = covariance + reaches.T @ reaches + (free is not likeliest) * free.sandwich
         replay = replay_excerpt(excerpt, best.values, progress)
+    noise, scatter, unexplained = _covariances(likeliest, free, best, misfit, bias)
 
     if choice.objective == "prediction":
-        lowest, allowed = fits[0].cost, min(_AS_LIKELY * widening.max() ** 2, _RIVAL * best.readings)
+        lowest, allowed = fits[0].cost, min(_AS_LIKELY * misfit.factor**2, _RIVAL * best.readings)
     else:
         lowest, allowed = free.cost, _RIVAL * best.readings
-    std = np.sqrt(covariance.diagonal())
+    std = np.sqrt((noise + scatter + unexplained).diagonal())
     rivals = _distinct(
         best, std, [fit for fit in choice.fits if fit.cost < lowest + max(allowed, _AS_LIKELY)]
     )
     for fit in [each for each in rivals if is_same_answer(best.estimate, each.estimate, std)]:
         rivals.remove(fit)
-        covariance = covariance + np.outer(*[(fit.estimate - best.estimate) / Z_95] * 2)
+        scatter = scatter + np.outer(*[(fit.estimate - best.estimate) / Z_95] * 2)
     summary = Refinement(
         objective=choice.objective,
         converged=free.optimum.converged,
@@ -117,19 +107,21 @@ def refine(
         noise={
             each.name: math.exp(likeliest.named[log_noise(each.name)] / 2) for each in excerpt.system.observed
         },
-        widening=float(widening.max()),
+        widening=1.0,  # until the bias is known
         residuals=residuals,
         reason=(choice.reason + _HELD * (best is not free)) * (objective == "auto"),
         replay_explained=misfit.explained and not misfit,
     )
+    noise, scatter, unexplained = within_ranges(excerpt.system, noise, scatter, unexplained)
     return Estimate(
         excerpt=excerpt,
         values=best.values,
-        covariance=within_ranges(excerpt.system, covariance),
-        noise_std=np.sqrt(formal.diagonal()),
-        widening=widening,
+        noise=noise,
+        scatter=scatter,
+        unexplained=unexplained,
+        noise_std=likeliest.std,
         rivals=[
-            Rival(fit.values, fit.std * std / free.std, math.expm1((fit.cost - lowest) / best.readings))
+            Rival(fit.values, fit.std / free.std, math.expm1((fit.cost - lowest) / best.readings))
             for fit in rivals
         ],
         misfit=misfit,
@@ -138,6 +130,20 @@ def refine(
         fit=lambda: best,
         likeliest=likeliest,
     )
+
+
+def _covariances(likeliest: Fit, free: Fit, best: Fit, misfit: Misfit, pull: Array) -> list[Array]:
+    """The three of an `Estimate`. `free` is the objective's own minimum, and `pull` that of inputs' noise."""
+    noise = free.covariance + np.diag(_INTEGRATION_ERROR * free.estimate) ** 2
+    # Two estimators that agree for a right model differ by about the bias (Hausman, 1978).
+    reaches = (best.estimate - np.array([likeliest.estimate, free.estimate])) / Z_95
+    unexplained = reaches.T @ reaches + bool(misfit) * misfit.factor**2 * likeliest.covariance
+    if misfit or free is not likeliest:
+        beyond = root_of(free.sandwich - noise, np.sqrt((free.sandwich + noise).diagonal()))
+        return [noise, beyond @ beyond.T, unexplained]
+    # The noise model is a little too simple even for a right structure, and the sandwich shows where.
+    factors = np.sqrt(np.clip(free.sandwich.diagonal() / noise.diagonal(), 1.0, 4.0))
+    return [noise * np.outer(factors, factors) + np.outer(pull, pull) / Z_95**2, 0 * noise, unexplained]
 
 
 def _likeliest_fits(

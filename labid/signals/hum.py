@@ -60,7 +60,7 @@ def _peak(
     around = power[beside]
     if not len(around):
         return None
-    sides = [each for each in np.split(around, [np.sum(frequencies[beside] < line)]) if len(each)]
+    sides = [each for each in np.split(around, [int(np.sum(frequencies[beside] < line))]) if len(each)]
     # On the flank of a low-pass filter, the higher side counts.
     floor = _ABOVE_NOISE * np.max([np.median(each, axis=0) for each in (around, *sides)], axis=0)
     heights = power[near].max(axis=0)
