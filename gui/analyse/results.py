@@ -29,6 +29,7 @@ from labid.results import Identification, Notice
 from labid.rig import Rig
 from labid.rig.schema import Location
 from labid.tables import (
+    TWO_NUMBERS,
     Table,
     alternative_table,
     budget_table,
@@ -37,6 +38,7 @@ from labid.tables import (
     identified_table,
     percent,
     refinement_text,
+    repeatability_table,
 )
 from labid.words import plural
 
@@ -82,13 +84,13 @@ class ResultView(QWidget):
         self.method, self.verdict = label("", "muted", wrap=True), label()
         self.values, self.modes, self.errors = Grid(), Grid(), label(wrap=True, tip=REPLAY_ERROR)
         self.alternatives, self.budget, self.notes = Grid(), Grid(), label("", "muted", wrap=True)
-        self.cycles, self._warnings = Grid(), column()
+        self.repeats, self.cycles, self._warnings = Grid(), Grid(), column()
         self.warnings: list[Banner] = []
         self.chart = ParameterChart(live=False)
         parts = (self.method, self.values, self.errors, self._warnings, self.notes)
         summary = Card("Identified parameters", *parts, tools=[self.verdict, *tools])
         self._cards = {
-            each: Card("", each) for each in (self.alternatives, self.modes, self.cycles, self.budget)
+            each: Card("", each) for each in (self.alternatives, self.modes, self.repeats, self.cycles, self.budget)
         }
         extras = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("History, 95 % band", ScrolledChart(self.chart), tools=extras)
@@ -117,12 +119,13 @@ class ResultView(QWidget):
         ]
         self.errors.setText(f"Replay error: {', '.join(errors)}")
         reason = analysis.refinement.reason if analysis.refinement else ""
-        notes = [reason, *(each.message for each in analysis.notes)]
+        notes = [TWO_NUMBERS * bool(analysis.refinement), reason, *(each.message for each in analysis.notes)]
         self.notes.setText(window_words(" ".join(filter(None, notes))))
         self.notes.setVisible(any(notes))
         self._fill(self.alternatives, alternative_table(analysis))
         self._fill(self.modes, pair_table(analysis.modes, analysis.mode_pairs))
         self._fill(self.cycles, cycle_table(analysis.replay))
+        self._fill(self.repeats, repeatability_table(analysis.modes))
         self._fill(self.budget, budget_table(analysis))
         self._make_room()
         history = analysis.filter.history

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from labid.campaign_results import has_misfit
-from labid.fitting.budget import carry_doubts
 from labid.fitting.excerpt import Excerpt
 from labid.fitting.fit import Fit, Objective
 from labid.fitting.keeping_modes import keeping_modes
+from labid.fitting.known_numbers import known_number_effects
 from labid.fitting.likelihood import (
     LOG_PROCESS,
     fit_likelihood,
@@ -178,7 +178,7 @@ class Joint:
 
 
 def _effects_of_doubts(fit: Fit) -> Array:
-    return carry_doubts(fit.objective.excerpt, lambda: fit).effects
+    return known_number_effects(fit.objective.excerpt, lambda: fit)
 
 
 def _near(fit: Fit, shared: Mapping[str, float]) -> Objective:
