@@ -56,7 +56,7 @@ def one_run(seed: int) -> dict[str, Any]:
     """For each kind: whether it was called a misfit, and the errors and std of the result and the filter."""
     (given, actual), found = records(seed), {}
     for kind, record in given.items():
-        result = labid.identify(record, filter="ekf")
+        result = labid.identify(record)
         sets = [result.parameters, *(each.parameters for each in result.alternatives)]
         errors = [np.array([(p.value - actual[n]) / p.std for n, p in each.items()]) for each in sets]
         found[kind] = {

@@ -58,46 +58,6 @@ def numpy_bootstrap(values: np.ndarray, count: int) -> np.ndarray:
     return history[-1, 0]
 
 
-def _tune(kalman: Any) -> Any:
-    kalman.x, kalman.P, kalman.R = MEAN.copy(), np.diag(STD**2), NOISE**2 * np.eye(2)
-    kalman.Q = np.diag(np.r_[[(NOISE * STEP) ** 2] * 3, KICKS[:3] ** 2, 0, 0])
-    return kalman
-
-
-def filterpy_ukf(values: np.ndarray) -> np.ndarray:
-    """FilterPy's UKF, which moves one sigma point at a time."""
-    from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
-
-    def move(point: np.ndarray, step: float, k: int) -> np.ndarray:
-        return advance(point, values[k - 1, 0], values[k, 0])
-
-    points = MerweScaledSigmaPoints(8, alpha=(3 / 8) ** 0.5, beta=2, kappa=0)
-    kalman = _tune(
-        UnscentedKalmanFilter(dim_x=8, dim_z=2, dt=STEP, hx=lambda x: x[OBSERVED], fx=move, points=points)
-    )
-    for k in range(1, len(values)):
-        kalman.predict(k=k)
-        kalman.update(values[k, [1, 3]])
-    return kalman.x
-
-
-def filterpy_ekf(values: np.ndarray, batched: bool = False) -> np.ndarray:
-    """FilterPy's EKF with a Jacobian by differences, like ours: point by point, or all nine in one call."""
-    from filterpy.kalman import ExtendedKalmanFilter
-
-    kalman, sensors, nudges = _tune(ExtendedKalmanFilter(dim_x=8, dim_z=2)), np.eye(8)[OBSERVED], 1e-5 * STD
-    for k in range(1, len(values)):
-        points, table = kalman.x[:, None] + np.c_[np.zeros(8), np.diag(nudges)], values[k - 1 : k + 1, 0]
-        moved = (
-            advance(points, *table) if batched else np.array([advance(each, *table) for each in points.T]).T
-        )
-        kalman.F = (moved[:, 1:] - moved[:, :1]) / nudges
-        kalman.predict()
-        kalman.x = moved[:, 0]
-        kalman.update(values[k, [1, 3]], lambda x: sensors, lambda x: x[OBSERVED])
-    return kalman.x
-
-
 def particles_bootstrap(values: np.ndarray, count: int) -> np.ndarray:
     """The bootstrap filter of the `particles` package, on the same vectorised model."""
     import particles

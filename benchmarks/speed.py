@@ -96,15 +96,8 @@ def filters(values: np.ndarray, with_particles: bool) -> None:
     rows = {name: (default_particles(name), *per_step(values, name=name)) for name in FILTER_NAMES}
     short = values[:4000] - values[:REST].mean(axis=0)
     rows["bootstrap, as the peer"] = (2500, *per_step(short, name="bootstrap", particles=2500))
-    others = {
-        "NumPy bootstrap": (2500, partial(peers.numpy_bootstrap, short, 2500)),
-        "FilterPy UKF": (1, partial(peers.filterpy_ukf, short)),
-        "FilterPy EKF": (1, partial(peers.filterpy_ekf, short)),
-        "FilterPy EKF, Jacobian batched": (1, partial(peers.filterpy_ekf, short, batched=True)),
-    }
-    for name, (count, job) in others.items():
-        seconds, mean = fastest(job)
-        rows[name] = (count, seconds / len(short), mean[6])
+    seconds, mean = fastest(partial(peers.numpy_bootstrap, short, 2500))
+    rows["NumPy bootstrap"] = (2500, seconds / len(short), mean[6])
     if with_particles:
         rows["`particles` bootstrap"] = (2500, *time_particles_package(short))
     print("| Filter | Particles | µs per step | ns per particle-step | Times real time | Error in kw |")
@@ -116,10 +109,8 @@ def filters(values: np.ndarray, with_particles: bool) -> None:
         )
         size = count if count > 1 else ""
         print(f"| {name} | {size} | {1e6 * seconds:.1f} | {each} | {1 / seconds / RATE:.1f} | {error:+.2%} |")
-    print()
-    for ours, theirs in (("bootstrap, as the peer", 0), ("ukf", 1), ("ekf", 2), ("ekf", 3)):
-        name = list(others)[theirs]
-        print(f"{ours}: {rows[name][1] / rows[ours][1]:.1f} times as fast as {name}")
+    ratio = rows["NumPy bootstrap"][1] / rows["bootstrap, as the peer"][1]
+    print(f"\nThe bootstrap filter is {ratio:.1f} times as fast as NumPy's")
 
 
 def tall(storeys: int) -> labid.Rig:
