@@ -12,7 +12,6 @@ import ctypes
 import os
 import subprocess
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -138,7 +137,7 @@ def dynamax_filter(rows: np.ndarray, unscented: bool) -> Callable[[], float]:
     else:
         run = partial(ssm.extended_kalman_filter, model)
     compiled = jax.jit(lambda readings, table: run(readings, inputs=table).filtered_means)
-    given = array(rows[:-1, 2:]), array(rows[1:, :2])  # it reads a sample, and then steps to the next
+    given = array(rows[:, 2:]), array(rows[:, :2])
     compiled(*given).block_until_ready()
     return lambda: float(compiled(*given)[-1, 6])
 
@@ -146,7 +145,7 @@ def dynamax_filter(rows: np.ndarray, unscented: bool) -> Callable[[], float]:
 def main() -> None:
     record, actual = labid.simulate(WIRES, seed=1), WIRES.simulation.actual
     values = record.values - record.values[:REST].mean(axis=0)
-    rows = np.column_stack([values[:-1, 0], values[1:, [0, 1, 3]]])
+    rows = np.column_stack([values[:-1, 0], values[1:, [0, 1, 3]]]).copy(order="C")
     start = {name: 1.01 * actual[name] for name in ("kw", "c1")}
 
     def show(name: str, setting_up: float, seconds: float, found: float) -> None:
@@ -154,9 +153,9 @@ def main() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
     def peer(name: str, make: Callable, *arguments: Any) -> None:
-        began = time.perf_counter()
+        began = sum(os.times()[:4])
         job = make(rows, *arguments)
-        show(name, time.perf_counter() - began, *fastest(job))
+        show(name, sum(os.times()[:4]) - began, *fastest(job))
 
     print(f"| {len(rows) / RATE:.0f} s of record | Set-up, s | Run, ms | Error in kw |\n|---|--:|--:|--:|")
     for name in ("ekf", "ukf"):

@@ -47,13 +47,15 @@ sys.exit(main() or 1)
 """
 
 
-def fastest(job: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """The shortest wall time of at least so many, repeating a quick job for 3 s; and the job's result."""
+def fastest(
+    job: Callable[[], Any], repeats: int = 3, clock: Callable = time.process_time
+) -> tuple[float, Any]:
+    """The shortest time of at least so many, repeating a quick job for 3 s; and the job's result."""
     seconds: list[float] = []
     while len(seconds) < repeats or (repeats > 1 and sum(seconds) < 3):
-        began = time.perf_counter()
+        began = clock()
         result = job()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(clock() - began)
     return min(seconds), result
 
 
@@ -73,7 +75,8 @@ def per_step(
     """Seconds per sample, on one thread unless told, and kw."""
     rig = labid.change_rig(rig, filter={"threads": 1} | settings)
     compile_filter(rig)
-    seconds, found = fastest(partial(run, rig, values), repeats)
+    clock = time.perf_counter if "threads" in settings else time.process_time
+    seconds, found = fastest(partial(run, rig, values), repeats, clock)
     return seconds / len(values), found
 
 
@@ -177,9 +180,11 @@ def start(record: labid.Record) -> None:
                 "capture_output": True,
                 "timeout": 600,
             }
-            seconds = fastest(partial(subprocess.run, [sys.executable, *arguments], **options), repeats)[0]
+            seconds = fastest(
+                partial(subprocess.run, [sys.executable, *arguments], **options), repeats, time.perf_counter
+            )[0]
             print(f"| {label} | {seconds:.2f} |")
-    seconds = fastest(lambda: labid.identify(record))[0]
+    seconds = fastest(lambda: labid.identify(record), 3, time.perf_counter)[0]
     print(f"| Default `identify` of a 20 s record, compiled | {seconds:.2f} |")
 
 

@@ -84,7 +84,8 @@ def identify(
         estimate = filter_estimate(excerpt, ground.running, ground.result, progress)
 
     reviewed = review(rig, estimate, measured, progress)
-    found = findings_of(rig, estimate, known_number_effects(excerpt, estimate.fit), reviewed.suspicions)
+    effects, pairs = known_number_effects(excerpt, estimate.fit), pair(estimate.values)
+    found = findings_of(rig, estimate, effects, reviewed.suspicions, pairs)
     inputs = [column for column, each in enumerate(system.sensors) if each.is_input]
     swept = bool(estimate.misfit) and is_sweep(excerpt.record.values[:, inputs])
     errors = found.uncertainty({NOISE: estimate.noise, MISFIT: estimate.scatter}, swept)
@@ -118,7 +119,7 @@ def identify(
         alternatives=alternatives,
         budget={name: errors.shares(row) for row, name in enumerate(parameters)},
         uncertainty=errors,
-        mode_pairs=pair(estimate.values),
+        mode_pairs=pairs,
         notes=(
             *notes.fusion_notes(record),
             *[notes.FILTER_BY_SIZE] * by_size,
