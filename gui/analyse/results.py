@@ -90,7 +90,8 @@ class ResultView(QWidget):
         parts = (self.method, self.values, self.errors, self._warnings, self.notes)
         summary = Card("Identified parameters", *parts, tools=[self.verdict, *tools])
         self._cards = {
-            each: Card("", each) for each in (self.alternatives, self.modes, self.repeats, self.cycles, self.budget)
+            each: Card("", each)
+            for each in (self.alternatives, self.modes, self.repeats, self.cycles, self.budget)
         }
         extras = (Legend({"filter": "model", "refined": "third"}), self.chart.export_button())
         history = Card("History, 95 % band", ScrolledChart(self.chart), tools=extras)

@@ -92,7 +92,7 @@ class _Sketch:
         self._motion, readings = (
             each[..., 0] for each in motions(system, dict(zip(stiffnesses, frames.T, strict=True)), self._s)
         )
-        self._source = rig.channels[source]
+        self._source = self._rig.channels[source]
         self._forces = {each.measures: readings[..., i] for i, each in enumerate(rig.channels)}
         self._offset, self._miss = cache(self._channel_offset), cache(self._channel_miss)
 

@@ -48,7 +48,8 @@ def noise_spectra(excerpt: Excerpt, residuals: Array) -> NoiseSpectra:
         excerpt.record.values[:_SURVEYED, excerpt.observed_columns]
         - excerpt.statistics[0][excerpt.observed_columns]
     )
-    if len(residuals) < len(readings):
+    residuals = residuals[:_SURVEYED]
+    if len(residuals) != len(readings):
         readings = np.fft.irfft(np.fft.rfft(readings, axis=0), len(residuals), axis=0)
     return NoiseSpectra.of(residuals, readings, hum_bands(excerpt.start.hum_hz, excerpt.record.rate_hz))
 

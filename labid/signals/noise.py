@@ -1,7 +1,7 @@
 """The spectrum of a sensor's noise, which may be any that does not rise with frequency.
 
 That holds white noise, low-passed noise and 1/f noise, with nothing to declare. A wrong model's residuals
-rise to peaks at the modes instead.
+rise to peaks at the modes instead, or swell and fade with the motion.
 """
 
 import math
@@ -86,12 +86,27 @@ def _falling(power: Array) -> Array:
     return np.repeat(means, counts)
 
 
+def _gain(deviance: float, freedom: int) -> float:
+    """In log likelihood, if significant. The cube root of chi-squared is normal (Wilson and Hilferty)."""
+    spread = math.sqrt(2 / (9 * freedom))
+    return (deviance - freedom) / 2 * (deviance > freedom * (1 - spread**2 + _CRITICAL * spread) ** 3)
+
+
+def _unsteadiness(residuals: Array, independent: float) -> float:
+    """The gain if each quarter had a variance of its own (Bartlett), in so many independent samples."""
+    kept = residuals[np.isfinite(residuals)]
+    variances = (
+        np.array([each.var() for each in np.array_split(kept, 4)]) + 1e-300 if len(kept) > 8 else np.ones(4)
+    )
+    return _gain(independent * np.mean(np.log(variances.mean() / variances)), 3)
+
+
 @dataclass(frozen=True, eq=False)
 class NoiseSpectra:
     """What (channels,) residuals say of their noise."""
 
     densities: Array  # where the signal is, as the variance of white noise
-    peaks: Array  # the log likelihood that peaks above it would gain, beyond chance; 0 if none is significant
+    peaks: Array  # the log likelihood that peaks or bursts would gain, beyond chance; 0 if not significant
 
     @classmethod
     def of(cls, residuals: Array, signal: Array, ignored: Bands = ()) -> "NoiseSpectra":
@@ -109,8 +124,9 @@ class NoiseSpectra:
                 np.average(np.log(fitted), weights=weights[groups, column].sum(axis=1) + 1e-300)
             )
             ratios = (own / fitted)[fitted > _PASSED * densities[column]]
-            # The deviance is chi-squared, whose cube root is normal (Wilson and Hilferty).
-            deviance, count = 2 * size * present * np.sum(ratios - 1 - np.log(ratios)), len(ratios)
-            if deviance > count * (1 - 2 / (9 * count) + _CRITICAL * math.sqrt(2 / (9 * count))) ** 3:
-                peaks[column] = (deviance - count) / 2
+            deviance = 2 * size * present * np.sum(ratios - 1 - np.log(ratios))
+            independent = len(residuals) * present * fitted.mean() ** 2 / np.mean(fitted**2)
+            peaks[column] = _gain(deviance, len(ratios)) or _unsteadiness(residuals[:, column], independent)
+            if independent < 4 * _FEWEST_LINES:  # too slow to be told from a smooth error of the model
+                peaks[column] = len(residuals) / 2 * np.mean(np.log(fitted.mean() / fitted))
         return cls(densities, peaks)

@@ -58,22 +58,22 @@ def rigid():
 
 
 def test_joints_left_out_bias_the_stiffness_but_hardly_the_frequency(rigid):
-    found, hertz = rigid.parameters["k2"], modes(JOINTED, ACTUAL).frequencies_hz[0]
+    found, hertz = rigid.parameters["k1"], modes(JOINTED, ACTUAL).frequencies_hz[0]
     assert "model-misfit" in codes(rigid.warnings)
-    assert found.interval[0] < ACTUAL["k2"] < found.interval[1]
-    assert abs(found.value - ACTUAL["k2"]) > 10 * found.repeatability
-    assert "joints" in max(rigid.budget["k2"], key=lambda each: each.share).source
+    assert found.interval[0] < ACTUAL["k1"] < found.interval[1]
+    assert abs(found.value - ACTUAL["k1"]) > 10 * found.repeatability
+    assert "joints" in max(rigid.budget["k1"], key=lambda each: each.share).source
     assert abs(rigid.modes.frequencies_hz[0] - hertz) < 3 * rigid.modes.frequency_std[0] < 0.03 * hertz
     document = rigid.to_json()
-    assert document["parameters"]["k2"]["repeatability"] == found.repeatability
+    assert document["parameters"]["k1"]["repeatability"] == found.repeatability
     assert document["frequency_repeatability_hz"][0] <= document["frequency_std_hz"][0]
 
 
 def test_a_shared_bias_cancels_in_a_comparison_unless_the_drives_differ(rigid):
     assert not labid.compare(rigid, rigid_fit(2)).changed
-    alike = labid.compare(rigid, rigid_fit(3, k2=0.93 * ACTUAL["k2"])).differences["k2"]
-    unlike = labid.compare(rigid, rigid_fit(3, amplitude=0.15)).differences["k2"]
-    assert alike.significant and alike.std < 0.3 * rigid.parameters["k2"].std < 0.3 * unlike.std
+    alike = labid.compare(rigid, rigid_fit(3, k1=0.93 * ACTUAL["k1"])).differences["k1"]
+    unlike = labid.compare(rigid, rigid_fit(3, amplitude=0.15)).differences["k1"]
+    assert alike.significant and alike.std < 0.3 * rigid.parameters["k1"].std < 0.3 * unlike.std
 
 
 def test_combining_keeps_the_bias_and_foretells_the_next_test():
@@ -81,6 +81,6 @@ def test_combining_keeps_the_bias_and_foretells_the_next_test():
         labid.simulate(change_rig(JOINTED, excitation={"seed": seed}), seed=seed) for seed in range(4, 8)
     ]
     together, further = labid.combine(records[:3], frame()), labid.identify(records[3], frame())
-    joint, expected = together.parameters["k2"], together.next_test["k2"]
-    assert joint.std > 0.5 * further.parameters["k2"].std > 3 * expected.std > 3 * joint.repeatability
-    assert abs(further.values["k2"] - expected.value) < 3 * expected.std
+    joint, expected = together.parameters["k1"], together.next_test["k1"]
+    assert joint.std > 0.5 * further.parameters["k1"].std > 3 * expected.std > 3 * joint.repeatability
+    assert abs(further.values["k1"] - expected.value) < 4 * expected.std

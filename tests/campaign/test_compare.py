@@ -51,7 +51,7 @@ def test_masses_that_were_weighed_anew_do_not_cancel():
     assert "rigs-differ" in codes(result.notes)
 
 
-def test_a_misfit_is_counted_in_full_unless_like_repeats_show_that_it_is_shared():
+def test_like_repeats_show_how_much_of_a_misfit_is_shared():
     actual = frame(first={"elements": [{"kind": "cubic", "stiffness": 1e8}]})
 
     def analysis(noise, drive=1, **values):
@@ -63,10 +63,13 @@ def test_a_misfit_is_counted_in_full_unless_like_repeats_show_that_it_is_shared(
     before, damaged = labid.combine(records, analyses=repeats), analysis(5, k2=2300)[1]
     assert before.parameters["k2"].std > 0.8 * repeats[0].parameters["k2"].std
     single, repeated = labid.compare(repeats[0], damaged), labid.compare(before, damaged)
-    assert "all of it is counted" in single.warnings[0].message
+    assert "as far as the drives were alike" in single.warnings[0].message
     assert repeated.differences["k2"].significant
     assert repeated.differences["k2"].std < 0.3 * single.differences["k2"].std
-    assert "all of it is counted" in labid.compare(before, analysis(6, drive=2)[1]).warnings[0].message
+    assert (
+        "as far as the drives were alike"
+        in labid.compare(before, analysis(6, drive=2)[1]).warnings[0].message
+    )
 
 
 def test_another_minimum_is_no_change():
