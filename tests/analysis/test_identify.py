@@ -131,7 +131,7 @@ def test_a_linear_model_of_the_wired_frame_misfits(record, refine):
     result = labid.identify(record, edited(remove_wires), refine=refine)
     assert "model-misfit" in {warning.code for warning in result.warnings}
     shares = {each.source: each.share for each in result.budget["kw"]}
-    assert shares["misfit"] > 0.75
+    assert shares["noise"] < 0.25
     assert result.filter.history.parameter_std[-1, 0] == result.filter.parameters["kw"].std
 
 

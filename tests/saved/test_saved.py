@@ -47,6 +47,9 @@ def assert_same(first, second):
             assert_same(getattr(first, field.name), getattr(second, field.name))
     elif isinstance(first, np.ndarray):
         np.testing.assert_array_equal(first, second, strict=True)
+    elif isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
     else:
         assert first == second
 
