@@ -241,7 +241,8 @@ def test_spectra_are_refused_by_name(write):
 def test_the_table_plays_the_same_motion_from_each_format(write):
     played = [table_motion(write(FILES[name]), 200) for name in ("K-NET", "V2", "COSMOS", "ESM", "SMC")]
     assert_allclose(played, [played[0]] * 5, atol=1e-9)
-    assert len(GroundMotion.read(write("Units: gal\ndt = 0.01\n" + wrap(GAL, 6, "9.2f"))).notes) == 2
+    bare = write("Units: gal\ndt = 0.01\n" + wrap(GAL, 6, "9.2f"))
+    assert len(GroundMotion.read(bare, 1.0, 1.0, None).notes) == 2
 
 
 @pytest.fixture(scope="module")
