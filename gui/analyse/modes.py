@@ -156,7 +156,7 @@ class ModesView(QWidget):
         plot.fit_y(np.array([0 if found.floors else 1, found.heights.max()]))
 
     def _draw_plans(self, analysis: Identification) -> None:
-        plot, at_rest = self.shapes.add_plot("The model, from above", ""), outline(analysis.rig)
+        plot, at_rest = self.shapes.add_plot("The model, from above", "Mode"), outline(analysis.rig)
         size, names = 1.3 * np.hypot(*at_rest[0]), []
         for mode, shape in enumerate(analysis.modes.shapes.T[:_MOST_SHAPES]):
             names.append((2 * size * mode, f"{mode + 1}: {analysis.modes.frequencies_hz[mode]:.3g} Hz"))

@@ -9,7 +9,7 @@ from gui import dialogs
 from gui.setup.document import RigDocument
 from gui.setup.forms import build_when_changed, document_editor, heading, remove_button
 from gui.setup.settings import settings_of
-from gui.widgets import Card, button, clear, form_grid, label
+from gui.widgets import Card, button, clear, form_grid, label, row
 from labid.rig.draft import Draft
 from labid.rig.matrices import KINDS, Matrices, Part
 from labid.words import sentence
@@ -48,7 +48,7 @@ class MatrixCard(Card):
     def __init__(self, document: RigDocument) -> None:
         self._document, self._grid = document, form_grid()
         super().__init__("Matrices", label(_HOW, "muted", wrap=True), self._grid)
-        self.body.addWidget(matrix_button(self, document, "Add a part"))
+        self.body.addLayout(row(matrix_button(self, document, "Add a part"), None))
         build_when_changed(self, document, self._parts, self._build)
 
     def _parts(self) -> list[tuple[str, int]]:

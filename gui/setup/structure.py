@@ -17,7 +17,6 @@ from gui.widgets import Card, button, clear, column, form_grid, holding, icon_bu
 from labid.rig.draft import ELEMENTS, Draft
 from labid.rig.fields import Table
 from labid.rig.places import Values
-from labid.rig.placing import freedoms
 from labid.rig.schema import Location
 from labid.rig.structure import Attached, Storey, Structure, Unknown
 from labid.words import sentence
@@ -103,8 +102,7 @@ class StructureSection(QWidget):
 
     def _frame_shape(self) -> tuple[int, int]:
         tables, rig = self._document.tables, self._document.rig
-        modes = rig.matrices.kept_modes if rig.matrices else len(freedoms(rig.storeys))
-        return len(tables["structure"]["modal_damping"]), max(modes, len(tables["storeys"]))
+        return len(tables["structure"]["modal_damping"]), max(rig.frame_modes, len(tables["storeys"]))
 
     def _unknown_units(self) -> list[tuple[str, str]]:
         named = self._document.draft.names_in_use()

@@ -10,6 +10,7 @@ from labid.fitting.estimate import Estimate, correlation_of
 from labid.fitting.excerpt import Excerpt
 from labid.model.system import Parameter, System
 from labid.results import Z_95, Alternative, FilterResult, Notice
+from labid.rig import Rig
 from labid.signals.modal import MeasuredModes
 from labid.signals.rest import is_still
 from labid.types import Array
@@ -18,6 +19,7 @@ _BARELY_NARROWED = 0.3  # of the prior's standard deviation
 _IMPRECISE = 0.05  # standard deviation over value, which makes the interval about +-10 %
 _TRADE_OFF = 0.95  # correlation
 _INSEPARABLE = 0.9999
+_ABOVE = 1.05  # times the highest frequency: so far off, a measured mode is another one
 _LOST = 4.0  # standard deviations, which a quarter of the innovations exceed
 
 
@@ -122,6 +124,18 @@ def filter_warnings(result: FilterResult) -> Iterator[Notice]:
         return
     remedy = "Give it more particles or more process_noise, or use the default filter"
     yield Notice("lost-track", result.name, f"The {result.name} filter {cause}. {remedy}.")
+
+
+def reduction_warnings(rig: Rig, frequencies_hz: Array, measured_hz: Array) -> Iterator[Notice]:
+    """`modes-left-out`, if the record shows a mode above those that were kept of the rig's matrices."""
+    is_reduced = rig.matrices and rig.frame_modes < rig.matrices.size
+    if is_reduced and len(above := measured_hz[measured_hz > _ABOVE * frequencies_hz[-1]]):
+        yield Notice(
+            "modes-left-out",
+            "matrices",
+            f"The record shows a mode at {above[-1]:.3g} Hz, but the model keeps only {rig.frame_modes}, up "
+            f"to {frequencies_hz[-1]:.3g} Hz, which biases the values. Raise modes under [matrices].",
+        )
 
 
 def _aliasing_warnings(frequencies_hz: Array, rate_hz: float) -> Iterator[Notice]:

@@ -112,6 +112,7 @@ def identify(
             *faults,
             *(each for each in reviewed.warnings if (each.code, each.subject) not in named),
             *checks.fit_warnings(system, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
+            *checks.reduction_warnings(rig, modal.frequencies_hz, measured.clear_hz),
             *checks.filter_warnings(ground.result),
         ),
         held_out_error=reviewed.held_out_error,

@@ -38,15 +38,14 @@ def found_ranges(given: System, found: System) -> list[Notice]:
 
 def reduction(rig: Rig, frequencies_hz: Array) -> Iterator[Notice]:
     """`reduced`, if the model has only the lowest modes of the rig's matrices."""
-    if rig.matrices and rig.matrices.kept_modes < rig.matrices.size:
+    if rig.matrices and rig.frame_modes < rig.matrices.size:
         basis = basis_for(rig)
         yield Notice(
             "reduced",
             "matrices",
             f"The {rig.matrices.size} degrees of freedom were reduced to {len(basis.added_mass)} shapes, "
             f"which hold the modes up to number {len(frequencies_hz)}, at {frequencies_hz[-1]:.3g} Hz. At "
-            f"the ends of the ranges that moves a frequency by up to {100 * basis.error:.2f} %. If the "
-            "record has motion at higher modes, raise modes under [matrices].",
+            f"the ends of the ranges that moves a frequency by up to {100 * basis.error:.2f} %.",
         )
 
 

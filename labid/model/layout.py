@@ -104,6 +104,8 @@ class Layout:
         lumped = np.array_equal([each.row[:n] for each in system.masses], np.eye(n))
         spans = np.array([timing.series_span(sensor) for sensor, _ in self.inputs]).reshape(-1, 2)
         deformations = [self._motion(row, order) for row in parts for order in (DISPLACEMENT, VELOCITY)]
+        for index, name in enumerate(name for each in system.springs for name in each.numbers):
+            deformations[index] *= name != "0.0"  # a bare spring needs no rate, and a bare damper no drift
         deformations += [
             self._motion(row, VELOCITY) for row in np.eye(system.frame * coupled, len(system.supports))
         ]

@@ -17,7 +17,11 @@ from labid.types import Array
 KINDS = ("mass", "stiffness", "damping")
 USUAL_FACTORS = (0.25, 4.0)  # the range of a factor that has none
 _MOST_PARTS = 40
+_KEPT_WHOLE, _USUALLY_KEPT = 12, (6, 10)  # degrees of freedom; modes
+_REACH = 30.0  # times the first frequency; one test seldom spans more
 _SINGULAR = 1e-14  # the least eigenvalue over the largest, with a unit diagonal: rounding, in 64 bits
+
+_Scaled = tuple[tuple[str, float], ...]  # packed parts, with their factors
 
 
 def _columns(value: Any) -> tuple[Any, ...]:
@@ -78,7 +82,7 @@ class Matrices(Table):
         "file with a column for each; all 1 if left out",
     )
     modes: int | None = setting(
-        None, help="How many modes to keep; if left out, all of up to 12, and else the lowest 6", ge=1, le=40
+        None, help="How many modes to keep; by default those up to 30 times the first frequency", ge=1, le=40
     )
 
     def parts(self) -> Iterator[tuple[str, int, Part]]:
@@ -90,10 +94,18 @@ class Matrices(Table):
         """The number of degrees of freedom."""
         return len(self.mass[0].matrix)
 
-    @property
-    def kept_modes(self) -> int:
+    def kept_modes(self, unknowns: Mapping[str, Unknown]) -> int:
         """How many of the lowest modes the model has."""
-        return min(self.modes or (self.size if self.size <= 12 else 6), self.size)
+        if self.modes or self.size <= _KEPT_WHOLE:
+            return min(self.modes or self.size, self.size)
+        within = _modes_within_reach(
+            self._scaled("stiffness", 1, unknowns), self._scaled("mass", 1, unknowns)
+        )
+        return min(max(within, _USUALLY_KEPT[0]), _USUALLY_KEPT[1])
+
+    def _scaled(self, kind: str, end: int, unknowns: Mapping[str, Unknown]) -> _Scaled:
+        """A matrix's parts, with their factors at one entry of their spans."""
+        return tuple((each.data, each.span(unknowns)[end]) for each in getattr(self, kind))
 
     @property
     def carried(self) -> Array:
@@ -123,18 +135,28 @@ class Matrices(Table):
             ("mass", 0, "condense out what has no mass, or give it a little, and keep the factors above 0"),
             ("stiffness", 1, "leave out the supports' degrees of freedom, and hold all that is loose"),
         ):
-            parts = tuple((each.data, each.span(unknowns)[end]) for each in getattr(self, kind))
-            if dof := _loosest(parts):
+            if dof := _loosest(self._scaled(kind, end, unknowns)):
                 raise ValueError(
                     f"matrices, {kind}: the sum is singular, or not positive: a motion that is largest at "
                     f"degree of freedom {dof} has no {kind}; {remedy}"
                 )
 
 
+def _summed(parts: _Scaled) -> Array:
+    return np.sum([factor * unpacked(data) for data, factor in parts], axis=0)
+
+
 @lru_cache(maxsize=16)
-def _loosest(parts: tuple[tuple[str, float], ...]) -> int:
+def _modes_within_reach(stiffness: _Scaled, mass: _Scaled) -> int:
+    whitener = np.linalg.inv(np.linalg.cholesky(_summed(stiffness)))
+    periods = np.sqrt(np.abs(np.linalg.eigvalsh(whitener @ _summed(mass) @ whitener.T)))
+    return int(np.sum(_REACH * periods > periods.max()))
+
+
+@lru_cache(maxsize=16)
+def _loosest(parts: _Scaled) -> int:
     """The degree of freedom, from 1, that shows best that the sum is not positive definite; 0 if it is."""
-    matrix = np.sum([factor * unpacked(data) for data, factor in parts], axis=0)
+    matrix = _summed(parts)
     if (diagonal := matrix.diagonal()).min() <= 0:
         return int(diagonal.argmin()) + 1
     values, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(diagonal, diagonal)))

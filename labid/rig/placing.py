@@ -120,7 +120,7 @@ def check_plan(
             raise ValueError(f"{place}, at: no floor twists; {remedy}")
 
 
-def check_matrices(matrices: Matrices, channels: Sequence[Channel]) -> None:
+def check_matrices(matrices: Matrices, channels: Sequence[Channel], unknowns: Mapping[str, Unknown]) -> None:
     """Each channel is on a degree of freedom, or on a support that has an influence."""
     measured, columns = {each.support or 1 for each in channels if each.is_support}, matrices.carried.shape[1]
     if measured and len(measured) != columns:
@@ -134,7 +134,7 @@ def check_matrices(matrices: Matrices, channels: Sequence[Channel]) -> None:
             raise ValueError(f"{place}, floor: [matrices] have no floors; give its dof instead")
         if (channel.dof or 0) > matrices.size:
             raise ValueError(f"{place}, dof: there is no {channel.dof}; use 1 to {matrices.size}")
-        if channel.measures == "base-shear" and matrices.kept_modes < matrices.size:
+        if channel.measures == "base-shear" and matrices.kept_modes(unknowns) < matrices.size:
             raise ValueError(
                 f'{place}, measures: the lowest modes alone do not give the base shear; make it "other"'
             )

@@ -147,6 +147,13 @@ class Rig(Table):
         return not (self.matrices or self.twists or self.is_imposed)
 
     @property
+    def frame_modes(self) -> int:
+        """How many modes the floors have, or how many are kept of the matrices."""
+        return (
+            self.matrices.kept_modes(self.unknowns) if self.matrices else len(placing.freedoms(self.storeys))
+        )
+
+    @property
     def without_range(self) -> list[str]:
         """The unknowns whose range is to be found from the record."""
         return [name for name, unknown in self.unknowns.items() if unknown.range is None]
@@ -264,8 +271,8 @@ class Rig(Table):
                     self._check_at_rest(element, floor)
         placing.check_supports(self.channels)
         if self.matrices:
-            placing.check_matrices(self.matrices, self.channels)
             self.matrices.check_sums(self.unknowns)
+            placing.check_matrices(self.matrices, self.channels, self.unknowns)
         else:
             placing.check_storeys(self.storeys, self.channels)
         if self.is_imposed:
@@ -277,8 +284,7 @@ class Rig(Table):
             raise ValueError(
                 "structure, joint_flexibility: it suits only storeys that do not twist; remove it"
             )
-        modes = self.matrices.kept_modes if self.matrices else len(placing.freedoms(self.storeys))
-        if len(self.structure.modal_damping) > modes:
+        if len(self.structure.modal_damping) > (modes := self.frame_modes):
             raise ValueError(f"structure, modal_damping: the frame has only {modes} modes; give fewer ratios")
         return self
 

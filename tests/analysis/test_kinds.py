@@ -37,6 +37,12 @@ def test_factors_on_matrices_are_found(tmp_path):
     assert "parts.mat, K2" in report_of(result, record, tmp_path)
 
 
+def test_too_few_modes_get_a_warning(tmp_path):
+    rig = labid.load_rig(kinds.beam_file(tmp_path, 20, "modes = 1")).with_values(kinds.BEAM)
+    result = labid.identify(kinds.beam_record(rig, 20, seconds=5, noise=0.02), **EKF)
+    assert "modes-left-out" in [each.code for each in result.warnings]
+
+
 def test_a_simulated_component_test_gives_its_numbers_and_its_loops(tmp_path):
     actual = {"k": 4e4, "beta": 300.0}
     rig = kinds.specimen_rig([{"kind": "bouc-wen", "stiffness": "k", "beta": "beta"}], {"k": {}, "beta": {}})

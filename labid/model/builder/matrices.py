@@ -13,7 +13,7 @@ from labid.rig.channels import Channel
 from labid.rig.matrices import Matrices, Part
 from labid.types import Array
 
-_ROUNDING = 1e-13  # of a part's largest eigenvalue
+_NEGLIGIBLE = 1e-7  # share of a shape's energy
 _SOFTEST = 0.02  # of a typical factor: at 0, a part may leave the structure loose
 
 
@@ -24,7 +24,7 @@ def basis_for(rig: Rig) -> Basis:
     spans = {part.factor: part.span(rig.unknowns) for kind, _, part in matrices.parts() if kind != "damping"}
     pushed = sorted({each.dof for each in rig.channels if each.measures == "force" and each.dof})
     # Nothing else may enter the key, as each change of a sensor makes the System anew.
-    return _basis(matrices, tuple(spans.items()), tuple(pushed))
+    return _basis(matrices, tuple(spans.items()), tuple(pushed), rig.frame_modes)
 
 
 @lru_cache(maxsize=8)
@@ -32,6 +32,7 @@ def _basis(
     matrices: Matrices,
     spans: tuple[tuple[float | str, tuple[float, float, float]], ...],
     pushed: tuple[int, ...],
+    modes: int,
 ) -> Basis:
     typical = {factor: span[1] for factor, span in spans}
     ends = {f: (max(low, _SOFTEST * middle), high) for f, (low, middle, high) in spans if low < high}
@@ -48,7 +49,7 @@ def _basis(
     loads = np.hstack(
         [pairs[0][1] @ matrices.carried, np.eye(matrices.size)[:, [each - 1 for each in pushed]]]
     )
-    return reduced(pairs, loads, matrices.kept_modes)
+    return reduced(pairs, loads, modes)
 
 
 class FromMatrices(Builder):
@@ -89,11 +90,14 @@ class FromMatrices(Builder):
         if kind == "mass" and len(sums) == 1:  # a diagonal mass spares the kernels a solution
             yield from ((row, self.numbers.times(self.whole_mass)) for row in np.eye(self.size))
             return
+        sizes = np.sqrt(sum(np.abs(each.diagonal()) for each in sums.values())).clip(min=1e-150)
         for name, matrix in sums.items():
-            values, vectors = np.linalg.eigh(matrix)
-            for value, vector in zip(values, vectors.T, strict=True):
-                if abs(value) > _ROUNDING * np.abs(values).max():
-                    yield vector * np.sqrt(abs(value)), self.numbers.times(np.sign(value), name)
+            values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
+            for sign in (1, -1):
+                kept = sign * values > _NEGLIGIBLE * np.abs(values).max()
+                rows = np.sqrt(sign * values[kept])[:, None] * vectors.T[kept] * sizes
+                # A triangle has the same sum of squares, and half the entries.
+                yield from ((row, self.numbers.times(sign, name)) for row in np.linalg.qr(rows, "r"))
 
     def build(self) -> System:
         relative = self.units[: self.size]
@@ -110,6 +114,6 @@ class FromMatrices(Builder):
             links=(),
             probes=(),
             frame=self.size,
-            modes=self.matrices.kept_modes,
+            modes=self.rig.frame_modes,
             shape_rows=self.shapes,
         )
