@@ -1,6 +1,6 @@
 """Warnings about an identification: parameters that the data do not settle, and a model that does not fit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from labid.fitting.estimate import Estimate, correlation_of
 from labid.fitting.excerpt import Excerpt
 from labid.model.system import Parameter, System
 from labid.results import Z_95, Alternative, FilterResult, Notice
+from labid.results import Parameter as Found
 from labid.rig import Rig
 from labid.signals.modal import MeasuredModes
 from labid.signals.rest import is_still
@@ -45,6 +46,13 @@ def fit_warnings(
     yield from _aliasing_warnings(frequencies_hz, rate_hz)
     if alternatives:
         yield ambiguity_warning(system, estimate.values, alternatives)
+    if (found := estimate.excerpt.system.excitation) and found.through_table and len(found.ends):
+        yield Notice(
+            "table-unmeasured",
+            "table",
+            "The table moves, but no channel measures it. The lowest storey and the modes then rest on a "
+            "guess at its spectrum, and may lie outside their intervals. Put a sensor on the table.",
+        )
     yield from _parameter_warnings(system, estimate, frequencies_hz)
     if estimate.refinement and not estimate.refinement.converged:
         message = (
@@ -135,6 +143,21 @@ def reduction_warnings(rig: Rig, frequencies_hz: Array, measured_hz: Array) -> I
             "matrices",
             f"The record shows a mode at {above[-1]:.3g} Hz, but the model keeps only {rig.frame_modes}, up "
             f"to {frequencies_hz[-1]:.3g} Hz, which biases the values. Raise modes under [matrices].",
+        )
+
+
+def ambient_warnings(result: FilterResult, refined: Mapping[str, Found] | None) -> Iterator[Notice]:
+    """`filter-unreliable`, where no input moves: unless the `refined` values bear the filter out."""
+    if refined is None or any(
+        abs(each.value - refined[name].value) > _LOST * np.hypot(each.std, refined[name].std)
+        for name, each in result.parameters.items()
+    ):
+        cause = "may be far off" if refined is None else "is far off"
+        yield Notice(
+            "filter-unreliable",
+            result.name,
+            f"The filter alone {cause}: with no measured input, it takes the excitation for white forces on "
+            "the floors. Use the refined values, and not the live ones.",
         )
 
 

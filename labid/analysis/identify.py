@@ -18,6 +18,7 @@ from labid.cores import meanwhile
 from labid.errors import RigError
 from labid.fitting.estimate import Rival, correlation_of, filter_estimate
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.excitation import is_ambient
 from labid.fitting.frequency import is_tall
 from labid.fitting.known_numbers import known_number_effects
 from labid.fitting.refine import OBJECTIVES
@@ -94,7 +95,9 @@ def identify(
     if (refinement := estimate.refinement) and (estimate.misfit or errors.bias):
         own = covariance_of(errors.random + errors.bias, len(parameters)).diagonal()
         refinement = replace(refinement, widening=float(np.sqrt(own / estimate.noise.diagonal()).max()))
+    ambient = bool(parameters) and is_ambient(excerpt)
     faults = [*whole.warnings, *reversed_sensors(excerpt, estimate.replay)]
+    faults = [each for each in faults if not (ambient and any(e.name == each.subject for e in system.inputs))]
     named = {(each.code, each.subject) for each in faults}
     return Identification(
         rig=rig,
@@ -114,6 +117,7 @@ def identify(
             *checks.fit_warnings(system, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
             *checks.reduction_warnings(rig, modal.frequencies_hz, measured.clear_hz),
             *checks.filter_warnings(ground.result),
+            *(checks.ambient_warnings(ground.result, refinement and parameters) if ambient else ()),
         ),
         held_out_error=reviewed.held_out_error,
         criterion=reviewed.criterion,

@@ -60,10 +60,14 @@ def restarted(name: str, system: System) -> Notice:
 
 
 def allowances(rig: Rig, excerpt: Excerpt, estimate: Estimate) -> Iterator[Notice]:
-    """`mains-hum`, `coloured-noise` and `offset-drift`, where they were found without being declared."""
+    """Hum, an unmeasured excitation, coloured noise and drift, which were found without being declared."""
     if lines := excerpt.start.hum_hz:
         frequencies = ", ".join(f"{hertz:.1f}" for hertz in lines)
         yield Notice("mains-hum", "", f"Mains hum at {frequencies} Hz was found, and allowed for.")
+    if excitation := estimate.excerpt.system.excitation:
+        way = "table" if excitation.through_table else "floors"
+        message = f"No channel measures the excitation. It seems to come through the {way}."
+        yield Notice("unmeasured-excitation", way, message + " Its spectrum was found from the record.")
     if estimate.excerpt.noise_floors is not None:
         message = "The noise is not white, as behind a filter. Its density where the signal is was used."
         yield Notice("coloured-noise", "", message)

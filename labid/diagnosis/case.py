@@ -92,7 +92,7 @@ class Case:
 
     def under(self, rig: Rig) -> Excerpt:
         """The excerpt as another rig would read it."""
-        excerpt, system = self.excerpt, system_of(rig)
+        excerpt, system = self.excerpt, replace(system_of(rig), excitation=self.excerpt.system.excitation)
         record, factors = reread(excerpt.record, self.rig, rig), _factors(excerpt.system, system)
         densities = None if excerpt.densities is None else excerpt.densities * factors
         kind = _RoughExcerpt if self.rough else Excerpt

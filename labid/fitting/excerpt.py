@@ -41,7 +41,7 @@ class Excerpt:
         """Cut the window, and refuse one that no model could be driven through."""
         record = whole.window(start_s, stop_s)
         _check(record, system)
-        resting, faults = rest_length(whole), find_faults(record)
+        resting, faults = rest_length(whole) or int(system.starts_at_rest), find_faults(record)
         sound = without_faults(record, [each for each in faults if not system.sensors[each.column].is_input])
         sound = sound if _readings(sound, system) else record
         moving = (record.start_s - whole.start_s) * whole.rate_hz >= resting
@@ -82,13 +82,23 @@ class Excerpt:
     @property
     def has_rest(self) -> bool:
         """Whether a rest has measured the offsets and the noise."""
-        return len(self.rest) > 0
+        return len(self.rest) > 1
 
     @cached_property
     def start(self) -> Start:
         """What is known before the window's first step."""
-        to_come = self.record.values[:_SURVEYED] if self.moving else None
-        return assess_start(self.system, self.record.rate_hz, self.rest if self.has_rest else None, to_come)
+        to_come = self.record.values[:_SURVEYED] if self.moving or len(self.rest) == 1 else None
+        found = assess_start(self.system, self.record.rate_hz, self.rest if self.has_rest else None, to_come)
+        if self.moving or len(self.rest) != 1:
+            return found
+        # One sample at rest gives the state, and each free offset to within its noise.
+        free = (found.offset_std > 0) & np.isfinite(self.rest[0])
+        offsets, std = (
+            np.where(free, self.rest[0], found.offsets),
+            np.where(free, found.noise, found.offset_std),
+        )
+        first = np.nan_to_num(self.rest[0] - offsets)
+        return replace(found, offsets=offsets, offset_std=std, first=first, swing=None)
 
     @cached_property
     def statistics(self) -> tuple[Array, Array]:

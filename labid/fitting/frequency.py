@@ -32,13 +32,12 @@ def is_tall(system: System) -> bool:
 
 
 def suits_spectra(excerpt: Excerpt) -> bool:
-    """Whether a tall system's linear part can be fitted by spectra, which hold neither gaps nor offsets."""
+    """Whether its linear part needs spectra, and can be fitted by them: they hold no gaps or offsets."""
     system, record = excerpt.system, excerpt.record
     offsets = any(each.drift or each.offset in system.unknowns for each in system.sensors)
     enough = record.samples >= 16 * _GROUP
-    return (
-        is_tall(system) and enough and not (offsets or np.isnan(record.values[:, excerpt.used_columns]).any())
-    )
+    needed = is_tall(system) or system.excitation is not None
+    return needed and enough and not (offsets or np.isnan(record.values[:, excerpt.used_columns]).any())
 
 
 def _band(samples: Array, noise: Array) -> float:
@@ -65,6 +64,8 @@ class FrequencyPasses:
     def __init__(self, setup: Setup, excerpt: Excerpt) -> None:
         self._system, self._rate_hz, system = setup.system, excerpt.record.rate_hz, setup.system
         samples, used = np.nan_to_num(excerpt.without_hum), excerpt.used_columns
+        if system.excitation:  # the inputs are still, and their readings mere noise
+            samples[:, system.columns(system.inputs)] = 0.0
         band = _band(samples[:200_000, used], excerpt.start.noise[used])
         blocks = np.array_split(samples, np.ceil(len(samples) * band * len(system.observed) / _MOST_READINGS))
         self._blocks = []
@@ -95,6 +96,15 @@ class FrequencyPasses:
                         logs[0, start, first : first + _AT_ONCE] += 2 * log
             share, flat = 1 / len(self._blocks), scores.reshape(starts, width, -1).transpose(2, 0, 1)
             yield Residuals(flat, logs, number * share, share, spectral=True)
+
+    def disturbances(self, trial: Array) -> Array:
+        """(3, lines) the frequency, and `Lines.disturbance`, for all blocks."""
+        return np.hstack(
+            [
+                [s.imag / (2 * np.pi), *Lines(self._sources(s, trial), spectrum).disturbance()]
+                for spectrum, s in self._blocks
+            ]
+        )
 
     def expected_errors(self, trials: Array) -> Array:
         """The (observed, trials) RMS error that noise alone would give a replay, for columns of trials."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from labid.campaign_results import has_misfit
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.excitation import with_excitation_found
 from labid.fitting.fit import Fit, Objective
 from labid.fitting.keeping_modes import keeping_modes
 from labid.fitting.known_numbers import known_number_effects
@@ -44,6 +45,8 @@ def part_for(excerpt: Excerpt, own: Identification, report: Report) -> Part:
     drifting, replayed = any(n.code == "offset-drift" for n in own.notes), summary.objective == "simulation"
     if drifting or not replayed:
         fit = fit_likelihood(excerpt, starts_from(own), report)
+    if not replayed and any(each.code == "unmeasured-excitation" for each in own.notes):
+        fit = [*with_excitation_found(excerpt, [fit.named | values], report), fit][0]
     if drifting:
         fit = with_drift_allowed(fit, standardised_residuals(fit), report)
         excerpt = fit.objective.excerpt

@@ -21,6 +21,7 @@ from labid.signals.noise import is_whiter
 from labid.types import Array
 
 LOG_PROCESS = "log variance of the process"
+LOG_ENDS = ("log variance below the modes", "log variance above the modes")  # of an `Excitation`
 
 _LOG_VARIANCE_STD = 6.0  # so wide that the rig's noise levels are only starting points
 _DELAY_REACH = 0.6  # samples
@@ -110,6 +111,8 @@ def likelihood_objective(
     if excerpt.moving and not (system.is_linear or spectral):
         setup = _starting_like(setup, like) or with_first_state_found(near, setup, values, report)
     variables = unknown_variables(setup, values) | _noise_variables(excerpt, setup, values)
+    for name in LOG_ENDS[: len(system.excitation.ends)] if spectral and system.excitation else ():
+        variables[name] = Variable(values.get(name, 0.0), _LOG_VARIANCE_STD, 0.0, nuisance=True)
     for name, unknown in system.unknowns.items():  # a delay keeps the spread of its whole range
         variables[name] = variables[name]._replace(std=unknown.std or unknown.prior_std)
     run = likelihood_passes(excerpt, setup, spectral).innovations
@@ -256,7 +259,7 @@ def without_input_bias(fit: Fit) -> tuple[Fit, Array]:
     excerpt, objective, optimum = fit.objective.excerpt, fit.objective, fit.optimum
     inputs = objective.rows(log_noise(each.name) for each in excerpt.system.inputs)
     variables, own = list(objective.variables.values()), objective.rows(excerpt.system.unknowns)
-    if not inputs:
+    if not inputs or excerpt.system.excitation:
         return fit, np.zeros(len(own))
     fitted = optimum.log_slopes[inputs].clip(min=0)
     real = np.exp([variables[row].mean - optimum.values[row] for row in inputs]) ** excerpt.has_rest

@@ -27,6 +27,8 @@ class Sources:
         """A `trial` is the unknowns and then the log variances. The process noise pushes on this `mass`."""
         n, frame, inputs = len(system.dofs), system.frame, len(system.inputs)
         self.system, self.rate_hz, self.s, self.powers = system, rate_hz, s, s ** np.arange(3)[:, None]
+        ends = system.excitation.ends if system.excitation else ()
+        trial, self.end_levels = np.split(trial, [len(trial) - len(ends)])
         self.values, self.levels = (
             dict(zip(system.unknowns, trial, strict=False)),
             trial[len(system.unknowns) :],
@@ -45,12 +47,27 @@ class Sources:
             sensed = self.responses[each] * s ** (each.order % FORCE)
             self.motions[:, n + index, frame + index] = self.input_std[index] / sensed
         forces = self.dynamic[:, :n, n:] @ self.motions[:, n:]
-        forces[..., :frame] = self.process_std * mass[:n, :frame]
+        pushes, unfelt = self._disturbances()
+        forces[..., :frame] = mass[:n, :n] @ pushes
         self.compliance = -np.linalg.inv(self.dynamic[:, :n, :n])
         self.motions[:, :n] = self.compliance @ forces
-        # As in time, an accelerometer feels a disturbance only through the motion that it causes.
-        self.unfelt = np.pad(self.process_std * self.terms[2, n:, :frame], ((0, 0), (0, inputs)))
+        self.unfelt = np.pad(unfelt, ((0, 0), (0, 0), (0, inputs)))
         self.readings = self.read.T[..., None] * (self.dynamic[:, n:] @ self.motions + self.unfelt)
+
+    def _disturbances(self) -> tuple[Array, np.ndarray]:
+        """(lines or 1, dofs, frame) accelerations, and (..., outputs, frame) what sensors read beyond u."""
+        system, excitation, n = self.system, self.system.excitation, len(self.system.dofs)
+        pushes = self.process_std * np.eye(n, system.frame)[None]
+        if excitation:
+            if excitation.through_table:
+                pushes = self.process_std * np.outer(system.rigid, np.eye(system.frame)[0])
+            pushes = pushes * excitation.at(self.s.imag / (2 * np.pi), self.end_levels)[:, None, None]
+        # As in time, an accelerometer feels a disturbance only through the motion that it causes.
+        rows = self.terms[2, n:, :n]
+        if excitation and excitation.through_table:  # and an absolute sensor reads the table's motion too
+            carried = self.terms[:2, n:, :n] * np.array([[each.inertial] for each in system.observed])
+            rows = rows + np.tensordot(self.powers[:2].T / self.powers[2, :, None], carried, 1)
+        return pushes, rows @ pushes
 
 
 class Lines:
@@ -107,7 +124,8 @@ class Lines:
         self._actual = self._driven + self._likeliest[m:]
         self._motion = np.einsum("lik,kl->il", own.motions, self._actual)
         self._motion[:n] += np.einsum("lik,kl->il", own.compliance, self._transient)
-        ideal = np.einsum("lik,kl->il", own.dynamic[:, n:], self._motion) + own.unfelt @ self._actual
+        ideal = np.einsum("lik,kl->il", own.dynamic[:, n:], self._motion)
+        ideal += (own.unfelt @ self._actual.T[..., None])[..., 0].T
         self._predicted, self._weights = own.read * ideal, np.vstack([np.ones((n, len(own.s))), own.read])
         # The determinant follows from the same motion, averaged over the noise in place of estimated.
         self._log_slopes = np.zeros(own.terms.shape)
@@ -116,6 +134,12 @@ class Lines:
             reach = (columns[: n + m, :, part] * self._weights[:, None, part]).T
             self._log_slopes += 2 * np.tensordot(own.powers[:, part], gain @ reach, 1).real.mT
         self._shares = self._variances * (np.abs(columns[n:]) ** 2).sum(axis=1)  # of S, for each noise
+
+    def disturbance(self) -> Array:
+        """(2, lines) the power of the process noise that the readings imply, and its expected value."""
+        self._smooth()
+        rows = slice(self._m, self._m + self._sources.system.frame)
+        return np.array([(np.abs(self._likeliest[rows]) ** 2).sum(axis=0), self._shares[rows].sum(axis=0)])
 
     def changes(self, trials: Array) -> Iterator[tuple[np.ndarray, float]]:
         """For (variables, trials) nearby, the change in the scores and in the log determinant."""
@@ -142,13 +166,18 @@ class Lines:
             for link in system.links:
                 if not link.law.linear and names.intersection(link.numbers):
                     self._add_link(sizes, link, values)
-            steps = (trial[len(values) :] - own.levels)[level_of]
+            steps = trial[len(values) :] - np.append(own.levels, own.end_levels)
+            if system.excitation and (tilt := steps[len(own.levels) :]).any():
+                along = tilt @ system.excitation.spread(system.excitation.ends, own.s.imag / (2 * np.pi))
+                sizes[n + m :][: system.frame] += (0.5 + 0.5j) * along * self._likeliest[m:][: system.frame]
+                log += along @ self._shares[m:][: system.frame].sum(axis=0)
+            steps = steps[level_of]
             rows = np.flatnonzero(steps)
             # The imaginary part adds nothing to the gradient, and makes the information Fisher's.
             sizes[n + rows] += (
                 (0.5 + 0.5j) * steps[rows, None] * self._variances[rows] * self._likeliest[rows]
             )
-            rows = np.flatnonzero(sizes[:, 0])
+            rows = np.flatnonzero(sizes.any(axis=1) if system.excitation else sizes[:, 0])
             yield (
                 np.einsum("cml,cl->ml", self._columns[rows], -sizes[rows]),
                 log + steps @ self._shares.sum(axis=1),

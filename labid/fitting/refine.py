@@ -11,6 +11,7 @@ import numpy as np
 from labid.errors import FilterError
 from labid.fitting.estimate import Estimate, Rival, within_ranges
 from labid.fitting.excerpt import Excerpt
+from labid.fitting.excitation import is_ambient, with_excitation_found
 from labid.fitting.fit import Fit
 from labid.fitting.keeping_modes import keeping_modes, matching_modes, pairings
 from labid.fitting.likelihood import (
@@ -69,6 +70,10 @@ def refine(
     """Fit from each minimum and the filter's `guess`. `pair` sets values' modes beside the measured ones."""
     began, report = time.perf_counter(), partial(progress, "refining")
     fits = _likeliest_fits(excerpt, minima, guess, report)
+    if excerpt.system.is_linear and is_ambient(excerpt):
+        matched = matching_modes(excerpt.system, fits[0].named, pair(fits[0].values))
+        starts = [matched, *(each.named for each in _distinct(fits[0], fits[0].std, fits[1:]))]
+        fits = with_excitation_found(excerpt, starts, report) or fits
     likeliest = with_colour_allowed(
         with_drift_allowed(fits[0], standardised_residuals(fits[0]), report), report
     )
@@ -208,6 +213,8 @@ def _why_not_replay(fit: Fit, from_inputs: Array) -> str:
     """Why the replay error is no objective for a model that misfits, or "" if it may be."""
     excerpt = fit.objective.excerpt
     swings = excerpt.statistics[1][fit.objective.setup.model.observed_columns]
+    if excerpt.system.excitation:
+        return _WRONG + "but no input was measured to replay it with, so the likelihood was kept."
     is_free = angular_frequencies(excerpt.system, fit.values)[0] * excerpt.record.duration_s < 1
     if is_free and not excerpt.system.is_imposed:
         return _WRONG + "but without a spring its replay runs away, so the likelihood was kept."

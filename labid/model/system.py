@@ -63,6 +63,28 @@ class Link(NamedTuple):
     external: bool = False  # its other end is no part of the structure, so no sensor of force feels it
 
 
+class Excitation(NamedTuple):
+    """A process noise that drives the structure, and is not white. Only spectra are fitted with it."""
+
+    through_table: bool  # it is the table's acceleration, or else one of its own on each part of the frame
+    hertz: Array  # (knots,)
+    shape: Array  # (knots,) its amplitude, at most 1
+
+    @property
+    def ends(self) -> Array:
+        """(2, knots), or (0, 1) if it is white: the two ends of the widest band, whose levels are fitted."""
+        return np.eye(len(self.hertz))[np.diff(self.hertz, append=0).argmax() :][: 2 * (len(self.hertz) > 1)]
+
+    def spread(self, at_knots: Array, hertz: Array) -> Array:
+        """(rows, knots) logarithms at other frequencies."""
+        rows = [np.interp(np.log(hertz), np.log(self.hertz), each) for each in at_knots]
+        return np.reshape(rows, (len(at_knots), len(hertz)))
+
+    def at(self, hertz: Array, levels: Array) -> Array:
+        """The amplitude at other frequencies, with these log variances added at the `ends`."""
+        return np.exp(self.spread((np.log(self.shape) + levels @ self.ends / 2)[None], hertz)[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Sensor:
     """A column of the record. It reads a row's motion, or the force that holds the row's bodies back."""
@@ -72,6 +94,7 @@ class Sensor:
     order: int  # DISPLACEMENT to FORCE
     is_input: bool = False
     used: bool = True  # False keeps an output from the filters
+    inertial: bool = False  # it reads absolute motion, so a table that no channel measures would show
     column: str | None = None  # its name in a file
     scale: float = 1.0  # from its own unit, which is that of `offset` and `drift`, to SI
     noise: float = 0.0  # SI; 0 if it is not declared
@@ -119,6 +142,8 @@ class System:
     products: dict[str, tuple[str, ...]] = field(default_factory=dict)  # numbers of terms, by their factors
     modes: int | None = None  # how many of the lowest are the structure's, if not all
     shape_rows: Array | None = None  # (points, dofs) where a mode's shape is given, if not on the frame
+    excitation: Excitation | None = None
+    starts_at_rest: bool = False  # at a record's first sample, even if it moves at the second
 
     @cached_property
     def inputs(self) -> tuple[Sensor, ...]:

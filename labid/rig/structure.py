@@ -65,6 +65,9 @@ class Structure(Table):
     )
     rayleigh_mass: Quantity = quantity(0.0, help="Damping per mass", unit="1/s", sign="non-negative")
     rayleigh_stiffness: Quantity = quantity(0.0, help="Damping per stiffness", unit="s", sign="non-negative")
+    starts_at_rest: bool = setting(
+        False, help="It is at rest at a record's first sample, even if a step follows at once"
+    )
 
 
 class Unknown(Table):

@@ -86,7 +86,7 @@ def _falling(power: Array) -> Array:
     return np.repeat(means, counts)
 
 
-def _gain(deviance: float, freedom: int) -> float:
+def significant_gain(deviance: float, freedom: int) -> float:
     """In log likelihood, if significant. The cube root of chi-squared is normal (Wilson and Hilferty)."""
     spread = math.sqrt(2 / (9 * freedom))
     return (deviance - freedom) / 2 * (deviance > freedom * (1 - spread**2 + _CRITICAL * spread) ** 3)
@@ -98,7 +98,7 @@ def _unsteadiness(residuals: Array, independent: float) -> float:
     variances = (
         np.array([each.var() for each in np.array_split(kept, 4)]) + 1e-300 if len(kept) > 8 else np.ones(4)
     )
-    return _gain(independent * np.mean(np.log(variances.mean() / variances)), 3)
+    return significant_gain(independent * np.mean(np.log(variances.mean() / variances)), 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,9 @@ class NoiseSpectra:
             ratios = (own / fitted)[fitted > _PASSED * densities[column]]
             deviance = 2 * size * present * np.sum(ratios - 1 - np.log(ratios))
             independent = len(residuals) * present * fitted.mean() ** 2 / np.mean(fitted**2)
-            peaks[column] = _gain(deviance, len(ratios)) or _unsteadiness(residuals[:, column], independent)
+            peaks[column] = significant_gain(deviance, len(ratios)) or _unsteadiness(
+                residuals[:, column], independent
+            )
             if independent < 4 * _FEWEST_LINES:  # too slow to be told from a smooth error of the model
                 peaks[column] = len(residuals) / 2 * np.mean(np.log(fitted.mean() / fitted))
         return cls(densities, peaks)

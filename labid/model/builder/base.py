@@ -57,6 +57,7 @@ class Builder(ABC):
             modal_damping=numbers.at(
                 ("structure", "modal_damping"), *range(len(rig.structure.modal_damping))
             ),
+            starts_at_rest=rig.structure.starts_at_rest,
             **structure,
         )
 
@@ -68,6 +69,7 @@ class Builder(ABC):
             MOTIONS.index(channel.quantity) if channel.quantity in MOTIONS else FORCE,
             is_input=channel.is_input,
             used=channel.identify,
+            inertial=channel.measures in MOTIONS and not channel.relative,
             column=channel.column,
             scale=channel.si_factor,
             noise=(channel.noise or 0.0) * channel.si_factor,
