@@ -117,7 +117,7 @@ def identify(
             *checks.fit_warnings(system, estimate, alternatives, modal.frequencies_hz, record.rate_hz),
             *checks.reduction_warnings(rig, modal.frequencies_hz, measured.clear_hz),
             *checks.filter_warnings(ground.result),
-            *(checks.ambient_warnings(ground.result, refinement and parameters) if ambient else ()),
+            *(checks.ambient_warnings(ground.result, parameters if refinement else None) if ambient else ()),
         ),
         held_out_error=reviewed.held_out_error,
         criterion=reviewed.criterion,

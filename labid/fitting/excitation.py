@@ -62,7 +62,7 @@ def _excited(excerpt: Excerpt, excitation: Excitation) -> Excerpt:
 
 def _fitted(white: Excerpt, values: Mapping[str, float], report: Report) -> Fit:
     """With a spectrum of its own, unless a white one fits as well."""
-    excerpt, last = white, np.inf
+    excerpt, last = white, np.array(np.inf)
     for _ in range(_MOST_ROUNDS):
         for _ in range(_UPDATES):
             excerpt, values = _reshaped(excerpt, values)
