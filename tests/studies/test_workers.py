@@ -1,3 +1,4 @@
+import ctypes
 import socket
 import sys
 
@@ -13,9 +14,14 @@ def figures(study_file, **options):
     return without_times(run_study(study_file, **options).to_json())["cases"]
 
 
+def dask():
+    if sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version"):
+        pytest.skip("Dask waits for the coarse ticks of Windows' clock, which Wine lacks")
+    return pytest.importorskip("distributed")
+
+
 def local_cluster(count):
-    distributed = pytest.importorskip("distributed")
-    return distributed.LocalCluster(
+    return dask().LocalCluster(
         n_workers=count, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
         dashboard_address=None, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )  # fmt: skip
@@ -46,7 +52,7 @@ def test_a_cluster_without_workers_is_explained(study_file, monkeypatch):
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(study_file, monkeypatch):
-    pytest.importorskip("distributed")
+    dask()
     monkeypatch.setattr(workers, "_CONNECT_S", 0.3)
     with socket.socket() as reserved, pytest.raises(RunError, match="no Dask scheduler answers"):
         reserved.bind(("127.0.0.1", 0))
