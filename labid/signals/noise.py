@@ -36,12 +36,14 @@ def passband_ratios(rest: Array) -> Array:
     """
     memories = _neighbours(rest)
     ratios, correlated = np.ones(rest.shape[1]), memories > 1.5 * _CRITICAL / math.sqrt(len(rest))
+    if not correlated.all():  # a frame may sway beside a still table, so only the residuals can tell
+        return ratios
     # A short rest shows no pass band, but channels of one memory share a filter: a frame sways less alike.
     shares = np.sqrt(6 * (1 - memories.clip(max=1))) / math.pi  # an ideal filter's memory is sinc(share)
-    alike = len(shares) > 1 and correlated.all() and shares.max() < 2 * shares.min()
+    alike = len(shares) > 1 and shares.max() < 2 * shares.min()
     if alike and shares.min() * len(rest) > _FEWEST_LINES / 2:
         ratios /= shares.mean()
-    for column in np.flatnonzero(correlated):
+    for column in range(len(ratios)):
         power = _periodogram(rest[:, [column]], 0.1)[:, 0]
         passed = power[: np.searchsorted(power.cumsum(), 0.75 * power.sum()) + 1]
         # A frame that sways has peaks, which lift the mean far above an exponential's 1.44 medians.

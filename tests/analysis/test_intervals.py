@@ -32,7 +32,7 @@ def test_wrong_models_hold_without_being_useless():
         for key in ("held", "errors", "widths", "steps")
     )
     assert sum(run["warned"] for run in runs) >= 8 and held.mean() >= 0.85
-    assert np.median(widths) < 5 * np.median(errors)
+    assert np.median(widths / errors) < 5
     assert 0.33 < np.median(np.abs(steps)) / 0.6745 < 3
 
 

@@ -79,7 +79,7 @@ def test_a_dropped_record_is_identified_compared_and_comes_back(qtbot, open_wind
     first = identified(qtbot, page)
     assert first.window_s == pytest.approx((0, 5), abs=0.05)
     assert page.result.isVisible()
-    name, value, _, unit, _, actual = page.result.values.cells()[0]
+    name, value, _, unit, _, _, actual = page.result.values.cells()[0]
     assert (name, unit, actual) == ("kw", "N/m", "13511")
     assert float(value.split()[0]) == pytest.approx(first.values["kw"], abs=1)
     assert first.values["kw"] == pytest.approx(13511, rel=0.01)
@@ -213,7 +213,7 @@ def test_another_model_from_the_set_up_is_tried_and_its_warning_shown(qtbot, win
     assert any(banner.message.text().startswith("Model misfit") for banner in page.result.warnings)
     assert analysis.refinement.reason[:40] in page.result.notes.text() != ""
     assert page.result.isAncestorOf(page.result.notes)
-    assert "misfit" in [row[1] for row in page.result.budget.cells()]
+    assert "unexplained misfit" in [row[1] for row in page.result.budget.cells()]
     assert page.result.modes.horizontalHeaderItem(2).text() == "Measured (Hz)"
     twin = Alternative({"c1": Parameter(2.5, 0.1, (2.3, 2.7), "N s/m")}, 0.01)
     for others in ((), (twin,)):
