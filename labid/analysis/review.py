@@ -60,7 +60,8 @@ def review(rig: Rig, estimate: Estimate, measured: MeasuredModes, progress: Prog
         trial = _trial(judge, estimate, estimate.likeliest)
         if part is whole:
             judge.remember(trial, outcome_from(whole, estimate.replay.response))
-        ranking = meanwhile(partial(_ranking, case, whole, estimate, trial), threads)
+        # Two passes over a tall frame's spectra at once would double the memory.
+        ranking = meanwhile(partial(_ranking, case, whole, estimate, trial), 1 if case.spectral else threads)
         if estimate.misfit:
             suspect = top_suspect(judge, trial)
             return Review(_misfit_warnings(estimate, suspect), (), suspect.suspicions, *ranking())
