@@ -252,7 +252,8 @@ def test_the_table_is_tuned_and_then_follows_a_wanted_motion(lab):
     assert tuning.check.rms_error < 0.05  # nearly all at the end, where the drive lets go of a swaying frame
     drive = {"unit": "m/s^2", "amplitude": 1.5, "flat": "acceleration", "duration": 10}
     labid.Experiment(labid.change_rig(tuning.rig, excitation=drive), lab.record, confirmed=True).run()
-    lab.assert_whole_record("complete")
+    record = read_hdf5(lab.record)  # the lab's output holds the tuning too, so it cannot check this record
+    assert record.status == "complete" and np.abs(record.values[:, 0]).max() == pytest.approx(1.5, rel=0.15)
     assert_identified(lab.record)
 
 
